@@ -1,0 +1,1 @@
+"""The exact fading channel, and Monte Carlo estimates on it."""

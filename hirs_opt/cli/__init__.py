@@ -1,0 +1,62 @@
+"""The `hirs-opt` command: arguments and printing, and no mathematics."""
+
+import io
+import sys
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from hirs_opt import files
+from hirs_opt.cli import figures, plan, sweep, verify
+from hirs_opt.cli.output import complain
+from hirs_opt.errors import HirsError, InfeasibleError, InputError
+
+
+class _Commands(TyperGroup):
+    """Turns the package's errors into a line on standard error and an exit status."""
+
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except HirsError as error:
+            complain(error)
+            statuses: dict[type, int] = {InputError: 2, InfeasibleError: 3}
+            raise typer.Exit(statuses.get(type(error), 1)) from None
+        except KeyboardInterrupt as stop:
+            complain(" ".join(["Interrupted.", *map(str, stop.args)]))
+            raise typer.Exit(130) from None
+
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # A legacy code page has no α.
+            sys.stdout.reconfigure(errors="backslashreplace")
+        return super().main(*args, **kwargs)
+
+
+app = typer.Typer(
+    cls=_Commands,
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"hirs-opt {files.versions()['hirs-opt']}")
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Find the best mix of active and passive elements for a reflecting surface."""
+
+
+for _command in (verify.verify, plan.plan, sweep.sweep, figures.figures):
+    app.command()(_command)
