@@ -8,7 +8,7 @@ from importlib import import_module, metadata
 from typing import Any
 
 from hirs_opt import closed_form
-from hirs_opt.api import evaluate, solve
+from hirs_opt.api import build, evaluate, solve
 from hirs_opt.errors import HirsError, InfeasibleError, InputError, SolverError
 from hirs_opt.result import Result
 from hirs_opt.scenario import Scenario
@@ -21,6 +21,7 @@ __all__ = [
     "Result",
     "Scenario",
     "SolverError",
+    "build",
     "closed_form",
     "evaluate",
     "solve",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hirs_opt import units
-from hirs_opt.errors import SolverError
+from hirs_opt.errors import InfeasibleError, SolverError
 from hirs_opt.link import ROUNDING, Budget, Hops, Link, Values, capacity_of, given
 from hirs_opt.result import Result, Status
 from hirs_opt.scenario import Scenario, check_scenario
@@ -26,6 +26,9 @@ FOURTEEN_DECIBELS = (
     'alpha_max = "14 dB" is a power gain, so the amplitude limit is 5.012. '
     "The paper's results need 10^1.4 = 25.12, which is the default."
 )
+UNPROVEN = "This design meets every constraint, but the solver did not prove it the best."
+COUNT_LIMITS = ("budget", "max_elements", "static_power", "tiles")
+"""The constraints that a problem with given counts leaves out."""
 FULL_POWER_DROPS = ("alpha_min", "alpha_max")
 """The constraints of P2 that P4 and P5 leave out."""
 
@@ -139,27 +142,53 @@ def report(s: Scenario, design: Design, **known: Any) -> Result:
     return Result(**figures | known)
 
 
-def certify(s: Scenario, design: Design, dropped: Collection[str] = (), **known: Any) -> Result:
-    """`report` for an optimiser's design, which must meet every constraint not `dropped`."""
-    broken = violations(s, design)
-    for name, reason in broken.items():
-        if name not in dropped:
+def certify(
+    s: Scenario,
+    design: Design,
+    dropped: Collection[str] = (),
+    noted: Collection[str] = (),
+    **known: Any,
+) -> Result:
+    """`report` for an optimiser's design, which must meet every constraint not `dropped`.
+
+    Those in `noted` are outside the problem that was solved, and earn only a warning.
+    """
+    notes = list(known.get("warnings", ()))
+    for name, reason in violations(s, design).items():
+        if known["problem"] in ("p4", "p5") and name in FULL_POWER_DROPS:
+            notes.insert(0, unbuildable(known["problem"], reason))
+        elif name in noted:
+            notes.append(breaks(name, reason))
+        elif name not in dropped:
             raise SolverError(
                 f"The {known['method']} route returned a design that breaks {name!r}: {reason}. "
                 "Try another method."
             )
-    if known["problem"] in ("p4", "p5"):
-        notes = [unbuildable(known["problem"], broken[n]) for n in FULL_POWER_DROPS if n in broken]
-        known["warnings"] = (*notes, *known.get("warnings", ()))
-    return report(s, design, **known)
+    if known["status"] in ("feasible", "time_limit"):
+        notes.append(UNPROVEN)
+    return report(s, design, **known | {"warnings": notes})
+
+
+def breaks(name: str, reason: str) -> str:
+    return f"This design breaks {name!r}: {reason}."
 
 
 def judge(value: float, bound: float | None, objective: str, timed_out: bool = False) -> Status:
     """The status that a checked design has earned. Only a bound makes it optimal."""
-    room = GAP if objective == "capacity" else GAP * abs(value)
+    room = GAP if objective.endswith("capacity") else GAP * abs(value)
     if bound is not None and abs(bound - value) <= room:
         return "optimal"
     return "time_limit" if timed_out else "feasible"
+
+
+def require_power(s: Scenario, design: Design) -> None:
+    """Refuse counts that the amplification power cannot feed even at α_min."""
+    if "power" in violations(s, design):
+        raise InfeasibleError(
+            f"The amplification power feeds {Link.of(s).most_active():.0f} active elements at "
+            "alpha_min. Lower n_active, or raise amplification_power.",
+            ["power", "alpha_min"],
+        )
 
 
 def read_design(s: Scenario, n_active: object, n_passive: object, alpha: object = None) -> Design:

@@ -3,7 +3,7 @@
 import time
 
 from hirs_opt import search
-from hirs_opt.design import FULL_POWER_DROPS, Design, certify
+from hirs_opt.design import Design, certify
 from hirs_opt.errors import InfeasibleError
 from hirs_opt.link import Budget, Link, capacity_of, snr_for
 from hirs_opt.result import Result
@@ -28,7 +28,6 @@ def solve(s: Scenario, problem: str = "p2", target_capacity: float | None = None
     return certify(
         s,
         Design(int(best.n_active[0]), int(best.n_passive[0]), float(best.alpha[0])),
-        dropped=FULL_POWER_DROPS if problem == "p4" else (),
         status="optimal",
         problem=problem,
         method="enumeration",

@@ -10,12 +10,11 @@ from rich.table import Table
 from rich.text import Text
 
 from hirs_opt import files
+from hirs_opt.text import printable
 
 
 def _text(value: object, style: str = "") -> Text:
-    """`value` with its control characters spelt out, so that none can drive the terminal."""
-    spelt = (c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(value))
-    return Text("".join(spelt), style=style)
+    return Text(printable(value), style=style)
 
 
 def say(line: object = "", style: str = "") -> None:

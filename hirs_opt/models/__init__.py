@@ -1,0 +1,1 @@
+"""One file for each problem, in plain CVXPY or Pyomo, and what makes them editable."""

@@ -1,0 +1,84 @@
+"""P2 and P4 as a MINLP: the counts and a common α, chosen together. See `formulations/p2.md`."""
+
+import math
+from typing import Any
+
+import pyomo.environ as pyo
+
+from hirs_opt.link import Hops, Link
+from hirs_opt.models.counts import counts
+from hirs_opt.scenario import Scenario
+
+UNITS = ("n_active", "n_passive", "gain_sum", "amplitude", "snr")
+"""Each has a scaled variable, which is the quantity over `definitions.unit[name]`."""
+
+
+def minlp(s: Scenario, problem: str, target: float | None) -> Any:
+    m = counts(s, problem, target)
+    _define_quantities(m, s)
+
+    if problem == "p2":
+        m.power = pyo.Constraint(expr=m.amplification_power <= m.limit["power"])
+        m.alpha_min = pyo.Constraint(expr=m.gain_sum >= m.limit["alpha_min"] ** 2 * m.n_active)
+        m.alpha_max = pyo.Constraint(expr=m.gain_sum <= m.limit["alpha_max"] ** 2 * m.n_active)
+    else:
+        m.has_active = pyo.Var(domain=pyo.Binary)
+        m.power = pyo.Constraint(expr=m.amplification_power == m.limit["power"] * m.has_active)
+
+    if target is None:
+        m.objective = pyo.Objective(expr=m.capacity, sense=pyo.maximize)
+    else:
+        m.target = pyo.Constraint(expr=m.snr >= pyo.exp(m.limit["target"] * math.log(2)) - 1)
+        m.objective = pyo.Objective(expr=m.cost, sense=pyo.minimize)
+    return m
+
+
+def _define_quantities(m: Any, s: Scenario) -> None:
+    """Tie SNR to the design by equalities, so that a user's constraint on it is exact."""
+    link, d = Link.of(s), m.definitions
+    unit = d.unit = pyo.Param(UNITS, initialize=1.0, mutable=True)
+    x = d.scaled = pyo.Var([*UNITS, "alpha_sum"], domain=pyo.NonNegativeReals)
+
+    m.tx_power = pyo.Expression(expr=float(s.tx_power))
+    m.gain_sum = pyo.Expression(expr=unit["gain_sum"] * x["gain_sum"])
+    incident = m.tx_power * float(Hops.of(s).bs_gain) + float(s.amplifier_noise)
+    m.amplification_power = pyo.Expression(expr=incident * m.gain_sum)
+    m.snr = pyo.Expression(expr=unit["snr"] * x["snr"])
+    m.capacity = pyo.Expression(expr=pyo.log(1 + m.snr) / math.log(2))
+
+    n_passive = unit["n_passive"] * x["n_passive"]
+    alpha_sum = pyo.sqrt(unit["n_active"] * unit["gain_sum"]) * x["alpha_sum"]
+    in_phase = float(link.direct) + float(link.coherent) * (alpha_sum + n_passive)
+    scattered = float(link.scattered) * (m.gain_sum + n_passive) + float(link.direct_scatter)
+    signal = (unit["amplitude"] * x["amplitude"]) ** 2 + scattered
+    noise = 1 + float(link.noise) * m.gain_sum
+
+    d.active_count = pyo.Constraint(expr=unit["n_active"] * x["n_active"] == m.n_active)
+    d.passive_count = pyo.Constraint(expr=n_passive == m.n_passive)
+    d.common_alpha = pyo.Constraint(expr=x["alpha_sum"] == pyo.sqrt(x["n_active"] * x["gain_sum"]))
+    d.in_phase = pyo.Constraint(expr=x["amplitude"] == in_phase / unit["amplitude"])
+    d.lemma1 = pyo.Constraint(
+        expr=x["snr"] * noise == m.tx_power / float(s.tx_power) * signal / unit["snr"]
+    )
+
+
+def add_cuts(m: Any, low: float, high: float | None) -> None:
+    """Linear rows that the limits `low` ≤ α ≤ `high` imply, in place of any from before.
+
+    They tighten the relaxation, and keep a count of 1e-9 from passing for an amplifier.
+    """
+    d = m.definitions
+    d.del_component("cuts")
+    d.cuts = pyo.ConstraintList()
+    x, unit = d.scaled, {name: parameter.value for name, parameter in d.unit.items()}
+    alpha_unit = math.sqrt(unit["gain_sum"] / unit["n_active"])
+    for less, more in (("n_active", "alpha_sum"), ("alpha_sum", "gain_sum")):
+        if low / alpha_unit > 1e-6:
+            d.cuts.add(x[more] >= low / alpha_unit * x[less])
+        if high is not None:
+            d.cuts.add(x[more] <= high / alpha_unit * x[less])
+
+    if m.component("has_active") is not None:  # Products, as a big-M would go stale.
+        d.cuts.add(m.has_active <= m.n_active)
+        d.cuts.add(m.n_active * (1 - m.has_active) == 0)
+        d.cuts.add(x["gain_sum"] * (1 - m.has_active) == 0)

@@ -1,0 +1,126 @@
+"""Solve a Pyomo model on SCIP, HiGHS or a solver of the user's, after checking its numbers."""
+
+import logging
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+from pyomo.core.expr.visitor import identify_variables
+
+from hirs_opt.errors import InputError, SolverError, shown
+from hirs_opt.solvers import highs, scip
+from hirs_opt.solvers.outcome import LOCK, Clock, Outcome
+from hirs_opt.solvers.scaling import holds, linear_form, rows_of
+
+_LARGEST = 1e15
+"""From this coefficient up, HiGHS loses every constraint."""
+
+
+def solve(
+    native: Any,
+    solver: Any,
+    clock: Clock,
+    *,
+    gap: float = 1e-7,
+    highs_options: Mapping[str, Any] | None = None,
+) -> Outcome:
+    """Solve `native`, whose rows are well scaled, and load the solution into its variables.
+
+    `solver` is "scip", "highs", or the name or object of another Pyomo solver. `gap` is relative.
+    """
+    name = solver.lower() if isinstance(solver, str) else None
+    with LOCK, without_constant_rows(native, linear_only=name == "highs") as broken:
+        if broken:
+            return Outcome("infeasible")
+        if clock.left <= 0:
+            return Outcome("time_limit")
+        if name in ("scip", "scip_direct", "scip_persistent"):
+            return scip.solve(native, clock, gap)
+        if name == "highs":
+            return highs.solve(native, clock, gap, highs_options or {})
+        return _solve_elsewhere(native, solver, clock)
+
+
+def quiet() -> Any:
+    """Hold back Pyomo's log, where the package gives its own message."""
+    return LoggingIntercept(module="pyomo", level=logging.CRITICAL)
+
+
+@contextmanager
+def without_constant_rows(native: Any, *, linear_only: bool = False) -> Iterator[list[str]]:
+    """Check the model's numbers, set aside rows with no free variable, and yield the false ones."""
+    constant_rows = _check_numbers(native, linear_only)
+    for row in constant_rows:
+        row.deactivate()
+    try:
+        yield [row.name for row in constant_rows if not holds(row)]
+    finally:
+        for row in constant_rows:
+            row.activate()
+
+
+def _check_numbers(native: Any, linear_only: bool) -> list[Any]:
+    """Refuse what a solver would misread, and return the rows that hold no free variable."""
+    constant_rows = []
+    for row in (*rows_of(native), *native.component_data_objects(pyo.Objective, active=True)):
+        form = linear_form(row)
+        if not all(abs(number) < _LARGEST for number in (form.constant, *form.linear_coefs)):
+            raise InputError(
+                f"{row.name!r} has a coefficient that is NaN, infinite or over 1e15, which "
+                "solvers misread. Correct it, or change the units."
+            )
+        if form.nonlinear_expr is not None:
+            if linear_only:
+                raise InputError(f"HiGHS cannot solve the nonlinear {row.name!r}. Use SCIP.")
+        elif not form.linear_vars and row.ctype is pyo.Constraint:
+            constant_rows.append(row)
+    return constant_rows
+
+
+def _solve_elsewhere(native: Any, solver: Any, clock: Clock) -> Outcome:
+    engine = _engine(solver)
+    limit = {"timelimit": clock.left} if math.isfinite(clock.limit) else {}
+    try:
+        results = engine.solve(native, load_solutions=False, **limit)
+    except Exception as error:  # Each plug-in fails in its own way.
+        raise SolverError(f"The solver {shown(solver)} failed: {error}") from error
+
+    status = str(results.solver.termination_condition)
+    if status == "userInterrupt":
+        raise KeyboardInterrupt
+    if status == "infeasible":
+        return Outcome("infeasible")
+    if status in ("unbounded", "infeasibleOrUnbounded"):
+        return Outcome("unbounded")
+    timed_out, found = status == "maxTimeLimit", len(results.solution) > 0
+    solved = status in ("optimal", "globallyOptimal", "locallyOptimal", "feasible") and found
+    if not (solved or timed_out):
+        raise SolverError(f"The solver {shown(solver)} stopped with status {status!r}.")
+    if found:
+        with quiet():
+            native.solutions.load_from(results)
+
+    objective = next(native.component_data_objects(pyo.Objective, active=True))
+    maximising = objective.sense == pyo.maximize
+    bound = results.problem.upper_bound if maximising else results.problem.lower_bound
+    proven = status != "locallyOptimal" and isinstance(bound, float | int) and math.isfinite(bound)
+    if not any(identify_variables(objective.expr, include_fixed=False)):
+        proven, bound = True, pyo.value(objective)
+    return Outcome("time_limit" if timed_out else "solved", found, bound if proven else None)
+
+
+def _engine(solver: Any) -> Any:
+    if not isinstance(solver, str):
+        if not hasattr(solver, "solve"):
+            raise InputError(f"solver: {shown(solver)} is not a solver. Give a solver's name.")
+        return solver
+    with quiet():
+        engine = pyo.SolverFactory(solver.lower())
+        if not engine.available(exception_flag=False):
+            raise InputError(
+                f"solver: Pyomo cannot find {shown(solver)}. Install it, or leave solver out."
+            )
+    return engine

@@ -1,0 +1,47 @@
+"""What every solver call shares: a clock, a lock, and one form of answer."""
+
+import math
+import threading
+import time
+from dataclasses import dataclass
+from typing import Literal
+
+from hirs_opt import units
+
+LOCK = threading.RLock()
+"""Held around each solve, because Pyomo's solver interfaces hang under threads."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a solver stopped. Any other way of stopping raises `SolverError`.
+
+    "solved" is the solver's word only: a caller compares its own value with `bound`.
+    """
+
+    stop: Literal["solved", "time_limit", "infeasible", "unbounded"]
+    has_solution: bool = False
+    """Whether the model's variables now hold a solution."""
+    bound: float | None = None
+
+    @property
+    def timed_out(self) -> bool:
+        return self.stop == "time_limit"
+
+
+class Clock:
+    """One time limit, shared by all the solver calls behind one answer."""
+
+    def __init__(self, time_limit: float | None = None) -> None:
+        unlimited = time_limit is None or time_limit == math.inf
+        self.limit = math.inf if unlimited else units.real("time_limit", time_limit)
+        self._start = time.perf_counter()
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._start
+
+    @property
+    def left(self) -> float:
+        """Seconds left, as a finite number that every solver accepts."""
+        return min(max(self.limit - self.elapsed, 0.0), 1e9)

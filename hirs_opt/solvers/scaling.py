@@ -1,0 +1,223 @@
+"""Bring Pyomo rows written in any unit to the scale that solvers' tolerances assume.
+
+A solver takes a row near 1e-9 for no row at all, and watts are often that small.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
+from pyomo.common.modeling import unique_component_name
+from pyomo.core import expr
+from pyomo.core.expr.visitor import identify_variables, replace_expressions
+from pyomo.repn import generate_standard_repn
+
+from hirs_opt.errors import InputError
+
+_SPREAD = 1e6
+"""How far from 1 a rescaled row's coefficients may lie."""
+
+
+def rows_of(native: Any) -> list[Any]:
+    return list(native.component_data_objects(pyo.Constraint, active=True))
+
+
+def sides(row: Any) -> tuple[float | None, Any, float | None]:
+    """A constraint or an objective as (lower, body, upper)."""
+    if row.ctype is pyo.Objective:
+        return None, row.expr, None
+    try:
+        lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
+    except ValueError as error:
+        raise InputError(f"{row.name!r} has a limit that is not a plain number: {error}") from None
+    return lower, 0 if body is None else body, upper
+
+
+def linear_form(row: Any) -> Any:
+    try:
+        return generate_standard_repn(sides(row)[1], quadratic=False)
+    except (ArithmeticError, ValueError) as error:
+        raise InputError(f"{row.name!r} cannot be evaluated ({error}). Correct it.") from None
+
+
+def variables_in(row: Any, *, include_fixed: bool = False) -> list[Any]:
+    return list(identify_variables(sides(row)[1], include_fixed=include_fixed))
+
+
+def is_whole(row: Any) -> bool:
+    """Whether `row` depends on integer variables alone, so that it can be checked exactly."""
+    return all(variable.is_integer() for variable in variables_in(row))
+
+
+def magnitude(node: Any) -> float:
+    """The size of the terms that make up `node`'s value, before any of them cancel."""
+    if isinstance(node, expr.SumExpression):
+        return sum(map(magnitude, node.args))
+    if isinstance(node, expr.ProductExpression | expr.NegationExpression):
+        return math.prod(map(magnitude, node.args))
+    if hasattr(node, "is_named_expression_type") and node.is_named_expression_type():
+        return magnitude(node.expr)
+    if isinstance(node, expr.DivisionExpression):
+        return magnitude(node.args[0]) / (_size(node.args[1]) or 1.0)
+    return _size(node)
+
+
+def _size(node: Any) -> float:
+    try:
+        return abs(pyo.value(node, exception=False) or 0.0)
+    except ArithmeticError:
+        return 0.0
+
+
+def slack(row: Any) -> tuple[float, float]:
+    """How far `row` is inside its limits at the variables' values, and the error to allow."""
+    lower, body, upper = sides(row)
+    value = pyo.value(body, exception=False)
+    value = math.nan if value is None else value
+    rooms = [sign * (end - value) for sign, end in ((-1, lower), (1, upper)) if end is not None]
+    room = min(rooms, default=math.inf)
+    size = magnitude(body) + (0 if math.isinf(room) else abs(room))
+    if is_whole(row):
+        return room, 1e-12 * size
+    return room, 1e-7 * max(size, _least_step(row))
+
+
+def _least_step(row: Any) -> float:
+    """A size for a row whose terms are all zero: its least coefficient."""
+    return min(map(abs, linear_form(row).linear_coefs), default=0.0)
+
+
+def holds(row: Any) -> bool:
+    room, allowed = slack(row)
+    return room >= -allowed
+
+
+@contextmanager
+def rescaled(native: Any, rows: Iterable[Any], variables: Iterable[Any] = ()) -> Iterator[float]:
+    """Rewrite `rows`, the objective and continuous `variables` near 1 for the length of a solve.
+
+    Yields the objective's unit. Variables not listed are taken to be near 1, or counts.
+    """
+    objective = next(native.component_data_objects(pyo.Objective, active=True))
+    rows = list(rows)
+    with ExitStack() as undo:
+        for row in (*rows, objective):
+            undo.callback(row.set_value, row.expr)
+        with _at_one([*rows, objective]):
+            units = _variable_units(rows, variables)
+        swaps = _stand_ins(native, units, undo.callback)
+        for row in (*rows, objective) if swaps else ():
+            row.set_value(replace_expressions(row.expr, swaps))
+        with _at_one([*rows, objective]):
+            for row in rows:
+                _rescale(row)
+            unit = _unit(objective, linear_form(objective))
+        objective.set_value(objective.expr / unit)
+        yield unit
+
+
+@contextmanager
+def _at_one(rows: list[Any]) -> Iterator[None]:
+    """Put every free variable of `rows` as near to 1 as its bounds allow."""
+    saved = ComponentMap((v, v.value) for row in rows for v in variables_in(row))
+    for variable in saved:
+        low, high = variable.bounds
+        typical = min(max(1, -math.inf if low is None else low), math.inf if high is None else high)
+        variable.set_value(typical, skip_validation=True)
+    try:
+        yield
+    finally:
+        for variable, value in saved.items():
+            variable.set_value(value, skip_validation=True)
+
+
+def _variable_units(rows: list[Any], variables: Iterable[Any]) -> Any:
+    """A unit for each variable that its rows or bounds show to be far from 1."""
+    sizes = ComponentMap((v, []) for v in variables if not (v.is_integer() or v.fixed))
+    for row in rows if sizes else ():
+        lower, body, upper = sides(row)
+        form = linear_form(row)
+        for variable, coefficient in zip(form.linear_vars, form.linear_coefs, strict=True):
+            if variable in sizes:
+                value = variable.value
+                variable.set_value(0, skip_validation=True)
+                others = magnitude(body) + abs(lower or upper or 0)
+                variable.set_value(value, skip_validation=True)
+                sizes[variable].append(others / abs(coefficient))
+    units = ComponentMap()
+    for variable, seen in sizes.items():
+        span = math.inf if None in variable.bounds else max(map(abs, variable.bounds))
+        unit = min((size for size in (*seen, span) if 0 < size < math.inf), default=1.0)
+        if not 0.1 <= unit <= 1e3:
+            units[variable] = unit
+    return units
+
+
+def _stand_ins(native: Any, units: Any, on_exit: Callable[..., Any]) -> dict[int, Any]:
+    """Add a scaled variable for each of `units`, and hand its value back on exit."""
+    swaps = {}
+    for variable, unit in units.items():
+        bounds = tuple(None if end is None else end / unit for end in variable.bounds)
+        scaled = pyo.Var(bounds=bounds)
+        native.add_component(unique_component_name(native, f"{variable.name}_scaled"), scaled)
+        on_exit(native.del_component, scaled)
+        on_exit(_hand_back, variable, scaled, unit)
+        swaps[id(variable)] = unit * scaled
+    return swaps
+
+
+def _hand_back(variable: Any, scaled: Any, unit: float) -> None:
+    if scaled.value is not None:
+        variable.set_value(unit * scaled.value, skip_validation=True)
+
+
+def _unit(row: Any, form: Any) -> float:
+    """The number to divide a row by."""
+    if not all(map(math.isfinite, (form.constant, *form.linear_coefs))):
+        return 1.0  # The check before each solve names the row.
+    if form.nonlinear_expr is not None:
+        lower, body, upper = sides(row)
+        size = max(magnitude(body), abs(lower or upper or 0))
+        if not math.isfinite(size):
+            raise InputError(f"{row.name!r} holds a number that is NaN or infinite. Correct it.")
+        return size / 10 or 1.0
+    sizes = [abs(coefficient) for coefficient in form.linear_coefs]
+    if not sizes:
+        return 1.0
+    continuous = [s for s, v in zip(sizes, form.linear_vars, strict=True) if not v.is_integer()]
+    wanted = max(continuous, default=min(sizes))  # A step of one element must stay visible.
+    return max(min(wanted, min(sizes) * _SPREAD), max(sizes) / _SPREAD)
+
+
+def _rescale(row: Any) -> None:
+    lower, body, upper = sides(row)
+    form = linear_form(row)
+    if (lower is None and upper is None) or form.is_constant():
+        return
+    unit, shift, equality = _unit(row, form), 0.0, lower == upper
+    if form.nonlinear_expr is None and math.isfinite(form.constant):
+        shift = form.constant
+        terms = zip(form.linear_coefs, form.linear_vars, strict=True)
+        body = sum(_snapped(coefficient / unit) * variable for coefficient, variable in terms)
+    else:
+        body = body / unit
+    lower, upper = (None if x is None else _snapped((x - shift) / unit) for x in (lower, upper))
+    if not equality and form.nonlinear_expr is None and _has_whole_values(form, unit):
+        # A solver would take 2999.99999 to allow 3000.
+        upper = None if upper is None else math.floor(upper)
+        lower = None if lower is None else math.ceil(lower)
+    row.set_value(body == upper if equality else (lower, body, upper))
+
+
+def _snapped(number: float) -> float:
+    """`number`, or the whole number that it misses by rounding alone."""
+    whole = round(number, 0)
+    return whole if abs(number - whole) <= 2e-15 * abs(number) else number
+
+
+def _has_whole_values(form: Any, unit: float) -> bool:
+    terms = zip(form.linear_coefs, form.linear_vars, strict=True)
+    return all(v.is_integer() and float(_snapped(c / unit)).is_integer() for c, v in terms)
