@@ -23,8 +23,8 @@ from hirs_opt.progress import progress_bar
 from hirs_opt.result import Result
 from hirs_opt.scenario import Scenario
 
-SMALL = 6500
-"""The most candidate counts times draws that the explicit model can solve."""
+SMALL = "100 draws, 64 active elements and 20,000 elements in all"
+"""The largest problem that the explicit model takes."""
 
 RESTRICTION = (
     "P1 is solved over aligned phases and a common α. Neither is proven optimal for the ergodic "
@@ -37,7 +37,7 @@ _EVERY_COUNT, _PEAKS = 128, 3
 
 
 def solve(s: Scenario, *, draws: int | None = None, seed: int = 0) -> Result:
-    """P1, searched on `draws` draws: the explicit model's own, where it accepts that many."""
+    """P1, searched on `draws` draws: the explicit model's own, where it takes that size."""
     start = time.perf_counter()
     draws, seed = None if draws is None else read_draws(draws), simulation.read_seed(seed)
     value, design = best_design(s, _search_sample(s, draws, seed))
@@ -48,8 +48,14 @@ def read_draws(draws: object) -> int:
     return units.count("draws", draws, 1, _MOST_DRAWS)
 
 
+def is_small(s: Scenario, draws: int) -> bool:
+    """Whether the explicit model takes this size."""
+    a = most_active(s)
+    return draws <= 100 and a <= 64 and a + most_passive(s, 0) <= 20_000
+
+
 def _search_sample(s: Scenario, draws: int | None, seed: int) -> Sample:
-    if s.phase_bits is not None or (draws and (most_active(s) + 1) * draws <= SMALL):
+    if s.phase_bits is not None or (draws and is_small(s, draws)):
         return common.from_elements(s, draws or min(_affordable_draws(s), _DRAWS), seed)
     sobol = qmc.Sobol(common.DIMENSIONS, bits=30, seed=seed)
     corners = sobol.random_base2(((draws or _DRAWS) - 1).bit_length())
@@ -130,7 +136,7 @@ def conclude(s: Scenario, design: Design, seed: int, start: float, **known: Any)
     for_capacity, for_loss = np.random.SeedSequence(seed).spawn(2)
     fresh = simulation.estimate(s, design, seed=int(for_capacity.generate_state(1)[0]))
     loss, loss_half_width = _p2_loss(s, design, for_loss)
-    figures = {
+    figures: dict[str, Any] = {
         "status": "estimated",
         "problem": "p1",
         "capacity": fresh.capacity,
