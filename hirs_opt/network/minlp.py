@@ -1,0 +1,247 @@
+"""The whole network as one MINLP. See `formulations/network.md`."""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from hirs_opt.errors import InputError
+from hirs_opt.link import Budget, Hops, Link, capacity_of, snr_for
+from hirs_opt.network.check import Layout
+from hirs_opt.network.model import NetworkModel, add_costs, assignment_model, sum_by_user
+from hirs_opt.network.network import Network
+from hirs_opt.solvers.outcome import Clock, Outcome
+
+MAX_PAIRS = 5000
+
+_TYPICAL = 10.0
+"""About the value of a scaled variable in a good plan."""
+
+_MEANINGS = {
+    "n_active": "[site] its active elements",
+    "n_passive": "[site] its passive elements",
+    "power": "[site] the watts set aside for its amplifiers",
+    "capacity": "[user] its bit/s/Hz, or 0 if it is unserved",
+    "min_capacity": "the least capacity of any user",
+    "capacity_sum": "the weighted sum of the capacities",
+    "max_elements": "each site holds at most so many elements",
+    "site_power": "each site keeps to its amplification_power",
+    "pool": "the sites keep to total_amplification_power",
+    "target": "each user that is served reaches target_capacity",
+}
+
+
+class _Size(NamedTuple):
+    """A site's counts, Σα² and Σα over all elements: their limits, or their units."""
+
+    active: float
+    passive: float
+    gain_sum: float
+    amplitude: float
+
+    @classmethod
+    def most(cls, link: Link, budget: Budget) -> "_Size":
+        a, p = float(min(link.most_active(), budget.most_active())), float(budget.most_passive(0))
+        gain_sum = float(min(link.power, a * link.alpha_max**2))
+        return cls(a, p, gain_sum, math.sqrt(a * gain_sum) + p)
+
+    def signal(self, link: Link) -> float:
+        """No smaller site gives a higher SNR than this, which leaves out amplifier noise."""
+        return float(link.signal(self.amplitude, self.gain_sum + self.passive))
+
+
+def _sizes(network: Network, site: int) -> tuple[_Size, _Size]:
+    """A site's limits, and units from the share of the budget that it is likely to spend."""
+    pairs = network.pairs
+    link, budget = Link.of(pairs.scenarios[site]), pairs.budget.take(site)
+    most = _Size.most(link, budget)
+    typical = _Size.most(link, replace(budget, total=budget.total / len(network.sites) ** 0.5))
+    if network.objective in ("min-cost", "coverage") and pairs.count[site]:
+        weakest = pairs.link.take(pairs.first[site] + pairs.count[site] - 1)
+        enough = 4 * snr_for(network.target_capacity)
+        while typical.amplitude > 10 and typical.signal(weakest) > enough:
+            budget = replace(budget, total=budget.total / 2)
+            typical = _Size.most(link, budget)
+    return most, _Size(*(max(size, 1.0) / _TYPICAL for size in typical))
+
+
+def minlp(network: Network) -> Any:
+    m, pairs = assignment_model(network), network.pairs
+    scenarios = dict(zip(m.sites, pairs.scenarios, strict=True))
+    opening = {site.name: site.opening_cost for site in network.sites}
+    m.n_active = pyo.Var(m.sites, domain=pyo.NonNegativeIntegers)
+    m.n_passive = pyo.Var(m.sites, domain=pyo.NonNegativeIntegers)
+    _define_quantities(m, network)
+
+    def cost(i: str) -> Any:
+        elements = Budget.of(scenarios[i]).cost(m.n_active[i], m.n_passive[i])
+        return opening[i] * m.open[i] + elements
+
+    add_costs(m, network, cost)
+    room = {i: s.max_elements for i, s in scenarios.items() if s.max_elements is not None}
+    if room:
+        m.max_elements = pyo.Constraint(
+            list(room), rule=lambda m, i: m.n_active[i] + m.n_passive[i] <= room[i]
+        )
+    m.site_power = pyo.Constraint(
+        m.sites, rule=lambda m, i: m.power[i] <= float(scenarios[i].amplification_power)
+    )
+    if network.total_amplification_power is not None:
+        m.pool = pyo.Constraint(
+            expr=sum(m.power.values()) <= float(network.total_amplification_power)
+        )
+    if network.objective in ("min-cost", "coverage"):
+        level = float(snr_for(network.target_capacity))
+        m.target = pyo.Constraint(
+            m.users, rule=lambda m, j: m.definitions.user_snr[j] >= level * m.served[j]
+        )
+
+    goals = {"max-min": m.min_capacity, "coverage": m.covered, "sum": m.capacity_sum}
+    sense = pyo.maximize if network.objective in goals else pyo.minimize
+    m.objective = pyo.Objective(expr=goals.get(network.objective, m.cost), sense=sense)
+    return m
+
+
+def _define_quantities(m: Any, network: Network) -> None:
+    """Bound each user's capacity by what its site gives it, in variables scaled to near 10."""
+    pairs, d = network.pairs, pyo.Block(concrete=True)
+    m.definitions = d
+    d.n_active, d.n_passive, d.peak = (pyo.Var(m.sites, bounds=(0, None)) for _ in range(3))
+    d.gain_sum, d.amplitude, d.snr = (
+        pyo.Var(m.pairs, bounds=(0, None), initialize=0) for _ in range(3)
+    )
+    for name in ("counts", "built", "alpha_min", "alpha_max", "slot_power", "in_phase", "lemma1"):
+        d.add_component(name, pyo.ConstraintList())
+    d.in_slot = pyo.ConstraintList()
+    d.peak_unit = pyo.Param(m.sites, mutable=True)
+    d.snr_unit = pyo.Param(m.pairs, mutable=True)
+
+    ends = list(m.pairs)
+    for site, i in enumerate(m.sites):
+        most, unit = _sizes(network, site)
+        d.peak_unit[i] = unit.gain_sum
+        for count, scaled, limit, scale in (
+            (m.n_active[i], d.n_active[i], most.active, unit.active),
+            (m.n_passive[i], d.n_passive[i], most.passive, unit.passive),
+        ):
+            count.setub(limit)
+            d.counts.add(scale * scaled == count)
+            d.built.add(count <= limit * m.open[i])
+        for pair in range(pairs.first[site], pairs.first[site] + pairs.count[site]):
+            _add_slot(m, *ends[pair], pairs.link.take(pair), most, unit)
+
+    incident = dict(zip(m.sites, _incident(network).tolist(), strict=True))
+    m.power = pyo.Expression(m.sites, rule=lambda m, i: incident[i] * d.peak_unit[i] * d.peak[i])
+    snr = sum_by_user(m, lambda i, j: d.snr_unit[i, j] * d.snr[i, j])
+    d.user_snr = pyo.Expression(m.users, initialize=snr)
+    m.capacity = pyo.Expression(m.users, rule=lambda m, j: pyo.log(1 + snr[j]) / math.log(2))
+    m.capacity_sum = pyo.Expression(expr=sum(u.weight * m.capacity[u.name] for u in network.users))
+
+    units = np.zeros(len(network.users))
+    np.maximum.at(units, pairs.user, [d.snr_unit[end].value for end in ends])
+    d.least_unit = pyo.Param(initialize=float(units.min()) or 1.0, mutable=True)
+    d.least = pyo.Var(bounds=(0, None))
+    d.worst_user = pyo.Constraint(m.users, rule=lambda d, j: d.least <= snr[j] / d.least_unit)
+    m.min_capacity = pyo.Expression(expr=pyo.log(1 + d.least_unit * d.least) / math.log(2))
+
+
+def _add_slot(m: Any, i: str, j: str, link: Link, most: _Size, unit: _Size) -> None:
+    """Lemma 1 and the limits on α, for the slot in which site `i` would serve user `j`."""
+    d = m.definitions
+    gain_sum, amplitude = unit.gain_sum * d.gain_sum[i, j], unit.amplitude * d.amplitude[i, j]
+    n_active, n_passive = unit.active * d.n_active[i], unit.passive * d.n_passive[i]
+    alpha_sum = math.sqrt(unit.active * unit.gain_sum) * pyo.sqrt(d.n_active[i] * d.gain_sum[i, j])
+    in_phase = float(link.direct) + float(link.coherent) * amplitude
+    scattered = float(link.scattered) * (gain_sum + n_passive) + float(link.direct_scatter)
+    noise = 1 + float(link.noise) * gain_sum
+    typical = _Size(*(_TYPICAL * size for size in unit))
+    snr_unit = typical.signal(link) / (1 + float(link.noise) * typical.gain_sum) / _TYPICAL**2
+    d.snr_unit[i, j] = snr_unit
+    d.gain_sum[i, j].setub(most.gain_sum / unit.gain_sum)
+    d.amplitude[i, j].setub(most.amplitude / unit.amplitude)
+
+    d.alpha_min.add(d.gain_sum[i, j] >= float(link.alpha_min) ** 2 * n_active / unit.gain_sum)
+    alpha_max = min(float(link.alpha_max), math.sqrt(most.gain_sum))
+    d.alpha_max.add(d.gain_sum[i, j] <= alpha_max**2 * n_active / unit.gain_sum)
+    d.slot_power.add(d.gain_sum[i, j] <= d.peak[i])
+    d.in_phase.add(d.amplitude[i, j] <= (alpha_sum + n_passive) / unit.amplitude)
+    # The row above implies this one, but SCIP needs it where the root is steep, near no elements.
+    d.in_phase.add(d.amplitude[i, j] <= (alpha_max * n_active + n_passive) / unit.amplitude)
+    d.lemma1.add(d.snr[i, j] * noise <= (in_phase**2 + scattered) / snr_unit)
+    d.in_slot.add(d.snr[i, j] <= most.signal(link) / snr_unit * m.serve[i, j])
+    d.built.add(m.serve[i, j] <= m.open[i])
+
+
+def _incident(network: Network) -> Any:
+    """The watts that each site draws for a Σα² of 1."""
+    return np.array([Hops.of(s).incident_power for s in network.pairs.scenarios], dtype=float)
+
+
+class Minlp(NetworkModel):
+    _solver, _method = "scip", "minlp"
+
+    def __init__(self, network: Network) -> None:
+        if len(network.pairs) > MAX_PAIRS:
+            raise InputError(
+                f"This plan needs the MINLP, which takes at most {MAX_PAIRS:,} visible pairs, not "
+                f"{len(network.pairs):,}. Set a max_range, or plan with fewer sites and users."
+            )
+        super().__init__(minlp(network), network, "MINLP", _MEANINGS)
+
+    def _choices_at(self, site: str) -> list[Any]:
+        m = self.native
+        return [m.open[site], m.n_active[site], m.n_passive[site], m.definitions.peak[site]]
+
+    def _hold(self) -> None:
+        """Keep the solver's counts, assignment and powers, and give each slot its best α."""
+        m, d, pairs = self.native, self.native.definitions, self.network.pairs
+        built, a, p = (_values(part) for part in (m.open, m.n_active, m.n_passive))
+        link = replace(pairs.link, power=self._peaks(a)[pairs.site])
+        counts = a[pairs.site], p[pairs.site]
+        alphas = link.best_alpha(*counts)
+        snr = link.snr(*counts, alphas) * _values(m.serve)
+        for pair, scaled in zip(m.pairs, snr / _values(d.snr_unit), strict=True):
+            d.snr[pair].set_value(float(scaled))
+        d.least.set_value(float(_values(d.user_snr).min() / d.least_unit.value))
+
+        alpha, slots = np.full(len(m.users), np.nan), self._slots()
+        alpha[pairs.user[slots]] = alphas[slots]
+        self._layout = Layout(built > 0.5, a, p, self._site_of_users(), alpha)
+
+    def _peaks(self, n_active: Any) -> Any:
+        """Each site's limit on Σα², less whatever the solver's tolerance let it pass a limit by."""
+        m, pairs, incident = self.native, self.network.pairs, _incident(self.network)
+        floor = n_active * pairs.of_sites("alpha_min") ** 2 * incident
+        power = np.minimum(_values(m.power), pairs.of_sites("amplification_power"))
+        spare = np.maximum(power - floor, 0)
+        if self._intact("pool") and spare.any():
+            left = (self.network.total_amplification_power or 0.0) - floor.sum()
+            spare *= np.clip(left / spare.sum(), 0, 1)
+        return (floor + spare) / incident
+
+    def _optimise(self, clock: Clock, solver: Any) -> Outcome:
+        if self.network.objective != "max-min" or self._is_custom():
+            return super()._optimise(clock, solver)
+        d = self.native.definitions
+        with self._aiming_at(d.least):  # The same optimum, without the logarithm.
+            outcome = super()._optimise(clock, solver)
+        if outcome.has_solution:
+            self._settle()
+        if outcome.bound is None:
+            return outcome
+        return replace(
+            outcome, bound=float(capacity_of(max(outcome.bound, 0) * d.least_unit.value))
+        )
+
+
+def solve(network: Network, clock: Clock) -> tuple[Layout | None, Outcome]:
+    """Solve an unedited network."""
+    model = Minlp(network)
+    outcome = model._attempt(clock, None)
+    return model._layout if outcome.has_solution else None, outcome
+
+
+def _values(component: Any) -> Any:
+    return np.array([pyo.value(item) for item in component.values()], dtype=float)

@@ -1,0 +1,205 @@
+"""What the set cover and the MINLP share: opening, assignment, cost, and the rules for edits."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pyomo.environ as pyo
+
+from hirs_opt.errors import HirsError, InputError, SolverError
+from hirs_opt.models.marginals import Gauge
+from hirs_opt.models.pyomo_model import PyomoModel
+from hirs_opt.network.check import UNSERVED, Layout
+from hirs_opt.network.network import Network
+from hirs_opt.network.result import Plan, certify, no_plan
+from hirs_opt.search import Points
+from hirs_opt.solvers.outcome import Clock, Outcome
+
+MEANINGS = {
+    "open": "[site] whether it is built",
+    "serve": "[site, user] whether the site serves the user",
+    "served": "[user] whether any site serves it",
+    "covered": "the weight of the users that are served",
+    "site_cost": "[site] its cost, with opening",
+    "cost": "the cost of all the sites",
+    "assignment": "each user has one site, or at most one",
+    "site_budget": "each site keeps to its own budget",
+    "budget": "the sites keep to the shared budget",
+    "max_sites": "at most so many sites are built",
+}
+
+_DROPPABLE = {"max_sites": "max_sites", "pool": "total_amplification_power"}
+"""Constraints from which no bound or price is derived, and the network's key for each."""
+
+
+def add_limits(m: Any, network: Network, budget: float) -> None:
+    """The rows that couple the sites, in a model that has `open` and `cost`."""
+    m.budget = pyo.Constraint(expr=m.cost <= budget)
+    if network.max_sites is not None:
+        m.max_sites = pyo.Constraint(expr=sum(m.open.values()) <= network.max_sites)
+
+
+def assignment_model(network: Network) -> Any:
+    """The choice of sites and of who serves whom, indexed by name."""
+    m, pairs = pyo.ConcreteModel(name="network"), network.pairs
+    sites, users = [s.name for s in network.sites], [u.name for u in network.users]
+    m.sites, m.users = pyo.Set(initialize=sites), pyo.Set(initialize=users)
+    ends = [(sites[i], users[j]) for i, j in zip(pairs.site, pairs.user, strict=True)]
+    m.pairs = pyo.Set(initialize=ends, dimen=2)
+
+    m.open = pyo.Var(m.sites, domain=pyo.Binary, initialize=0)
+    m.serve = pyo.Var(m.pairs, domain=pyo.Binary, initialize=0)
+    m.served = pyo.Expression(m.users, initialize=sum_by_user(m, lambda i, j: m.serve[i, j]))
+    m.covered = pyo.Expression(expr=sum(u.weight * m.served[u.name] for u in network.users))
+    least = 1 if network.serves_all else 0
+    m.assignment = pyo.Constraint(m.users, rule=lambda m, j: (least, m.served[j], 1))
+    return m
+
+
+def sum_by_user(m: Any, term: Callable[[str, str], Any]) -> dict[str, Any]:
+    terms: dict[str, list[Any]] = {j: [] for j in m.users}
+    for i, j in m.pairs:
+        terms[j].append(term(i, j))
+    return {j: sum(each) for j, each in terms.items()}
+
+
+def add_costs(m: Any, network: Network, site_cost: Callable[[str], Any]) -> None:
+    m.site_cost = pyo.Expression(m.sites, rule=lambda m, i: site_cost(i))
+    m.cost = pyo.Expression(expr=sum(m.site_cost.values()))
+    caps = {s.name: s.scenario.budget for s in network.sites if s.scenario.budget < network.budget}
+    if caps:
+        m.site_budget = pyo.Constraint(list(caps), rule=lambda m, i: m.site_cost[i] <= caps[i])
+    add_limits(m, network, network.budget)
+
+
+class NetworkModel(PyomoModel[Plan]):
+    """An editable model of a network. `solve` returns a `Plan`."""
+
+    _method: ClassVar[str]
+
+    def __init__(self, native: Any, network: Network, title: str, meanings: dict[str, str]) -> None:
+        super().__init__(native, f"{title} for {network.objective}", MEANINGS | meanings)
+        self.network = network
+        self._locked = [name for name in self._own_rows if name not in _DROPPABLE]
+        self._layout: Layout
+
+    # Editing
+
+    def drop_constraint(self, name: str) -> None:
+        if name in self._locked:
+            raise _locked(name)
+        super().drop_constraint(name)
+
+    def _check_edits(self) -> None:
+        super()._check_edits()
+        for name in self._locked:
+            if not self._intact(name):
+                raise _locked(name)
+
+    def _is_custom(self) -> bool:
+        objective, (expression, sense) = self._objective(), self._own_objective
+        return objective.expr is not expression or objective.sense != sense
+
+    # Solving
+
+    def _slots(self) -> Points:
+        """The pairs that the solution serves."""
+        return np.flatnonzero([serve.value > 0.5 for serve in self.native.serve.values()])
+
+    def _site_of_users(self) -> Points:
+        pairs, slots = self.network.pairs, self._slots()
+        site = np.full(len(self.network.users), UNSERVED)
+        site[pairs.user[slots]] = pairs.site[slots]
+        return site
+
+    def _settle(self) -> None:
+        """Close each idle site, unless an edit wants it open."""
+        self._hold()
+        idle = set(np.flatnonzero(self._layout.built)) - set(self._layout.site)
+        for i in () if self._is_custom() or self._broken() else sorted(idle):
+            kept = self._snapshot(), self._layout
+            for variable in self._choices_at(self.network.sites[i].name):
+                if not variable.fixed:
+                    variable.set_value(variable.lb)
+            self._hold()
+            if self._broken() or self._layout.built[i]:
+                self._return_to(kept)
+
+    def _return_to(self, kept: tuple[list[tuple[Any, Any]], Layout]) -> None:
+        self._restore(kept[0])
+        self._layout = kept[1]
+
+    def _optimise(self, clock: Clock, solver: Any) -> Outcome:
+        outcome = super()._optimise(clock, solver)
+        if self.network.objective == "coverage" and outcome.has_solution and not self._is_custom():
+            self._economise(clock, solver)
+        return outcome
+
+    def _economise(self, clock: Clock, solver: Any) -> None:
+        """Coverage does not mind waste, so solve again for the least cost of the same slots."""
+        kept = self._snapshot(), self._layout
+        free = [serve for serve in self.native.serve.values() if not serve.fixed]
+        try:
+            for serve in free:
+                serve.fix()
+            with self._aiming_at(self.native.cost, pyo.minimize):
+                solved = super()._optimise(clock, solver).stop == "solved"
+        finally:
+            for serve in free:
+                serve.unfix()
+        if solved:
+            self._settle()
+        if not solved or self._broken():
+            self._return_to(kept)
+
+    def _report(self, outcome: Outcome, clock: Clock) -> Plan:
+        dropped = {key: None for name, key in _DROPPABLE.items() if self._was_changed(name)}
+        network = self.network.replace(**dropped) if dropped else self.network
+        custom = (self._achieved(), self._objective().sense == pyo.maximize)
+        return certify(
+            network,
+            self._layout,
+            outcome,
+            method=self._method,
+            seconds=clock.elapsed,
+            custom=custom if self._is_custom() else None,
+        )
+
+    def _was_changed(self, name: str) -> bool:
+        return name in self._own_rows and not self._intact(name)
+
+    # Diagnosis
+
+    def _suspects(self) -> tuple[str, ...]:
+        fixtures = set(self._locked) - {"budget"}
+        return tuple(name for name in super()._suspects() if name not in fixtures)
+
+    def _infeasible(self, clock: Clock, solver: Any) -> HirsError:
+        error = super()._infeasible(clock, solver)
+        return no_plan(self.network) if isinstance(error, SolverError) else error
+
+    def _gauge(self, name: str) -> Gauge:
+        gauge = super()._gauge(name)
+        return replace(gauge, relaxed=nullcontext, step=0) if name in self._locked else gauge
+
+    def _goal_unit(self) -> str:
+        in_bits = self.network.objective in ("max-min", "sum") and not self._is_custom()
+        return "bit/s/Hz" if in_bits else "objective"
+
+    @abstractmethod
+    def _choices_at(self, site: str) -> list[Any]:
+        """The variables that are zero at a site that is not built."""
+
+    @abstractmethod
+    def _hold(self) -> None:
+        """Set `_layout` from the solver's choices, and each auxiliary variable from `_layout`."""
+
+
+def _locked(name: str) -> InputError:
+    return InputError(
+        f"{name!r} cannot be dropped or changed, as the model's bounds and prices derive from it. "
+        "Change the network with network.replace(...), and build it again."
+    )

@@ -1,0 +1,202 @@
+"""Candidate sites, users and one budget."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from hirs_opt import files, units
+from hirs_opt.errors import InputError, shown, unknown
+from hirs_opt.network import entries
+from hirs_opt.network.entries import BASE_STATION, SCENARIO_KEYS, Edge, Point, Site, User
+from hirs_opt.network.visibility import Geometry, Pairs
+from hirs_opt.scenario import Scenario
+from hirs_opt.units import Power
+
+OBJECTIVES = ("max-min", "min-cost", "coverage", "sum")
+MAX_PAIRS = 10_000_000
+
+_TABLES = ("sites", "users", "links")
+_KEYS = (
+    *("objective", "target_capacity", "max_sites", "total_amplification_power"),
+    *("base_station", "max_range", "blocked", *_TABLES),
+)
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Network:
+    """A planning problem. It takes the keys of a network file, which `docs/networks.md` lists.
+
+    `sites`, `users` and `links` are each a list of dicts, a DataFrame or the path of a CSV file.
+    Scenario keys are defaults for every site, and `budget` is shared.
+    """
+
+    objective: str
+    target_capacity: float | None
+    max_sites: int | None
+    total_amplification_power: Power | None
+    scenario: Scenario
+    base_station: Point | None
+    sites: tuple[Site, ...]
+    users: tuple[User, ...]
+    blocked: tuple[tuple[str, str], ...]
+    links: tuple[Edge, ...] | None
+    max_range: float | None
+    pairs: Pairs
+
+    def __init__(self, /, **keys: Any) -> None:
+        own = {key: keys.pop(key, None) for key in _KEYS}
+        scenario = Scenario(**entries.read_scenario_keys(keys, _KEYS))
+        values = {key: _read(key, own[key]) for key in _KEYS if key not in _TABLES}
+        if values["objective"] in ("min-cost", "coverage") and values["target_capacity"] is None:
+            raise InputError(
+                f"The objective {values['objective']!r} needs a target_capacity. "
+                "Give one, in bit/s/Hz."
+            )
+        sites, users = entries.gather("sites", own["sites"]), entries.gather("users", own["users"])
+        if len(sites) * len(users) > MAX_PAIRS:
+            raise InputError(
+                f"{len(sites):,} sites and {len(users):,} users make more than {MAX_PAIRS:,} "
+                "site-user pairs. Split the area, or merge users that are close together."
+            )
+        links = None if own["links"] is None else entries.gather("links", own["links"])
+        vars(self).update(
+            values,
+            scenario=scenario,
+            sites=tuple(entries.read_site(entry, scenario) for entry in sites),
+            users=tuple(map(entries.read_user, users)),
+            links=None if links is None else tuple(map(entries.read_edge, links)),
+        )
+        places = self.base_station, self.sites, self.users
+        vars(self)["pairs"] = Pairs(Geometry(*places, self.blocked, self.links, self.max_range))
+
+    @classmethod
+    def load(cls, path: files.FilePath, /, **changes: Any) -> Self:
+        """Read a TOML file, with `changes` in place of its keys. Its tables lie beside it."""
+        keys = files.read_toml(path)
+        for kind in _TABLES:
+            if isinstance(keys.get(kind), str):
+                keys[kind] = Path(path).parent / keys[kind]
+        with units.named(str(path)):
+            return cls(**keys | changes)
+
+    @classmethod
+    def from_graph(cls, graph: Any, /, **keys: Any) -> Self:
+        """The network whose links are the edges of a networkx graph.
+
+        The node "bs" is the base station. Every other has a `kind`, "site" or "user", and may have
+        the keys of such an entry. An edge may have a measured `gain` and a `rician` factor.
+        """
+        if not (hasattr(graph, "nodes") and hasattr(graph, "edges")):
+            raise InputError(f"{shown(graph)} is not a graph. Give a networkx.Graph.")
+        found: dict[str, Any] = {"sites": [], "users": []}
+        for name, data in graph.nodes(data=True):
+            if name == BASE_STATION:
+                found["base_station"] = data.get("position")
+            elif data.get("kind") in ("site", "user"):
+                entry = {key: value for key, value in data.items() if key != "kind"}
+                found[f"{data['kind']}s"].append(entry | {"name": name})
+            else:
+                raise InputError(f'The node {shown(name)} needs a kind: "site" or "user".')
+        found["links"] = [{**data, "from": a, "to": b} for a, b, data in graph.edges(data=True)]
+        return cls(**found | keys)
+
+    def replace(self, /, **keys: Any) -> Self:
+        """A copy with `keys` changed, checked like any other network."""
+        return type(self)(**self.to_dict() | keys)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every key, in JSON's types. `Network(**n.to_dict())` is the same network."""
+        scenario = self.scenario.to_dict()
+        keys = {key: scenario[key] for key in SCENARIO_KEYS}
+        for key in _KEYS:
+            value = getattr(self, key)
+            if key in _TABLES and value is not None:
+                value = [entry.to_dict() for entry in value]
+            keys[key] = str(value) if isinstance(value, Power) else value
+        return keys
+
+    @property
+    def budget(self) -> float:
+        return self.scenario.budget
+
+    @property
+    def serves_all(self) -> bool:
+        """Whether the objective demands that every user be served."""
+        return self.objective in ("max-min", "min-cost")
+
+    def unreachable(self) -> list[str]:
+        """A sentence for each user that no site sees, with the reason."""
+        return [
+            f"No site can reach {shown(self.users[user].name)}: {reason}."
+            for user, reason in self.pairs.unreachable().items()
+        ]
+
+    @cached_property
+    def graph(self) -> Any:
+        """The visibility graph, frozen, in the form that `from_graph` reads."""
+        import networkx as nx
+
+        graph = nx.Graph()
+        graph.add_node(BASE_STATION, kind="bs", position=self.base_station)
+        for kind, nodes in (("site", self.sites), ("user", self.users)):
+            for node in nodes:
+                data = node.to_dict()
+                graph.add_node(data.pop("name"), kind=kind, **data)
+        pairs = self.pairs
+        for site, s, count in zip(self.sites, pairs.scenarios, pairs.count, strict=True):
+            if count:
+                rician = s.rician if s.rician_bs is None else s.rician_bs
+                graph.add_edge(BASE_STATION, site.name, gain=s.bs_gain, rician=rician)
+        for pair, (i, j) in enumerate(zip(pairs.site, pairs.user, strict=True)):
+            hop = pairs.hop(pair)
+            ends = self.sites[i].name, self.users[j].name
+            graph.add_edge(*ends, gain=hop["user_gain"], rician=hop["rician_user"])
+        for edge in self.links or ():
+            if BASE_STATION in edge.ends and any(
+                graph.nodes[n]["kind"] == "user" for n in edge.ends
+            ):
+                graph.add_edge(*edge.ends, gain=edge.gain, rician=edge.rician)
+        return nx.freeze(graph)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Network: {len(self.sites)} sites, {len(self.users)} users, "
+            f"budget {self.budget:g}, {self.objective}>"
+        )
+
+
+def _read(key: str, value: Any) -> Any:
+    """The value of one of the network's own keys, other than a table."""
+    if key == "objective":
+        name = "max-min" if value is None else value
+        name = name.strip().lower().replace("_", "-") if isinstance(name, str) else shown(name)
+        if name not in OBJECTIVES:
+            raise unknown("objective", name, OBJECTIVES)
+        return name
+    if key == "blocked":
+        return _read_blocked(() if value is None else value)
+    if value is None or (isinstance(value, str) and value.strip().lower() == "none"):
+        return None
+    if key == "base_station":
+        return entries.read_point(key, value)
+    if key == "max_sites":
+        return units.count(key, value, low=1)
+    if key == "target_capacity":
+        return units.real(key, value, high=500)
+    with units.named(key):
+        if key == "max_range":
+            return units.within(units.length(value), 0, 1e9, "m")
+        power = Power(value)
+        units.within(power, 0, 1e12, "W")
+        return power
+
+
+def _read_blocked(value: Any) -> tuple[tuple[str, str], ...]:
+    pairs = []
+    for number, ends in enumerate(value if isinstance(value, list | tuple) else [value], 1):
+        with units.named(f"blocked, entry {number}"):
+            if not (isinstance(ends, list | tuple) and len(ends) == 2):
+                raise InputError(f'{shown(ends)} is not a pair. Write [["roof", "yard"], …].')
+            pairs.append((entries.read_name(ends[0]), entries.read_name(ends[1])))
+    return tuple(pairs)
