@@ -1,0 +1,210 @@
+"""The values that one key takes in a sweep: a list, an array, or text with ranges."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping, Set
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hirs_opt import scenario, units
+from hirs_opt.errors import InputError, shown, unknown
+from hirs_opt.link import MAX_ELEMENTS
+from hirs_opt.scenario import Key
+
+Column = NDArray[Any]
+"""A key's values in the unit that a scenario holds it in. NaN stands for None."""
+
+MAX_POINTS = 10_000_000
+
+OPTIONS = {
+    "target_capacity": Key(units.number, 0, 400, "bit/s/Hz"),
+    "n_active": Key(units.integer, 0, MAX_ELEMENTS),
+    "n_passive": Key(units.integer, 0, MAX_ELEMENTS),
+    "draws": Key(units.integer, 1, 1e9),
+    "seed": Key(units.integer, 0, 2**53 - 1),
+}
+"""The arguments of `solve` that can be swept like a scenario key."""
+
+KEYS = scenario.KEYS | OPTIONS
+
+_HEADING = re.compile(r"(.+?)[ _]?[(\[] ?(\S+?) ?[)\]]|(.+)_(dbm|db|w|m|km|deg)")
+_FORMS = "Write lin:START:STOP:COUNT, log:START:STOP:COUNT or step:START:STOP:STEP."
+
+
+def check_size(points: float) -> None:
+    if not points <= MAX_POINTS:
+        raise InputError(
+            f"A sweep holds at most {MAX_POINTS:,} points. Use fewer values, or several sweeps."
+        )
+
+
+def decibel_unit(name: str) -> str:
+    """The logarithmic unit that a key is often quoted in, or "" if it has none."""
+    read = KEYS[name].read
+    return "dBm" if read is units.Power else "dB" if read in (units.ratio, units.rician) else ""
+
+
+def read_heading(heading: object) -> tuple[str, str]:
+    """The key and the unit ("" if none) of `budget`, `tx_power (dBm)` or `tx_power_dbm`."""
+    text = " ".join(heading.split())[:100] if isinstance(heading, str) else shown(heading)
+    match = _HEADING.fullmatch(text)
+    name, unit = (match[1] or match[3], match[2] or match[4]) if match else (text, "")
+    name = name.lower().replace(" ", "_")
+    if name in OPTIONS:  # These are plain numbers, whatever they measure.
+        unit = "" if unit.lower() == OPTIONS[name].unit.lower() else unit
+    else:
+        try:
+            scenario.check_key(name)
+        except InputError as error:
+            raise (error if "symbol" in str(error) else unknown("key", text, KEYS)) from None
+    return name, unit
+
+
+def read_one(name: str, value: object, unit: str = "") -> Any:
+    """One entry of a `Column`. A bare number takes `unit`."""
+    if unit and _is_bare(value):
+        value = f"{units.split(value)[0]!r} {unit}"
+    if name in OPTIONS:
+        key = OPTIONS[name]
+        with units.named(name):
+            return units.within(key.read(value), key.low, key.high, key.unit)
+    result = scenario.read_value(name, value)
+    return math.nan if result is None else result
+
+
+def _is_bare(value: object) -> bool:
+    """Whether `value` is a finite number with no unit."""
+    try:
+        amount, unit = units.split(value)
+    except InputError:
+        return False
+    return math.isfinite(amount) and not unit and not isinstance(value, units.Power)
+
+
+def as_column(name: str, entries: list[Any]) -> Column:
+    return np.array(entries, dtype=object if name == "maximize" else float)
+
+
+def read_axis(name: str, values: object, unit: str = "") -> Column:
+    """Every value of one key of a grid."""
+    if isinstance(values, str):
+        return _read_text(name, values, unit)
+    if isinstance(values, Set | Mapping | bytes):
+        raise InputError(f"{name}: {shown(values)} is not a list. Give the values in order.")
+    if isinstance(values, range):
+        check_size((values.stop - values.start) // values.step)
+    elif hasattr(values, "__array__"):
+        array = np.atleast_1d(np.asarray(values))
+        if array.ndim == 1 and array.dtype.kind in "iuf" and array.size:
+            check_size(array.size)
+            return _convert(name, array.astype(float), unit)
+        values = array.tolist()
+    entries: list[Any] = []
+    for value in values if isinstance(values, Iterable) else [values]:
+        entries.append(value)
+        check_size(len(entries))
+    if not entries:
+        raise InputError(f"{name}: the list is empty. Give at least one value.")
+    if all(type(value) in (int, float) and abs(value) < 1e300 for value in entries):
+        return _convert(name, np.array(entries, dtype=float), unit)
+    return as_column(name, [read_one(name, value, unit) for value in entries])
+
+
+def _convert(name: str, amounts: Column, unit: str) -> Column:
+    """`read_one` for a whole array. Every unit is monotone, so the extremes vouch for the rest."""
+    key = KEYS[name]
+    suspects = [amounts.min(), amounts.max()]
+    if key.read is units.integer:
+        suspects.extend(amounts[amounts != np.floor(amounts)][:1])
+    for amount in suspects:
+        read_one(name, float(amount), unit)
+    if not unit.lower().startswith("db"):
+        return amounts * float(key.read(f"1 {unit}")) + 0.0
+    level = amounts - 30 if unit.lower() == "dbm" else amounts
+    level = level / 2 if key.read is units.amplitude else level
+    with np.errstate(over="ignore"):
+        # Unlike `**`, float_power rounds as Python does, so a row equals its single solve.
+        return np.float_power(10, level / 10)
+
+
+def _read_text(name: str, text: str, unit: str) -> Column:
+    items = [item.strip() for item in text.split(",")]
+    with units.named(name):
+        _check_list(items, unit)
+    parts, size = [], 0
+    for item in items:
+        if ":" in item:
+            with units.named(name):
+                amounts, own_unit = _read_range(item)
+            parts.append(_convert(name, amounts, own_unit or unit))
+        else:
+            parts.append(as_column(name, [read_one(name, item, unit)]))
+        size += len(parts[-1])
+        check_size(size)
+    return np.concatenate(parts)
+
+
+def _check_list(items: list[str], unit: str) -> None:
+    """Refuse the lists that a reader could take in two ways."""
+    if not all(items):
+        raise InputError(f"a value is missing. Write a list such as 10,20,30, or a range. {_FORMS}")
+    if any(re.match(r"0[0-9]", item) for item in items[1:]):
+        raise InputError("a comma parts values. Write 1000 or 1.05, not 1,000 or 1,05.")
+    bare = [item for item in items if _is_bare(item)]
+    if bare and not unit and any(re.search(r"[0-9] *[a-zµμ]+$", i, re.I) for i in items):
+        raise InputError(
+            f"{shown(bare[0])} has no unit, and other values have one. Give each value its unit "
+            "(and write rayleigh for K = 0)."
+        )
+
+
+def _read_range(text: str) -> tuple[Column, str]:
+    """The numbers of a range, with both of its ends, and their unit."""
+    kind, *parts = (part.strip() for part in text.split(":"))
+    kind = kind.lower()
+    if kind not in ("lin", "log", "step") or len(parts) != 3:
+        raise InputError(f"{shown(text)} is not a range. {_FORMS}")
+    (start, unit), (stop, stop_unit) = units.split(parts[0]), units.split(parts[1])
+    if unit != stop_unit:
+        raise InputError(f"the ends of {shown(text)} differ in unit. Give both the same one.")
+    if not max(abs(start), abs(stop)) < 1e100:
+        raise InputError(f"{shown(text)} has no end. Give finite ends; a list may add inf.")
+
+    if kind == "step":
+        step = _read_step(parts[2], stop - start, unit)
+        steps = (stop - start) / step * (1 + 1e-9)  # 0.3/0.1 falls just short of 3.
+        check_size(steps + 1)
+        later = start + step * np.arange(1, int(steps) + 1)
+        return np.append(start, _tidied(later, max(abs(start), abs(stop)))), unit
+
+    count = units.count("COUNT", parts[2], low=1 if start == stop else 2, high=MAX_POINTS)
+    if kind == "lin":
+        amounts = _tidied(np.linspace(start, stop, count), max(abs(start), abs(stop)))
+    elif unit.lower().startswith("db"):
+        raise InputError("decibels are logarithmic already. Use lin: in place of log:.")
+    elif min(start, stop) <= 0:
+        raise InputError(f"{shown(text)} reaches zero. Give a logarithmic range positive ends.")
+    else:
+        amounts = np.geomspace(start, stop, count)
+        amounts = _tidied(amounts, amounts)
+    amounts[[0, -1]] = start, stop
+    return amounts, unit
+
+
+def _read_step(text: str, span: float, unit: str) -> float:
+    step, own_unit = units.split(text)
+    in_decibels = own_unit.lower() == "db" and unit.lower().startswith("db")
+    if own_unit not in ("", unit) and not in_decibels:
+        raise InputError(f"the step {shown(text)} differs in unit from the ends. Use theirs.")
+    if step == 0 or math.isinf(step) or span / step < 0:
+        raise InputError(f"a step of {shown(text)} does not lead from START to STOP. Change it.")
+    return step
+
+
+def _tidied(amounts: Column, scale: Any) -> Column:
+    """`amounts` to 13 digits of `scale`: a budget of 999.9999999999999 would lose an element."""
+    places = 12 - np.floor(np.log10(np.maximum(scale, 1e-280)))
+    up, down = 10 ** np.maximum(places, 0), 10 ** np.maximum(-places, 0)
+    return np.rint(amounts * up / down) / up * down

@@ -1,0 +1,126 @@
+"""The points of a sweep, from a grid or from a table of cases, as one column a key."""
+
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hirs_opt import tables, units
+from hirs_opt.errors import InputError, shown
+from hirs_opt.study import axes
+from hirs_opt.study.axes import Column
+
+LABELS = ("name", "case")
+"""The headings that a table's column of labels may have."""
+
+# A CSV file's headings lose their case, so they take no unit that depends on it, such as mW.
+_CSV_HEADINGS = dict.fromkeys([*axes.KEYS, *LABELS]) | {
+    form.format(name, unit.lower()): None
+    for name, key in axes.KEYS.items()
+    for unit in filter(None, (key.unit, axes.decibel_unit(name), "km" * (key.unit == "m")))
+    for form in ("{}_({})", "{}({})", "{}_[{}]", "{}[{}]", "{}_{}")
+}
+
+
+@dataclass(frozen=True)
+class Points:
+    """`columns[key][i]` is the value of `key` at point i. A table of cases may name its points."""
+
+    columns: dict[str, Column]
+    is_grid: bool
+    names: list[str] | None = None
+
+    def __len__(self) -> int:
+        return len(next(iter(self.columns.values())))
+
+    def at(self, index: int) -> dict[str, Any]:
+        """One point, as keywords for `Scenario` and `solve`."""
+        return {name: _as_given(name, column[index]) for name, column in self.columns.items()}
+
+
+def _as_given(name: str, value: Any) -> Any:
+    key = axes.KEYS[name]
+    if isinstance(value, str):
+        return value
+    if math.isnan(value):
+        return None
+    if key.read is units.Power:
+        return f"{float(value)!r} W"
+    return int(value) if key.read is units.integer else float(value)
+
+
+def read_points(over: Any, defaults: Mapping[str, Any]) -> Points:
+    """A mapping is a grid. A DataFrame, a list of mappings or a CSV file's path is a table.
+
+    A table's blank cells take `defaults`.
+    """
+    if isinstance(over, Mapping):
+        return _grid(over)
+    if isinstance(over, str | os.PathLike):
+        rows = tables.read_table(over, _CSV_HEADINGS, text=LABELS)
+        with units.named(str(over)):
+            return _cases({f"line {row.line}": row.cells for row in rows}, defaults)
+    if hasattr(over, "columns") and hasattr(over, "isna"):
+        _read_headings(heading for heading in over.columns if not _is_label(heading))
+        over = over.astype(object).where(~over.isna(), "").to_dict("records")
+    if isinstance(over, Sequence) and all(isinstance(case, Mapping) for case in over):
+        return _cases({f"case {i}": case for i, case in enumerate(over, 1)}, defaults)
+    raise InputError(
+        f"Cannot sweep over {shown(over)}. Give a grid such as {{'budget': [1000, 2000]}}, or a "
+        "table of cases: a DataFrame, a list of dicts or the path of a CSV file."
+    )
+
+
+def _is_label(heading: object) -> bool:
+    return str(heading).strip().lower() in LABELS
+
+
+def _read_headings(headings: Iterable[Any]) -> dict[Any, tuple[str, str]]:
+    found: dict[Any, tuple[str, str]] = {}
+    for heading in headings:
+        name, unit = axes.read_heading(heading)
+        if any(name == other for other, _ in found.values()):
+            raise InputError(f"{name} is given twice. Give it once.")
+        found[heading] = name, unit
+    if not found:
+        raise InputError("There is nothing to sweep. Give at least one key and its values.")
+    return found
+
+
+def _grid(over: Mapping[Any, Any]) -> Points:
+    values, size = {}, 1
+    for heading, (name, unit) in _read_headings(over).items():
+        values[name] = axes.read_axis(name, over[heading], unit)
+        size *= len(values[name])
+        axes.check_size(size)
+    columns, repeats = {}, size
+    for name, axis in values.items():
+        repeats //= len(axis)
+        columns[name] = np.tile(np.repeat(axis, repeats), size // (repeats * len(axis)))
+    return Points(columns, is_grid=True)
+
+
+def _cases(cases: Mapping[str, Mapping[Any, Any]], defaults: Mapping[str, Any]) -> Points:
+    axes.check_size(len(cases))
+    headings = dict.fromkeys(heading for case in cases.values() for heading in case)
+    labels = [heading for heading in headings if _is_label(heading)][:1]
+    columns = {}
+    for heading, (name, unit) in _read_headings(h for h in headings if h not in labels).items():
+        entries = []
+        for place, case in cases.items():
+            with units.named(place):
+                entries.append(_cell(name, case.get(heading, ""), unit, defaults))
+        columns[name] = axes.as_column(name, entries)
+    names = [str(case.get(labels[0], "")) for case in cases.values()] if labels else None
+    return Points(columns, is_grid=False, names=names)
+
+
+def _cell(name: str, cell: object, unit: str, defaults: Mapping[str, Any]) -> Any:
+    if not isinstance(cell, str) or cell.strip():
+        return axes.read_one(name, cell, unit)
+    if name in axes.OPTIONS and defaults.get(name) is None:
+        raise InputError(f"{name} is blank. Fill it in, or give {name} for the whole sweep.")
+    return axes.read_one(name, defaults[name])

@@ -1,0 +1,84 @@
+"""A sweep's columns, and the solve of one point into one row."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hirs_opt import api
+from hirs_opt.errors import HirsError, InfeasibleError, InputError
+from hirs_opt.result import Result
+from hirs_opt.scenario import Scenario
+from hirs_opt.study.axes import OPTIONS
+
+Row = dict[str, Any]
+"""A point's results. A figure that is absent becomes NaN in the table, and never zero."""
+
+FIGURES = {
+    "n_active": "",
+    "n_passive": "",
+    "alpha": "",
+    "capacity": "bit/s/Hz",
+    "cost": "",
+    "objective_value": "",
+    "bound": "",
+    "gap": "",
+    "snr": "",
+    "power_drawn": "W",
+    "power_transmitted": "W",
+    "seconds": "s",
+}
+"""The attributes of a `Result` that every sweep has as columns, and their units."""
+
+EXTRA_FIGURES = {
+    "p1": dict.fromkeys(("half_width", "p2_loss", "p2_loss_half_width"), "bit/s/Hz"),
+    "p5": dict.fromkeys(("relaxed_n_active", "relaxed_n_passive"), ""),
+}
+
+
+def failure(status: str, reason: object) -> Row:
+    return {"status": status, "reason": str(reason)}
+
+
+@dataclass(frozen=True)
+class Study:
+    """What every point of a sweep has in common."""
+
+    scenario: Scenario
+    problem: str
+    method: str
+    options: dict[str, Any]
+    customize: Callable[[Any], object] | None = None
+
+    def figures(self) -> dict[str, str]:
+        return FIGURES | EXTRA_FIGURES.get(self.problem, {})
+
+    def row(self, point: Mapping[str, Any]) -> Row:
+        """The row of one point, whatever goes wrong there."""
+        try:
+            result = self._solve(point)
+        except InfeasibleError as error:
+            return failure("infeasible", error)
+        except HirsError as error:
+            return failure("invalid" if isinstance(error, InputError) else "failed", error)
+        except Exception as error:  # A user's function may raise anything.
+            return failure("failed", f"{type(error).__name__}: {error}")
+        figures = {name: getattr(result, name) for name in self.figures()}
+        figures |= {f"value_{name}": v for name, v in result.values.items() if np.ndim(v) == 0}
+        return {
+            "status": result.status,
+            "objective": result.objective,
+            "warnings": " | ".join(result.warnings),
+            **{name: float(value) for name, value in figures.items() if value is not None},
+        }
+
+    def _solve(self, point: Mapping[str, Any]) -> Result:
+        s = self.scenario.replace(**{key: v for key, v in point.items() if key not in OPTIONS})
+        options = self.options | {key: v for key, v in point.items() if key in OPTIONS}
+        if self.customize is None:
+            return api.solve(s, self.problem, self.method, **options)
+        solving = {key: options.pop(key, None) for key in ("time_limit", "solver")}
+        model = api.build(s, self.problem, self.method, **options)
+        self.customize(model)
+        return model.solve(**solving)

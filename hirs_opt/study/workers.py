@@ -1,0 +1,151 @@
+"""Solve points in this process, on new processes, or on a user's executor or Dask client."""
+
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import cloudpickle
+
+from hirs_opt import files
+from hirs_opt.errors import InputError, shown
+from hirs_opt.study.points import Points
+from hirs_opt.study.rows import Row, Study, failure
+
+Keep = Callable[[int, Row], None]
+"""Takes a finished point's index and row."""
+
+_AHEAD = 4096
+"""Points handed to a user's executor at a time: enough for a large cluster, and bounded."""
+
+_versions = cache(files.versions)
+
+
+def as_executor(executor: Any) -> Any:
+    """A `concurrent.futures` view of `executor`."""
+    if hasattr(executor, "get_executor"):
+        return executor.get_executor(pure=False)
+    if isinstance(executor, type) or not hasattr(executor, "submit"):
+        raise InputError(
+            f"executor is {shown(executor)}. Give a concurrent.futures executor or a Dask client."
+        )
+    return executor
+
+
+def solve_points(
+    study: Study, points: Points, indices: Sequence[int], keep: Keep, jobs: int, executor: Any
+) -> None:
+    """Call `keep` once for each of `indices`, as its row is finished."""
+    jobs = min(jobs, len(indices))
+    if executor is None and jobs <= 1:
+        for index in indices:
+            keep(index, study.row(points.at(index)))
+        return
+
+    parcel = _packed(study)
+    waiting, suspects = deque(indices), deque[int]()
+
+    def drain(pool: Any, queue: deque[int], ahead: int, lose: Callable[..., None]) -> None:
+        _drain(lambda i: pool.submit(_work, parcel, points.at(i)), queue, ahead, keep, lose)
+
+    def give_up(index: int, error: BaseException) -> None:
+        cause = " ".join(str(error).split())[:200]
+        keep(index, failure("failed", f"The worker failed. {type(error).__name__}: {cause}"))
+
+    if executor is not None:
+        drain(executor, waiting, _AHEAD, give_up)
+        for index in waiting:
+            keep(index, failure("failed", "The executor broke before this point. Use a new one."))
+        return
+
+    # A death takes down every point in flight. Run alone, only the guilty one fails again.
+    while waiting or suspects:
+        with _processes(jobs) as pool:
+            if suspects:
+                drain(pool, suspects, 1, give_up)
+            else:
+                drain(pool, waiting, 2 * jobs, lambda index, _: suspects.append(index))
+
+
+def _drain(
+    submit: Callable[[int], Future[Row]],
+    queue: deque[int],
+    ahead: int,
+    keep: Keep,
+    lose: Callable[[int, BaseException], None],
+) -> None:
+    """Work through `queue` until it is empty or the executor breaks."""
+    running: dict[Future[Row], int] = {}
+    broken = False
+    try:
+        while running or (queue and not broken):
+            try:
+                while queue and not broken and len(running) < ahead:
+                    running[submit(queue[0])] = queue[0]
+                    queue.popleft()
+            except (BrokenExecutor, RuntimeError):  # The latter says that it has been shut down.
+                broken = True
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                index = running.pop(future)
+                try:
+                    row = future.result()
+                except Exception as error:
+                    broken |= isinstance(error, BrokenExecutor)
+                    lose(index, error)
+                else:
+                    keep(index, row)
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _packed(study: Study) -> bytes:
+    """cloudpickle carries lambdas and notebook functions, whichever pickler the executor has."""
+    try:
+        return cloudpickle.dumps((study, _versions()))
+    except Exception as error:
+        raise InputError(
+            f"customize cannot be sent to a worker: {error}. Make it self-contained, or use jobs=1."
+        ) from None
+
+
+def _work(parcel: bytes, point: dict[str, Any]) -> Row:
+    study, versions = cloudpickle.loads(parcel)
+    for name, version in _versions().items():
+        if version != versions[name]:  # The table could not say which version made this row.
+            return failure("failed", f"The worker has {name} {version}. Install {versions[name]}.")
+    return study.row(point)
+
+
+@contextmanager
+def _processes(jobs: int) -> Iterator[Any]:
+    """New interpreters, since a fork can hang in HiGHS. loky's do not run the user's script."""
+    import loky
+
+    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    pool = loky.ProcessPoolExecutor(
+        jobs, initializer=_follow, initargs=(os.getpid(),), env=one_thread
+    )
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _follow(parent: int) -> None:
+    """Leave Ctrl-C to the sweep's own process, and do not outlive it if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":  # On Windows a launcher stands between the two.
+        threading.Thread(target=watch, daemon=True).start()
