@@ -11,7 +11,7 @@ from hirs_opt import enumeration, extensions, routes
 from hirs_opt.design import breaks, read_design, report, violations
 from hirs_opt.errors import InputError
 from hirs_opt.result import Result
-from hirs_opt.scenario import Scenario, extensions_in
+from hirs_opt.scenario import Scenario, check_scenario, extensions_in
 
 if TYPE_CHECKING:
     from hirs_opt.network import Network
@@ -81,7 +81,7 @@ def build(
             raise InputError("A network holds its own objective and target. Give method alone.")
         return network.build(scenario, method)
 
-    problem = routes.read_problem(problem)
+    scenario, problem = check_scenario(scenario), routes.read_problem(problem)
     explicit = next(name for name in routes.METHODS[problem] if name != "enumeration")
     method = routes.choose(scenario, problem, method or explicit, options)
     if method == "enumeration":

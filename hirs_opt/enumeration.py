@@ -40,7 +40,7 @@ def solve(s: Scenario, problem: str = "p2", target_capacity: float | None = None
 
 def unreachable(target: float, most: float) -> str:
     return (
-        f"target_capacity {target:.9g} cannot be reached: the best capacity is {most:.6f} "
+        f"target_capacity {target:.9g} cannot be reached: the best capacity is {most:.8g} "
         "bit/s/Hz. Lower the target, or raise the budget."
     )
 

@@ -60,6 +60,7 @@ def shared_power(m: Any, total: str) -> None:
     """The base station and the amplifiers share `total`, which replaces both P_B and P_I."""
     _require(m, "shared_power", *_MINLP)
     watts = _read("shared_power", total)
+    _check_attained(varying=True, circuit=m.native.component("circuit_power"))
     share = m.add_variable("tx_share", upper=1, meaning="P_B over the shared power")
     m.tx_power.expr = float(watts) * share
     if "power" in m.constraints:
@@ -73,9 +74,13 @@ def energy_efficiency(m: Any, *, circuit_power: str = "0 W") -> None:
     _require(m, "energy_efficiency", *_MINLP)
     import pyomo.environ as pyo
 
-    fixed = float(_read("circuit_power", circuit_power))
-    consumed = m.tx_power + m.amplification_power + m.static_power + fixed
-    m.native.del_component("energy_efficiency")
+    circuit = pyo.Expression(expr=float(_read("circuit_power", circuit_power)))
+    circuit.construct()
+    _check_attained(varying=not m.tx_power.is_fixed(), circuit=circuit)
+    for name in ("energy_efficiency", "circuit_power"):
+        m.native.del_component(name)
+    m.native.circuit_power = circuit
+    consumed = m.tx_power + m.amplification_power + m.static_power + m.circuit_power
     m.native.energy_efficiency = pyo.Expression(expr=m.capacity / consumed)
     m.set_objective(m.energy_efficiency)
 
@@ -124,6 +129,14 @@ def _apply(m: "Model[Any]", s: Scenario) -> None:
 def _require(m: object, extension: str, remedy: str, kinds: tuple[str, ...]) -> None:
     if type(m).__name__ not in kinds:  # By name, so that neither CVXPY nor Pyomo need be loaded.
         raise InputError(f"This model cannot take {extension}. Build {remedy}.")
+
+
+def _check_attained(*, varying: bool, circuit: Any) -> None:
+    if varying and circuit is not None and circuit() == 0:
+        raise InputError(
+            "With shared_power, energy efficiency keeps rising as P_B falls to zero, so no design "
+            "is best. Give circuit_power."
+        )
 
 
 def _read(key: str, value: object) -> Any:

@@ -227,8 +227,9 @@ def extensions_in(s: Scenario) -> list[str]:
     return [key for key in EXTENSION_KEYS if getattr(s, key) != DEFAULTS[key]]
 
 
-def check_scenario(s: object) -> None:
+def check_scenario(s: object) -> Scenario:
     if not isinstance(s, Scenario):
         raise InputError(
             f"Expected a Scenario, not {shown(s)}. Use Scenario(...) or Scenario.load(path)."
         )
+    return s

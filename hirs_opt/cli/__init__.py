@@ -8,7 +8,7 @@ import typer
 from typer.core import TyperGroup
 
 from hirs_opt import files
-from hirs_opt.cli import figures, plan, sweep, verify
+from hirs_opt.cli import export, figures, init, plan, solve, sweep, verify
 from hirs_opt.cli.output import complain
 from hirs_opt.errors import HirsError, InfeasibleError, InputError
 
@@ -58,5 +58,14 @@ def _main(
     """Find the best mix of active and passive elements for a reflecting surface."""
 
 
-for _command in (verify.verify, plan.plan, sweep.sweep, figures.figures):
+for _command in (
+    solve.solve,
+    solve.evaluate,
+    init.init,
+    verify.verify,
+    export.export,
+    plan.plan,
+    sweep.sweep,
+    figures.figures,
+):
     app.command()(_command)

@@ -141,7 +141,8 @@ class Model(ABC, Generic[R]):
     def _infeasible(self, clock: Clock, solver: Any) -> HirsError:
         """Find a minimal conflict: leave out each constraint in turn, for good if it can go."""
         left_out: list[str] = []
-        conflict, sure = [], True
+        conflict: list[str] = []
+        sure = True
         for name in self._suspects():
             with self._without([*left_out, name]):
                 feasible = self._is_feasible(Clock(min(clock.left, _SECONDS_PER_TRIAL)), solver)

@@ -27,6 +27,8 @@ MEANINGS = {
     "tx_power": "P_B, in watts",
     "amplification_power": "the mean output of all amplifiers, in watts",
     "static_power": "the elements' static power, in watts",
+    "circuit_power": "a fixed draw, in watts",
+    "energy_efficiency": "capacity over all the power used, in bit/s/Hz per watt",
     "snr": "mean signal over mean noise, linear",
     "capacity": "log2(1 + snr), in bit/s/Hz",
     "budget": "cost ≤ W_0",
@@ -75,10 +77,13 @@ class CountModel(PyomoModel[Result]):
     @property
     def has_active(self) -> Any:
         """A binary variable that is 1 exactly when `n_active` is positive."""
+        self._declare_has_active()
+        return self.native.has_active
+
+    def _declare_has_active(self) -> None:
         if self.native.component("has_active") is None:
             self.native.has_active = pyo.Var(domain=pyo.Binary)
             self._own_variables[id(self.native.has_active)] = self.native.has_active
-        return self.native.has_active
 
     def _limit(self, name: str, dropped: Any) -> Any:
         return self.native.limit[name].value if self._intact(name) else dropped

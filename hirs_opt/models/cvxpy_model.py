@@ -1,7 +1,9 @@
 """Editing, solving and checking for the models that are written in CVXPY."""
 
+import math
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
@@ -19,6 +21,7 @@ from hirs_opt.solvers.outcome import LOCK, Clock, Outcome
 class CvxpyModel(Model[Result]):
     """A CVXPY problem cannot change, so each edit assigns a new one to `native`. Users may too."""
 
+    _goal_name: str
     _decisions: tuple[str, ...]
     _quantities: tuple[str, ...] = ()
 
@@ -141,8 +144,6 @@ class CvxpyModel(Model[Result]):
         sense = "maximize" if isinstance(objective, cp.Maximize) else "minimize"
         return [*self._decisions, *self._declared], list(self._quantities), f"{sense} {goal}"
 
-    _goal_name: str
-
     def _added_variables(self) -> list[Any]:
         return [v for v in self.native.variables() if v.id not in self._own_variables]
 
@@ -222,45 +223,34 @@ class CvxpyModel(Model[Result]):
 
     def _read(self, name: str, result: Result) -> ConstraintReport:
         """The price is that of relaxing all of a constraint's rows together."""
-        readings, price = [], 0.0 if result.status == "optimal" else None
-        for row in self._named()[name]:
-            solved = self._solved[row.id]
-            value, limit, room = _reading(row)
-            sizes = self._scaled.tolerance(solved) if solved is row else 1e-7 * np.abs(limit)
-            binds = np.ravel(room <= 100 * sizes)
-            tightest = np.argmin(room)
-            readings.append(
-                (room.flat[tightest], value.flat[tightest], limit.flat[tightest], binds.any())
-            )
-            dual = self._scaled.dual(solved) if solved is row else None
-            known = (
-                dual is not None and price is not None and isinstance(row, Inequality | Equality)
-            )
-            price = price + float(np.sum(np.abs(dual))) if known else None
-        room, value, limit, _ = min(readings)
-        binding = any(reading[3] for reading in readings)
-        factor, goal_unit = self._price_unit(result)
-        return ConstraintReport(
-            name=name,
-            value=float(value),
-            limit=float(limit),
-            slack=0.0 if binding else float(room),
-            binds=bool(binding),
-            price=None if price is None else price * factor * bool(binding),
-            price_unit="" if price is None else f"{goal_unit} per unit",
-            price_method=None if price is None else "dual",
+        rows = self._named()[name]
+        room, value, limit, binds = min(map(self._tightest, rows), key=lambda r: (not r[3], r[0]))
+        report = ConstraintReport(
+            name=name, value=value, limit=limit, slack=0.0 if binds else room, binds=binds
         )
+        plain = all(self._solved[r.id] is r and isinstance(r, Inequality | Equality) for r in rows)
+        duals = [self._scaled.dual(row) for row in rows] if plain else [None]
+        if result.status != "optimal" or any(dual is None for dual in duals):
+            return report
+        factor, goal_unit = self._price_unit(result)
+        price = factor * sum(float(np.abs(np.asarray(dual)).sum()) for dual in duals)
+        unit = f"{goal_unit} per unit"
+        return replace(report, price=price * binds, price_unit=unit, price_method="dual")
+
+    def _tightest(self, row: Any) -> tuple[float, float, float, bool]:
+        """The slack, value and limit of a row's tightest entry, and whether it binds."""
+        if not isinstance(row, Inequality | Equality):
+            return math.nan, math.nan, math.nan, False
+        low, high = row.args
+        sides = (high, low) if low.is_constant() else (low, high)
+        room = -row.expr.value if isinstance(row, Inequality) else 0 * row.expr.value
+        size = np.maximum(np.abs(low.value), np.abs(high.value))
+        if self._solved[row.id] is row:
+            size = np.maximum(size, self._scaled.size(row) / 10)
+        columns = np.broadcast_arrays(room, sides[0].value, sides[1].value, room <= 1e-6 * size)
+        room, value, limit, binds = (column.flat[np.argmin(room / size)] for column in columns)
+        return float(room), float(value), float(limit), bool(binds)
 
     def _price_unit(self, result: Result) -> tuple[float, str]:
         """The factor from the native objective to the one that users see, and that one's unit."""
         return 1.0, "objective"
-
-
-def _reading(row: Any) -> Any:
-    """Each entry's value, limit and slack."""
-    if not isinstance(row, Inequality | Equality):
-        return np.broadcast_arrays(np.asarray(row.violation(), dtype=float), 0.0, np.nan)
-    low, high = row.args
-    value, limit = (high, low) if low.is_constant() else (low, high)
-    room = high.value - low.value if isinstance(row, Inequality) else -np.abs(row.expr.value)
-    return np.broadcast_arrays(value.value, limit.value, room)

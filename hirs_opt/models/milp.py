@@ -52,7 +52,7 @@ def add_table(m: Any, candidates: list[int], need: list[float]) -> Any:
     needed = sum(p * z[a] for a, p in zip(candidates, need, strict=True))
     t.level = pyo.Constraint(expr=m.n_passive >= needed)
     if m.component("has_active") is not None:
-        t.any_active = pyo.Constraint(expr=m.has_active == 1 - (z[0] if 0 in z else 0))
+        t.any_active = pyo.Constraint(expr=m.has_active == sum(z[a] for a in candidates if a))
     return z
 
 
@@ -91,7 +91,7 @@ class Milp(CountModel):
             on_capacity = any(variable is self.native.definitions.capacity for variable in used)
             if on_capacity or scaling.linear_form(row).nonlinear_expr is not None:
                 raise InputError(
-                    f"{name!r} is not linear in the counts, so the MILP cannot honour it. {_USE_MINLP}"
+                    f"The MILP cannot honour {name!r}: it is not linear in counts. {_USE_MINLP}"
                 )
 
     def _design(self) -> Design:
@@ -142,7 +142,7 @@ class Milp(CountModel):
         if not len(a):
             return None
         z = add_table(self.native, a.tolist(), np.maximum(np.ceil(shortfall), 0).tolist())
-        guide = np.round(np.maximum(shortfall, -1e9), 3).tolist()
+        guide: Any = np.round(np.maximum(shortfall, -1e9), 3).tolist()
         return self.native.n_passive - sum(g * z[n] for n, g in zip(z, guide, strict=True))
 
     def _at_level(self, clock: Clock, solver: Any, *table: Any) -> Outcome:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from hirs_opt.link import Hops, Link
+from hirs_opt.link import Hops, Link, snr_for
 from hirs_opt.models.counts import counts
 from hirs_opt.scenario import Scenario
 
@@ -28,7 +28,8 @@ def minlp(s: Scenario, problem: str, target: float | None) -> Any:
     if target is None:
         m.objective = pyo.Objective(expr=m.capacity, sense=pyo.maximize)
     else:
-        m.target = pyo.Constraint(expr=m.snr >= pyo.exp(m.limit["target"] * math.log(2)) - 1)
+        m.definitions.target_snr = pyo.Param(initialize=snr_for(target), mutable=True)
+        m.target = pyo.Constraint(expr=m.snr >= m.definitions.target_snr)
         m.objective = pyo.Objective(expr=m.cost, sense=pyo.minimize)
     return m
 
@@ -36,7 +37,7 @@ def minlp(s: Scenario, problem: str, target: float | None) -> Any:
 def _define_quantities(m: Any, s: Scenario) -> None:
     """Tie SNR to the design by equalities, so that a user's constraint on it is exact."""
     link, d = Link.of(s), m.definitions
-    unit = d.unit = pyo.Param(UNITS, initialize=1.0, mutable=True)
+    unit = d.unit = pyo.Param([*UNITS, "noise"], initialize=1.0, mutable=True)
     x = d.scaled = pyo.Var([*UNITS, "alpha_sum"], domain=pyo.NonNegativeReals)
 
     m.tx_power = pyo.Expression(expr=float(s.tx_power))
@@ -50,8 +51,8 @@ def _define_quantities(m: Any, s: Scenario) -> None:
     alpha_sum = pyo.sqrt(unit["n_active"] * unit["gain_sum"]) * x["alpha_sum"]
     in_phase = float(link.direct) + float(link.coherent) * (alpha_sum + n_passive)
     scattered = float(link.scattered) * (m.gain_sum + n_passive) + float(link.direct_scatter)
-    signal = (unit["amplitude"] * x["amplitude"]) ** 2 + scattered
-    noise = 1 + float(link.noise) * m.gain_sum
+    signal = (unit["amplitude"] ** 2 * x["amplitude"] ** 2 + scattered) / unit["noise"]
+    noise = (1 + float(link.noise) * m.gain_sum) / unit["noise"]
 
     d.active_count = pyo.Constraint(expr=unit["n_active"] * x["n_active"] == m.n_active)
     d.passive_count = pyo.Constraint(expr=n_passive == m.n_passive)

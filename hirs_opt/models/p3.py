@@ -168,7 +168,8 @@ class P3(CvxpyModel):
 
     def _dinkelbach(self, clock: Clock, solver: Any) -> Outcome:
         """Maximise signal − level·noise, and raise the level, until no design reaches it."""
-        reached, bound, best = -math.inf, math.inf, []
+        reached, bound = -math.inf, math.inf
+        best: list[tuple[Any, Any]] = []
         for solves in range(1, 51):
             outcome = super()._optimise(clock, solver)
             if not outcome.has_solution:

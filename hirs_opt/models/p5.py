@@ -1,6 +1,7 @@
 """P5: real counts under line of sight, at full power. See `formulations/p5.md`."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -37,7 +38,7 @@ class P5Model(CvxpyModel):
 
     def __init__(self, s: Scenario) -> None:
         self.scenario = s
-        self._los = Link.of(s.replace(rician="los", rician_bs=None, rician_user=None))
+        self._los = replace(Link.of(s), coherence=1.0)
         self._ratio = s.active_cost / s.passive_cost
         xi2, xi3 = math.sqrt(self._los.power) / self._ratio, s.budget / s.active_cost
         self._unit = min(xi3, xi2**2, Budget.of(s).max_elements)
@@ -78,7 +79,6 @@ class P5Model(CvxpyModel):
         return Relaxed(a, p, self._capacity(math.sqrt(self._los.power * a) + p))
 
     def _capacity(self, amplitude_sum: float) -> float:
-        """The line-of-sight capacity. Quantised phases scatter a little, which P5 leaves out."""
         link = self._los
         return float(capacity_of(link.signal(amplitude_sum, 0) / (1 + link.noise * link.power)))
 

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import pyomo.environ as pyo
 from pyomo.common.errors import PyomoException
 from pyomo.common.modeling import unique_component_name
+from pyomo.common.numeric_types import RegisterNumericType
 from pyomo.core.expr.visitor import identify_variables
 
 from hirs_opt import files
@@ -17,6 +18,12 @@ from hirs_opt.models.base import Model, broken_row
 from hirs_opt.models.explanation import ConstraintReport, Explanation, R
 from hirs_opt.solvers import mixed_integer, scaling
 from hirs_opt.solvers.outcome import LOCK, Clock, Outcome
+from hirs_opt.units import Power
+
+RegisterNumericType(Power)
+
+Snapshot = list[tuple[Any, Any]]
+"""Variables or parameters, each with its value."""
 
 _KNOWN_PARTS = {"Var", "Param", "Expression", "Constraint", "Objective", "Block", "Suffix"}
 _KNOWN_PARTS |= {"Set", "RangeSet", "SetOf"}
@@ -132,12 +139,11 @@ class PyomoModel(Model[R]):
             part.parent_block().del_component(part)
 
     def _resolve(self, variable: Any) -> tuple[str, Any]:
+        found: Any = variable
         if isinstance(variable, str):
             found = self.native.find_component(variable) if variable.isprintable() else None
             if found is None and variable in self._meanings:
                 found = getattr(self, variable, None)
-        else:
-            found = variable
         if getattr(found, "ctype", None) not in (pyo.Var, pyo.Expression) or found.is_indexed():
             variables, quantities, _ = self._contents()
             raise unknown("scalar variable", str(variable), variables + quantities)
@@ -227,13 +233,13 @@ class PyomoModel(Model[R]):
             if not all(scaling.holds(row) for row in part.values() if row.active)
         ]
 
-    def _snapshot(self) -> list[tuple[Any, Any]]:
+    def _snapshot(self) -> Snapshot:
         return [(v, v.value) for v in self.native.component_data_objects(pyo.Var)]
 
-    @staticmethod
-    def _restore(values: list[tuple[Any, Any]]) -> None:
-        for variable, value in values:
-            variable.set_value(value, skip_validation=True)
+    def _restore(self, values: Snapshot) -> None:
+        with mixed_integer.quiet():  # Pyomo would remark on a value that a new bound excludes.
+            for holder, value in values:
+                holder.value = value
 
     @contextmanager
     def _aiming_at(self, expression: Any, sense: Any = pyo.maximize) -> Iterator[None]:
@@ -340,19 +346,13 @@ def _signature(part: Any) -> list[Any]:
     return [row.expr for row in part.values() if row.active]
 
 
-def _nearest(variable: Any, value: float) -> float:
-    low, high = variable.bounds
-    value = round(value) if variable.is_integer() else value
-    return min(max(value, value if low is None else low), value if high is None else high)
-
-
 def _in_domain(variable: Any) -> bool:
     if variable.value is None:
         raise InputError(f"{variable.name!r} is fixed without a value. Give it one.")
-    return bool(_nearest(variable, variable.value) == variable.value)
+    return bool(scaling.nearest(variable, variable.value) == variable.value)
 
 
 def _tidy(variable: Any) -> None:
     """Round off a solver's tolerance. A variable that no row uses goes to zero, if it may."""
     if not variable.fixed:
-        variable.set_value(_nearest(variable, variable.value or 0), skip_validation=True)
+        variable.set_value(scaling.nearest(variable, variable.value or 0), skip_validation=True)

@@ -57,11 +57,10 @@ class ScaledProblem:
 
     def holds(self, row: Any) -> bool:
         """Whether `row` holds at the variables' values, to a solver's tolerance of its size."""
-        size = self._sizes[row.id]
-        return bool(np.all(row.violation() <= self.tolerance(row) * np.ones_like(size)))
+        return bool(np.all(row.violation() <= 1e-7 * self.size(row)))
 
-    def tolerance(self, row: Any) -> Any:
-        return 1e-7 * self._sizes[row.id]
+    def size(self, row: Any) -> Any:
+        return self._sizes[row.id]
 
     def dual(self, row: Any) -> Any:
         """The dual values of `row`, in its own unit and the objective's; None if there are none."""

@@ -52,6 +52,13 @@ def is_whole(row: Any) -> bool:
     return all(variable.is_integer() for variable in variables_in(row))
 
 
+def nearest(variable: Any, value: float) -> float:
+    """The value that `variable` may take that is nearest to `value`."""
+    low, high = variable.bounds
+    value = round(value) if variable.is_integer() else value
+    return min(max(value, value if low is None else low), value if high is None else high)
+
+
 def magnitude(node: Any) -> float:
     """The size of the terms that make up `node`'s value, before any of them cancel."""
     if isinstance(node, expr.SumExpression):
@@ -124,9 +131,7 @@ def _at_one(rows: list[Any]) -> Iterator[None]:
     """Put every free variable of `rows` as near to 1 as its bounds allow."""
     saved = ComponentMap((v, v.value) for row in rows for v in variables_in(row))
     for variable in saved:
-        low, high = variable.bounds
-        typical = min(max(1, -math.inf if low is None else low), math.inf if high is None else high)
-        variable.set_value(typical, skip_validation=True)
+        variable.set_value(nearest(variable, 1), skip_validation=True)
     try:
         yield
     finally:

@@ -4,7 +4,10 @@ Pyomo's `scip_direct` misreads two-sided rows that hold a constant, and hangs wh
 pipe. This route does neither.
 """
 
+import os
 import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,19 +18,21 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 from hirs_opt.errors import InputError, SolverError
 from hirs_opt.solvers.outcome import Clock, Outcome
 
-_SETTINGS = {
+_SETTINGS: dict[str, Any] = {
     "numerics/feastol": 1e-8,  # SCIP has been reported wrong at 1e-9.
     # Aggregation would put counts back in place of their scaled copies.
     "presolving/donotaggr": True,
     "presolving/donotmultaggr": True,
-    # Asking the LP solver for more than it can give makes it print to the terminal.
+    # The LP solver cannot go much below the tolerance above.
     "constraints/nonlinear/tightenlpfeastol": False,
 }
 
 
+_SECOND_TRY = {"lp/scaling": 2, "randomization/permutevars": True, "lp/initalgorithm": "p"}
+"""For when the LP solver gives up on its first path."""
+
+
 def solve(native: Any, clock: Clock, gap: float) -> Outcome:
-    scip = pyscipopt.Model()
-    scip.hideOutput()
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.nl")
         try:
@@ -37,18 +42,11 @@ def solve(native: Any, clock: Clock, gap: float) -> Outcome:
             return Outcome("infeasible")
         names = {f"x{index}": variable for index, variable in enumerate(written.variables)}
         path.with_suffix(".col").write_text("".join(f"{name}\n" for name in names))
+        settings = _SETTINGS | {"limits/gap": gap}
         try:
-            scip.readProblem(str(path))
-        except OSError:
-            raise InputError(
-                "SCIP cannot read this model. Use only +, −, ×, /, powers, sqrt, log, exp and abs."
-            ) from None
-
-    scip.setParams(_SETTINGS | {"limits/gap": gap, "limits/time": clock.left})
-    try:
-        scip.optimizeNogil()
-    except Exception as error:  # PySCIPOpt raises the bare base class.
-        raise SolverError(f"SCIP failed ({error}). Try another method.") from None
+            scip = _run(path, settings, clock)
+        except SolverError:
+            scip = _run(path, settings | _SECOND_TRY, clock)
 
     status = scip.getStatus()
     if status == "userinterrupt":
@@ -66,3 +64,34 @@ def solve(native: Any, clock: Clock, gap: float) -> Outcome:
     bound = scip.getDualbound()
     stop: Any = "time_limit" if status == "timelimit" else "solved"
     return Outcome(stop, found, bound if abs(bound) < scip.infinity() else None)
+
+
+def _run(path: Path, settings: dict[str, Any], clock: Clock) -> Any:
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    scip.setParams(settings | {"limits/time": clock.left})
+    with _muted():
+        try:
+            scip.readProblem(str(path))
+        except OSError:
+            raise InputError(
+                "SCIP cannot read this model. Use only +, −, ×, /, powers, sqrt, log, exp and abs."
+            ) from None
+        try:
+            scip.optimizeNogil()
+        except Exception as error:  # PySCIPOpt raises the bare base class.
+            raise SolverError(f"SCIP failed ({error}). Try another method.") from None
+    return scip
+
+
+@contextmanager
+def _muted() -> Iterator[None]:
+    """SCIP's LP solver and signal handler write to the terminal even when SCIP is told not to."""
+    with ExitStack() as undo, Path(os.devnull).open("w") as nowhere:
+        for descriptor in (1, 2):
+            with suppress(OSError):  # A process without a console has neither.
+                saved = os.dup(descriptor)
+                undo.callback(os.close, saved)
+                undo.callback(os.dup2, saved, descriptor)
+                os.dup2(nowhere.fileno(), descriptor)
+        yield

@@ -1,0 +1,224 @@
+"""`hirs-opt solve` and `hirs-opt evaluate`."""
+
+import math
+from dataclasses import asdict, replace
+from typing import Annotated, Any
+
+import typer
+
+from hirs_opt import api, comparison, units
+from hirs_opt.channel.simulation import Simulation, disagreement, quick_estimate
+from hirs_opt.cli import options
+from hirs_opt.cli.output import figure, print_json, print_table, say, warn
+from hirs_opt.errors import InfeasibleError, SolverError
+from hirs_opt.result import Result
+from hirs_opt.scenario import extensions_in
+
+_DESIGN = ("active", "passive", "α")
+_GOALS = {
+    "capacity": "the highest capacity",
+    "cost": "the least cost",
+    "energy_efficiency": "the highest energy efficiency",
+    "relaxed_capacity": "the better rounding of the relaxed optimum",
+    "in_phase_amplitude": "the best phase shifts",
+}
+
+
+def solve(
+    file: options.File = None,
+    settings: options.Settings = None,
+    problem: options.Problem = "p2",
+    method: Annotated[str, typer.Option(help="all, enumeration, minlp, milp or socp.")] = "all",
+    target_capacity: options.TargetCapacity = None,
+    n_active: Annotated[int | None, typer.Option(help="The active count, for P3.")] = None,
+    n_passive: Annotated[int | None, typer.Option(help="The passive count, for P3.")] = None,
+    draws: Annotated[int | None, typer.Option(help="The number of draws, for P1.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The seed of the draws, for P1.")] = None,
+    time_limit: options.TimeLimit = 60,
+    solver: Annotated[str | None, typer.Option(help="Another installed solver.")] = None,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="Show each constraint's slack and price.")
+    ] = False,
+    json: options.Json = False,
+) -> None:
+    """Find the best design, by every route side by side or by one."""
+    s = options.read_scenario(file, settings)
+    request: dict[str, Any] = {"target_capacity": target_capacity, "draws": draws, "seed": seed}
+    request |= {"n_active": n_active, "n_passive": n_passive}
+    running: dict[str, Any] = {"time_limit": time_limit, "solver": solver}
+    if method.strip().lower() == "all":
+        routes = comparison.every_route(s, problem, request | running)
+    else:
+        result = api.solve(s, problem, method, **request, **running)
+        routes = comparison.Routes({result.method: result})
+    result, simulated = _with_simulation(routes.answer)
+
+    rivals: dict[str, Result] = {}
+    if result.problem in ("p2", "p4") and result.objective == "capacity" and not extensions_in(s):
+        rivals = {"paper": comparison.paper_design(s), **comparison.baselines(s)}
+    explanation = None
+    if explain:
+        explicit = None if result.method == "enumeration" else result.method
+        explanation = api.build(s, problem, explicit, **request).explain(**running)
+
+    if json:
+        extras = {"routes": _routes_json(routes), "agree": routes.agree}
+        if rivals:
+            extras["paper"] = {**_brief(rivals["paper"]), "buildable": _buildable(rivals["paper"])}
+            extras["baselines"] = {n: _brief(r) for n, r in rivals.items() if n != "paper"}
+        if explanation is not None:
+            extras["constraints"] = [asdict(report) for report in explanation]
+        print_json({**_json(result, simulated), **extras})
+    else:
+        say(f"{result.problem.upper()}, {_GOALS[result.objective]}: {result.status}", "bold")
+        _print_design(result, simulated)
+        _print_routes(routes)
+        _print_rivals(result, rivals)
+        if explanation is not None:
+            say(f"\n{explanation}")
+        _print_warnings(result)
+
+    for name, reason in routes.failed.items():
+        raise SolverError(f"The {name} route failed. {reason}")
+    if not routes.agree:
+        raise SolverError("The routes disagree. Do not use these figures, and report the scenario.")
+
+
+def evaluate(
+    n_active: Annotated[int, typer.Option(help="The number of active elements.")],
+    n_passive: Annotated[int, typer.Option(help="The number of passive elements.")],
+    file: options.File = None,
+    settings: options.Settings = None,
+    alpha: Annotated[
+        str | None, typer.Option(help="The amplitude, linear or in dB. By default, the best.")
+    ] = None,
+    json: options.Json = False,
+) -> None:
+    """Give the capacity of a design, and check it against the constraints."""
+    s = options.read_scenario(file, settings)
+    result, simulated = _with_simulation(api.evaluate(s, n_active, n_passive, alpha))
+    if json:
+        print_json(_json(result, simulated))
+    else:
+        say(f"The design is {result.status}", "bold")
+        _print_design(result, simulated)
+        _print_warnings(result)
+    if result.status == "infeasible":
+        raise InfeasibleError(result.warnings[0])
+
+
+def _with_simulation(result: Result) -> tuple[Result, Simulation | None]:
+    simulated = None if result.problem == "p1" else quick_estimate(result)
+    notes = [] if simulated is None else disagreement(result, simulated)
+    return replace(result, warnings=(*result.warnings, *notes)), simulated
+
+
+def _json(result: Result, simulated: Simulation | None) -> dict[str, Any]:
+    names = ("capacity", "half_width", "draws")
+    estimate = simulated and {name: getattr(simulated, name) for name in names}
+    return {**result.to_dict(), "simulated": estimate}
+
+
+def _brief(result: Result) -> dict[str, Any]:
+    names = ("status", "n_active", "n_passive", "alpha", "capacity", "cost")
+    return {name: getattr(result, name) for name in names}
+
+
+def _buildable(result: Result) -> bool:
+    return result.status == "feasible"
+
+
+def _routes_json(routes: comparison.Routes) -> dict[str, Any]:
+    entries: dict[str, Any] = {
+        name: {**_brief(r), "bound": r.bound, "gap": r.gap, "seconds": r.seconds}
+        for name, r in routes.results.items()
+    }
+    for status, reasons in (("skipped", routes.skipped), ("failed", routes.failed)):
+        entries |= {name: {"status": status, "reason": reason} for name, reason in reasons.items()}
+    return entries
+
+
+def _print_design(r: Result, simulated: Simulation | None) -> None:
+    alpha = "" if r.alpha is None else f" at α = {r.alpha:.4f}"
+    spread = "" if r.half_width is None else f" ± {_width(r.half_width)}"
+    lines = {
+        "design": f"{r.n_active} active{alpha}, {r.n_passive} passive, cost {r.cost:.10g}",
+        "capacity": f"{r.capacity:.6f}{spread} bit/s/Hz",
+    }
+    if simulated is not None:
+        lines["simulated"] = (
+            f"{simulated.capacity:.4f} ± {_width(simulated.half_width)} (ergodic, 95 %)"
+        )
+    elif r.problem != "p1":
+        lines["simulated"] = "too large to simulate quickly; use ho.simulate"
+    if r.p2_loss is not None and r.p2_loss_half_width is not None:
+        apart = abs(r.p2_loss) > r.p2_loss_half_width
+        loss = f"{r.p2_loss:.4f} ± {_width(r.p2_loss_half_width)} bit/s/Hz"
+        lines["P2 design"] = f"loses {loss}" if apart else f"cannot be told apart ({loss})"
+    if r.relaxed_n_active is not None:
+        counts = f"{r.relaxed_n_active:.2f} active, {r.relaxed_n_passive:.2f} passive"
+        lines["relaxed"] = f"{counts}, {r.objective_value:.6f} bit/s/Hz under LoS"
+    if r.scenario.shared_power is not None:
+        lines["P_B"] = f"{units.dbm(r.power_transmitted):.2f} dBm"
+    if r.objective == "energy_efficiency":
+        lines["efficiency"] = f"{r.objective_value:.6g} bit/s/Hz/W"
+    if r.power_drawn:
+        lines["amplifiers"] = f"{units.dbm(r.power_drawn):.2f} dBm"
+    for label, text in lines.items():
+        say(f"  {label:<11}{text}")
+
+
+def _width(half_width: float) -> str:
+    """Rounded up, so that an interval never looks narrower than it is."""
+    return f"{math.ceil(half_width * 1e4) / 1e4:.4f}"
+
+
+def _counts(r: Result) -> tuple[object, ...]:
+    return r.n_active, r.n_passive, figure(r.alpha, ".3f")
+
+
+def _print_routes(routes: comparison.Routes) -> None:
+    goal = routes.answer.objective
+    form = ".6f" if goal.endswith("capacity") else ".8g"
+    rows = [
+        (
+            name,
+            r.status,
+            *_counts(r),
+            *(figure(x, form) for x in (r.objective_value, r.bound)),
+            f"{r.seconds:.3f}",
+        )
+        for name, r in routes.results.items()
+    ]
+    say()
+    heading = goal if goal in ("capacity", "cost") else "objective"
+    print_table(("route", "status", *_DESIGN, heading, "bound", "seconds"), rows, left=2)
+    for name, reason in routes.skipped.items():
+        say(f"Skipped {name}: {reason}.")
+    proven = [name for name, result in routes.results.items() if result.status == "optimal"]
+    if len(proven) > 1 and routes.agree:
+        say(f"{'The routes' if len(proven) == len(rows) else 'The proven routes'} agree to 1e-6.")
+
+
+def _print_rivals(best: Result, rivals: dict[str, Result]) -> None:
+    if not rivals:
+        return
+    labels = {name: name.replace("_", " ") for name in rivals} | {"paper": "paper's algorithm"}
+    rows = [
+        (labels[name], *_counts(r), figure(r.capacity), f"{r.capacity - best.capacity:+.6f}")
+        for name, r in rivals.items()
+    ]
+    say()
+    print_table(("compared with", *_DESIGN, "capacity", "difference"), rows)
+    paper, s = rivals["paper"], best.scenario
+    if _buildable(paper):
+        say("The paper's design can be built.")
+    else:
+        limits = f"[{s.alpha_min:.4g}, {s.alpha_max:.4g}]"
+        say(f"The paper's design cannot be built: α = {paper.alpha:.4g} is outside {limits}.")
+
+
+def _print_warnings(result: Result) -> None:
+    if result.warnings:
+        say()
+        warn(result.warnings)
