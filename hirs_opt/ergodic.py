@@ -151,12 +151,14 @@ def conclude(s: Scenario, design: Design, seed: int, start: float, **known: Any)
 
 def _p2_loss(s: Scenario, design: Design, seed: np.random.SeedSequence) -> tuple[float, float]:
     """How much more ergodic capacity `design` has than P2's, from paired draws."""
+    p2 = enumeration.solve(s)
+    if (p2.n_active, p2.alpha or 0.0) == (design.n_active, design.alpha):
+        return 0.0, 0.0
     if s.phase_bits is None:
         uniforms = np.random.default_rng(seed).random((common.DIMENSIONS, _FRESH_DRAWS))
         sample = common.from_uniforms(s, uniforms)
     else:
         sample = common.from_elements(s, min(_affordable_draws(s), _FRESH_DRAWS), seed)
-    p2 = enumeration.solve(s)
     ours, theirs = sample([design.n_active, p2.n_active])
     gains = capacity_of(ours.snr(design.alpha)) - capacity_of(theirs.snr(p2.alpha or 0.0))
     means = Means(1)

@@ -115,7 +115,7 @@ def _search(count: int, folder: Path, force: bool, as_json: bool, **arguments: A
             found.save(paths[found.claim], overwrite=force)
     if unjudged := [case for found in searches for case in found.unjudged]:
         s, error = unjudged[0]
-        raise SolverError(f"{len(unjudged)} cases have no verdict. The first is {s!r}: {error}")
+        raise SolverError(f"Cases without a verdict: {len(unjudged)}. The first is {s!r}: {error}")
 
 
 def _make(folder: Path) -> None:

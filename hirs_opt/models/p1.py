@@ -87,7 +87,7 @@ def sample_average(s: Scenario, powers: Quadratics) -> Any:
 
 
 def _define_capacity(m: Any, s: Scenario, powers: Quadratics) -> None:
-    """Scale each draw's powers by their most favourable value, so that mixing counts gains little."""
+    """Scale each draw's powers by their best value over α, so that mixing counts gains little."""
     grid = [powers.moments(alphas) for alphas in np.geomspace(s.alpha_min, powers.most, 9)]
     received, noise = (np.einsum("nak,gak->gna", power, grid) for power in powers[:2])
     # Noise is monotone in α, so the grid's ends bound it; and no less than the noise is received.

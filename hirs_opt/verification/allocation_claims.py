@@ -22,8 +22,8 @@ def lemma2(case: Case) -> Comparison:
     use_active = closed_form.lemma2(s)
     reason = (
         f"It says to use {'active elements' if use_active else 'passive elements only'}. A passive "
-        f"surface gives {passive:.3f}, and "
-        + (f"the best with active elements {active:.3f}." if found else "no other is feasible.")
+        f"surface gives {passive:.6f}, and "
+        + (f"the best with active elements {active:.6f}." if found else "no other is feasible.")
     )
     return Comparison(active if use_active else passive, max(passive, active or 0), reason)
 
@@ -69,7 +69,7 @@ def _architecture_claim(s: Scenario, named: str) -> Comparison:
         (_capacity(s, 0, s.budget / s.passive_cost), "passive"),
     )
     claimed = formulas[named](s)
-    reason = f"It names the {named} surface, at {claimed:.3f}. The best is {winner}, at {best:.3f}."
+    reason = f"It names the {named} surface, at {claimed:.6f}. The best is {winner}, at {best:.6f}."
     return Comparison(claimed, best, reason)
 
 
@@ -87,11 +87,11 @@ def optimality(s: Scenario, design: Design, problem: str) -> Comparison:
     dropped = FULL_POWER_DROPS if problem == "p4" else ()
     broken = [name for name in violations(s, design) if name not in dropped]
     capacity = float(capacity_of(design.snr(Link.of(s))))
-    outcome = f"which breaks {broken[0]}" if broken else f"for {capacity:.3f}"
+    outcome = f"which breaks {broken[0]}" if broken else f"for {capacity:.6f}"
     winner = describe(Design(best.n_active, best.n_passive, best.alpha))
     reason = (
         f"It gives {describe(design)}, {outcome}. {problem.upper()}'s optimum is {winner}, "
-        f"for {best.capacity:.3f}."
+        f"for {best.capacity:.6f}."
     )
     return Comparison(capacity, best.capacity, reason, feasible=not broken)
 

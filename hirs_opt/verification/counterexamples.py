@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from copy import copy
 from dataclasses import dataclass, field
+from functools import cache
 from itertools import tee
 from typing import Any
 
@@ -18,14 +19,16 @@ from hirs_opt.verification.case import Case
 from hirs_opt.verification.catalogue import Claims, read_claims
 from hirs_opt.verification.finding import Check, Finding
 
-_STARTS = 4
-"""How many failures are reduced. Each ends where no one key can be reset, but not all as short."""
+_STARTS = 20
+"""The most failures to reduce. Each ends where no one key can be reset, but not all as short."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Search:
-    """How one claim fared. `worst` is the failure of greatest error, and `finding` the verdict on
-    `counterexample`. A scenario that defeated a solver is in `unjudged`, with the error.
+    """How one claim fared.
+
+    `worst` is the failure of greatest error, and `finding` the verdict on `counterexample`.
+    A scenario that defeated a solver is in `unjudged`, with the error.
     """
 
     claim: str
@@ -87,9 +90,12 @@ class _Tally:
 
     def summary(self, fixed: Mapping[str, Any]) -> Search:
         ranked = sorted(self.failures, key=lambda failure: -(failure[1].error or 0))
-        spaced = ranked[:: max(len(ranked) // _STARTS, 1)][:_STARTS]
-        reduced = [_reduce(s, self.fails, fixed) for s, _ in spaced]
-        simplest = min(reduced, key=lambda s: len(changed_keys(s)), default=None)
+        fails, simplest = cache(self.fails), None
+        for done, (s, _) in enumerate(ranked[:: max(len(ranked) // _STARTS, 1)][:_STARTS], 1):
+            reduced = _reduce(s, fails, fixed)
+            simplest = min(simplest or reduced, reduced, key=lambda s: len(_free(s, fixed)))
+            if len(_free(simplest, fixed)) <= (1 if done < 4 else 2):
+                break
         return Search(
             claim=self.check.name,
             tested=self.tested,
@@ -155,12 +161,13 @@ def _reduce(s: Scenario, fails: Callable[[Scenario], bool], fixed: Mapping[str, 
         half = len(keys) // 2
         return half > 0 and reset(keys[:half]) | reset(keys[half:])
 
-    def free() -> list[str]:
-        return [key for key in changed_keys(s) if key not in fixed]
-
-    while reset(free()):
+    while reset(_free(s, fixed)):
         pass
-    for key in free():
+    for key in _free(s, fixed):
         if type(value := getattr(s, key)) is float:
             any(attempt({key: float(f"{value:.{digits}g}")}) for digits in (1, 2))
     return s
+
+
+def _free(s: Scenario, fixed: Mapping[str, Any]) -> list[str]:
+    return [key for key in changed_keys(s) if key not in fixed]

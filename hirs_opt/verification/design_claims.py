@@ -27,7 +27,7 @@ def phases(case: Case) -> Comparison | str:
         return "a design with at least one element"
     chosen = case.n_active is None and case.n_passive is None
     shrink = min((_PHASE_ELEMENTS if chosen else reference.MOST_ELEMENTS) / (a + p), 1)
-    a, p = math.ceil(a * shrink), math.ceil(p * shrink)
+    a, p = round(a * shrink), round(p * shrink)
     bs, user = line_of_sight(s, a, p)
 
     def amplitude(shifts: np.ndarray | None) -> float:
@@ -56,13 +56,13 @@ def lemma1(case: Case) -> Comparison | str:
         claimed = closed_form.lemma1(s, design.n_active, design.n_passive, design.alpha)
     reason = (
         f"At {describe(design)} it gives {claimed:.3f}, and the ergodic capacity is "
-        f"{exact.capacity:.3f} ± {exact.half_width:.3f}."
+        f"{exact.capacity:.3f} ± {exact.half_width:.2g}."
     )
     if s.phase_bits is not None:
         fixed = simulation.estimate(s, design, seed=case.seed, patterned=True)
         reason += (
             " That is with random phase errors; this geometry's own give "
-            f"{fixed.capacity:.3f} ± {fixed.half_width:.3f}."
+            f"{fixed.capacity:.3f} ± {fixed.half_width:.2g}."
         )
     # Sampling error alone must not fail a claim.
     return Comparison(claimed, exact.capacity, reason, case.threshold + exact.half_width)
@@ -78,7 +78,7 @@ def within_bounds(s: Scenario, alpha: float, lead: str) -> Comparison:
     allowed = min(max(alpha, s.alpha_min), s.alpha_max)
     found = Comparison(alpha, allowed, "", TOLERANCE * allowed, "amplitude")
     place = "within" if found.agrees else "outside"
-    bounds = f"[{s.alpha_min:.5g}, {s.alpha_max:.5g}]"
+    bounds = f"its bounds of {s.alpha_min:.5g} and {s.alpha_max:.5g}"
     return found._replace(reason=f"{lead} α = {alpha:.5g}, {place} {bounds}.")
 
 
@@ -117,9 +117,9 @@ def _amplitude_claim(case: Case, claimed: Callable[[int, int], float]) -> Compar
     design, best = Design(a, p, claimed(a, p)), reference.best_amplitudes(s, a, p)
     capacity = float(capacity_of(design.snr(Link.of(s))))
     broken = violations(reference.with_room(s, a, p), design)
-    outcome = f"breaks {next(iter(broken))}" if broken else f"gives {capacity:.3f}"
+    outcome = f"breaks {next(iter(broken))}" if broken else f"gives {capacity:.6f}"
     reason = (
-        f"{describe(design)} {outcome}; the solver's optimum is {best.capacity:.3f}, "
+        f"{describe(design)} {outcome}; the solver's optimum is {best.capacity:.6f}, "
         f"at α = {best.alpha:.5g}."
     )
     return Comparison(capacity, best.capacity, reason, feasible=not broken)

@@ -47,7 +47,7 @@ def _keys(rng: np.random.Generator) -> dict[str, Any]:
         "amplifier_noise": level(-100, -60, "dBm"),
         "bs_distance": spread(10, 300),
         "user_distance": spread(2, 100),
-        "rician": ["los", "rayleigh", level(-10, 20, "dB")][min(rng.integers(4), 2)],
+        "rician": ["los", "rayleigh", level(-10, 20, "dB")][min(int(rng.integers(4)), 2)],
         "alpha_min": 1 if rng.random() < 0.5 else spread(1, 3),
         "alpha_max": spread(3, 100),
         "budget": spread(10, 1e5),

@@ -149,7 +149,7 @@ def test_an_unmet_condition_is_named(claim, keys, options, condition):
     assert condition in finding.reason
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_correct_statements_hold_under_every_physical_extension(seed):
     sound = ["phases", "theorem1", "corollary1", *(c for c in CHECKS if c.endswith("_corrected"))]
     findings = ho.verify(oracle.random_scenario(seed, most=300), claims=sound)

@@ -1,0 +1,91 @@
+"""The `verify` command. The figures are those of tests/verification/test_catalogue.py."""
+
+import os
+import shlex
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import hirs_opt as ho
+from hirs_opt.verification import reference
+
+SEARCH = ("verify", "--search", 6, "--claim", "theorem1_feasible", "--claim", "lemma3_corrected")
+
+
+def test_a_failed_claim_is_a_result_and_fits_the_screen(cli):
+    text = cli("verify", "--set", "rician=0").stdout
+    assert "lemma5: It gives (0, 3000), for 2.92" in text
+    assert max(map(len, text.splitlines())) <= 80
+
+
+def test_json_with_a_given_design(cli):
+    design = ("--n-active", 570, "--n-passive", 150, "--alpha", 25)
+    found = cli("verify", "--set", "rician=0", "--claim", "lemma1", *design, "--json")
+    (finding,) = found["findings"]
+    assert (finding["verdict"], found["scenario"]["rician"], found["format"]) == ("fails", 0, 1)
+    assert finding["error"] == pytest.approx(8.70 - 7.88, abs=0.02)
+
+
+def test_a_search_prints_a_command_that_fails_again(cli):
+    text = cli(*SEARCH, "-o", "my cases").stdout
+    assert [path.name for path in Path("my cases").iterdir()] == ["theorem1_feasible.toml"]
+    command = shlex.split(text.splitlines()[-1])
+    assert cli(*command[1:], "--json")["findings"][0]["verdict"] == "fails"
+
+
+def test_a_search_keeps_given_keys_and_never_overwrites_unasked(cli):
+    found = cli(*SEARCH, "--set", "budget=3000", "--set", "user_distance=7", "--json")
+    path = Path(found["searches"][0]["file"])
+    assert (ho.Scenario.load(path).budget, ho.Scenario.load(path).user_distance) == (3000, 7)
+    path.write_text("mine")
+    assert "--force" in cli(*SEARCH, status=2).stderr
+    assert path.read_text() == "mine"
+    cli(*SEARCH, "--force")
+    assert path.read_text() != "mine"
+
+
+def test_a_solver_failure_in_a_search_sets_the_exit_status(cli, monkeypatch):
+    def fail(s):
+        raise ho.SolverError("Stalled.")
+
+    monkeypatch.setattr(reference, "relaxed_counts", fail)
+    assert "Stalled" in cli("verify", "--search", 2, "--claim", "theorem1", status=1).stderr
+
+
+@pytest.mark.parametrize(
+    "args",
+    [
+        ("--claim", "lemma9"),
+        ("--search", 0),
+        ("--search", 1, "--n-active", 3),
+        ("--search", 1, "-o", "missing/folder"),
+        ("--search", 1, "-o", __file__, "--force"),
+        ("-o", "cases"),
+        ("--alpha", "loud"),
+    ],
+)
+def test_bad_input(cli, args):
+    assert cli("verify", *args, status=2).stderr.startswith("Error: ")
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_a_long_search_shows_progress_and_stops_on_ctrl_c(tmp_path):
+    screen, terminal = os.openpty()
+    command = [sys.executable, "-m", "hirs_opt", "verify", "--search=100000", "--claim=lemma3"]
+    environment = os.environ | {"TERM": "xterm"}
+    with subprocess.Popen(command, stderr=terminal, cwd=tmp_path, env=environment) as run:
+        os.close(terminal)
+        try:
+            seen = b""
+            while b"/100000" not in seen:
+                seen += os.read(screen, 4096)
+            run.send_signal(signal.SIGINT)
+            assert run.wait(30) == 130
+        finally:
+            run.kill()
+            os.close(screen)
+    assert b"Searching" in seen
+    assert list(tmp_path.iterdir()) == []
