@@ -13,7 +13,7 @@ from hirs_opt.errors import InputError
 from hirs_opt.link import Values, given, los_share, path_gains
 from hirs_opt.scenario import Scenario
 
-MOST_ELEMENTS = 2_000_000
+MOST_ELEMENTS = 1_500_000
 """One draw of a larger surface would not fit in 500 MB."""
 
 _CHUNK = 2**15

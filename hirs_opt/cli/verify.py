@@ -113,9 +113,11 @@ def _search(count: int, folder: Path, force: bool, as_json: bool, **arguments: A
         if found.failed:
             _make(folder)
             found.save(paths[found.claim], overwrite=force)
-    if unjudged := [case for found in searches for case in found.unjudged]:
-        s, error = unjudged[0]
-        raise SolverError(f"Cases without a verdict: {len(unjudged)}. The first is {s!r}: {error}")
+    if unjudged := [(found.claim, *case) for found in searches for case in found.unjudged]:
+        claim, s, error = unjudged[0]
+        raise SolverError(
+            f"Cases without a verdict: {len(unjudged)}. The first is {claim} on {s!r}. {error}"
+        )
 
 
 def _make(folder: Path) -> None:

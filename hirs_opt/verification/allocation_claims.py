@@ -7,7 +7,7 @@ from hirs_opt.link import Budget, Link, capacity_of
 from hirs_opt.scenario import Scenario
 from hirs_opt.verification import reference
 from hirs_opt.verification.case import Case, describe
-from hirs_opt.verification.design_claims import full_power_alpha, within_bounds
+from hirs_opt.verification.design_claims import at_full_power, full_power_alpha, within_bounds
 from hirs_opt.verification.finding import Comparison
 
 _COUNT_TOLERANCE = 1e-3
@@ -94,10 +94,6 @@ def optimality(s: Scenario, design: Design, problem: str) -> Comparison:
         f"for {best.capacity:.6f}."
     )
     return Comparison(capacity, best.capacity, reason, feasible=not broken)
-
-
-def at_full_power(s: Scenario, a: int, p: int) -> Design:
-    return Design(a, p, full_power_alpha(s, a) if a else 0.0)
 
 
 def lemma5(case: Case) -> Comparison:

@@ -5,7 +5,7 @@ from typing import Any
 
 from hirs_opt import closed_form, units
 from hirs_opt.channel.simulation import THRESHOLD, read_seed
-from hirs_opt.errors import InputError, shown, unknown
+from hirs_opt.errors import InputError, SolverError, shown, unknown
 from hirs_opt.link import Hops
 from hirs_opt.progress import progress_bar
 from hirs_opt.scenario import Scenario, check_scenario
@@ -127,6 +127,10 @@ def verify(
     findings = []
     with progress_bar("Verifying", len(checks)) as advance:
         for check in checks:
-            findings.append(check.run(case))
+            try:
+                findings.append(check.run(case))
+            except SolverError as error:
+                remedy = "To judge the other claims, name them with --claim (claims= in Python)."
+                raise SolverError(f"{check.name} could not be judged. {error} {remedy}") from error
             advance(1)
     return findings

@@ -11,8 +11,9 @@ from hirs_opt.design import GAP, read_design
 from hirs_opt.errors import InputError, shown, unknown
 from hirs_opt.scenario import Scenario
 from hirs_opt.verification import reference
-from hirs_opt.verification.allocation_claims import at_full_power, optimality
+from hirs_opt.verification.allocation_claims import optimality
 from hirs_opt.verification.case import Case
+from hirs_opt.verification.design_claims import at_full_power
 from hirs_opt.verification.finding import Check, Comparison, Condition
 
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -73,6 +72,10 @@ def full_power_alpha(s: Scenario, n_active: float) -> float:
     return math.sqrt(s.amplification_power / (n_active * Hops.of(s).incident_power))
 
 
+def at_full_power(s: Scenario, a: int, p: int) -> Design:
+    return Design(a, p, full_power_alpha(s, a) if a else 0.0)
+
+
 def within_bounds(s: Scenario, alpha: float, lead: str) -> Comparison:
     """α against the nearest value that the hardware allows. `lead` starts the reason."""
     allowed = min(max(alpha, s.alpha_min), s.alpha_max)
@@ -138,9 +141,9 @@ def _signal_claim(case: Case, formula: Callable[[Scenario, int, int], float]) ->
 
     Capacities would not do: Lemma 1's own error can hide an error in the formula.
     """
-    s, design = case.scenario, replace(case, alpha=None).design()
-    a, p = design.n_active, design.n_passive
-    design = Design(a, p, full_power_alpha(s, a) if a else 0.0)
+    s, counts = case.scenario, case.design()
+    a, p = counts.n_active, counts.n_passive
+    design = at_full_power(s, a, p)
     noise = s.receiver_noise + s.amplifier_noise * Hops.of(s).user_gain * a * design.alpha**2
     claimed = math.expm1(formula(s, a, p) * math.log(2)) * noise
     exact = simulation.estimate(s, design, draws=50_000, seed=case.seed)

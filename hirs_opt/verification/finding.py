@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from hirs_opt.design import GAP
-from hirs_opt.errors import SolverError
 from hirs_opt.scenario import Scenario, extensions_in
 from hirs_opt.verification.case import Case
 
@@ -74,10 +73,7 @@ class Check(NamedTuple):
         return next((needs for needs, met in self.conditions if not met(s)), None)
 
     def run(self, case: Case) -> Finding:
-        try:
-            found = self.unmet(case.scenario) or self.compare(case)
-        except SolverError as error:
-            raise SolverError(f"{self.name} could not be judged. {error}") from error
+        found = self.unmet(case.scenario) or self.compare(case)
         if isinstance(found, str):
             return Finding(self.name, "not applicable", f"It needs {found}.")
         return Finding(

@@ -19,10 +19,7 @@ _SECONDS = 60
 
 def _proven(result: Result) -> Result:
     if result.status != "optimal":
-        raise SolverError(
-            f"The solver left {result.problem.upper()} at status {result.status!r}, which proves "
-            "nothing. Leave this claim out to judge the others."
-        )
+        raise SolverError(f"The solver left {result.problem} at status {result.status!r}.")
     return result
 
 
