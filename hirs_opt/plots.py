@@ -17,6 +17,7 @@ __all__ = ["plot_allocation", "plot_architecture", "plot_plan", "plot_sweep"]
 _MOST_CURVES = 7
 _MOST_MARKERS = 25
 _MOST_TICKS = 20
+_ABOVE: Any = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 4, "frameon": False}
 _ARCHITECTURES = {"Active": "#F3CF80", "Hybrid": "#99D8C7", "Passive": "#BBE1F6"}
 _NAMES = {
     "n_active": "Active elements",
@@ -57,7 +58,8 @@ def plot_sweep(
         for index, (label, rows) in enumerate(_curves(table, others)):
             _curve(ax, along[rows], values[rows], index, label)
         if others:
-            ax.legend(title=", ".join(_label(table, _in_decibels(table, key)) for key in others))
+            title = ", ".join(_label(table, _in_decibels(table, key)) for key in others)
+            ax.legend(title=title, **_ABOVE)
     ax.set_ylabel(_label(table, y))
     ax.grid(alpha=0.3)
     return ax
@@ -74,7 +76,7 @@ def plot_allocation(table: Any, *, ax: Axes | None = None) -> Axes:
         _curve(ax, along, _numbers(table, name), index, _NAMES[name])
     ax.set_ylabel("Elements")
     ax.grid(alpha=0.3)
-    ax.legend()
+    ax.legend(**_ABOVE)
     return ax
 
 
@@ -96,7 +98,7 @@ def plot_architecture(table: Any, *, ax: Axes | None = None) -> Axes:
     colours = ListedColormap(list(_ARCHITECTURES.values()))
     _mesh(ax, table, keys[0], keys[1], kind, cmap=colours, vmin=0, vmax=2)
     patches = [Patch(color=colour, label=name) for name, colour in _ARCHITECTURES.items()]
-    ax.legend(handles=patches, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    ax.legend(handles=patches, **_ABOVE)
     return ax
 
 
@@ -136,6 +138,8 @@ def _in_decibels(table: Any, key: str) -> str:
 
 
 def _label(table: Any, column: str) -> str:
+    if column == "objective_value" and set(table["objective"]) - {""} == {"energy_efficiency"}:
+        return "Energy efficiency (bit/s/Hz/W)"
     key = column.removesuffix("_dbm").removesuffix("_db")
     words = _NAMES.get(key, key.replace("_", " ").capitalize().replace("Bs ", "BS "))
     unit = table.attrs["units"].get(column)
@@ -191,7 +195,8 @@ def _curves(table: Any, keys: list[str]) -> Iterator[tuple[str, Any]]:
 
 def _curve(ax: Axes, along: Any, values: Any, index: int, label: str) -> None:
     order = np.argsort(along, kind="stable")
-    every = -(-len(order) // _MOST_MARKERS)
+    # A point between two gaps shows only by its marker.
+    every = 1 if np.isnan(values).any() else -(-len(order) // _MOST_MARKERS)
     look = style.series(index)
     ax.plot(along[order], values[order], label=label, markevery=every, markersize=4, **look)
 

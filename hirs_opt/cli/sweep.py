@@ -43,7 +43,7 @@ def sweep(
         str | None,
         typer.Option(metavar="FILE.py:FUNCTION", help="Run this function on each point's model."),
     ] = None,
-    jobs: Annotated[int, typer.Option(min=1, help="Processes for the solver routes.")] = 1,
+    jobs: Annotated[int, typer.Option(metavar="N", help="Processes for the solver routes.")] = 1,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Solve on this Dask cluster.")
     ] = None,
@@ -168,7 +168,7 @@ def _summarise(table: Any, written: list[Path]) -> None:
         output.say(f"First {status} point (row {reasons.index[0] + 1}): {reasons.iloc[0]}")
     warned = table["warnings"][table["warnings"] != ""]
     if len(warned):
-        output.warn([f"{len(warned):,} of the rows have one. The first: {warned.iloc[0]}"])
+        output.warn([f"{warned.iloc[0]} (Rows with warnings: {len(warned):,}.)"])
     if written:
         output.say(f"Wrote {' and '.join(map(str, written))}.")
     elif len(table) > _PREVIEW_ROWS:
@@ -179,7 +179,8 @@ def _preview(table: Any) -> None:
     keys = ["name"] if "name" in table else table.attrs["over"]
     keys = [next((c for c in (f"{k}_dbm", f"{k}_db") if c in table), k) for k in keys]
     forms = dict.fromkeys(keys, ".9g") | {"status": "", "n_active": ".0f", "n_passive": ".0f"}
-    forms |= {"alpha": ".3f", "capacity": ".6f", "cost": ".9g"}
+    forms |= {"cost": ".9g"} if (table["objective"] == "cost").any() else {"alpha": ".3f"}
+    forms |= {"capacity": ".6f"}
     rows = (
         [
             cell if isinstance(cell, str) else format(cell, form) if cell == cell else None

@@ -75,12 +75,11 @@ def read_one(name: str, value: object, unit: str = "") -> Any:
 
 
 def _is_bare(value: object) -> bool:
-    """Whether `value` is a finite number with no unit."""
+    """Whether `value` is a number with no unit."""
     try:
-        amount, unit = units.split(value)
+        return not units.split(value)[1] and not isinstance(value, units.Power)
     except InputError:
         return False
-    return math.isfinite(amount) and not unit and not isinstance(value, units.Power)
 
 
 def as_column(name: str, entries: list[Any]) -> Column:
@@ -152,7 +151,7 @@ def _check_list(items: list[str], unit: str) -> None:
         raise InputError(f"a value is missing. Write a list such as 10,20,30, or a range. {_FORMS}")
     if any(re.match(r"0[0-9]", item) for item in items[1:]):
         raise InputError("a comma parts values. Write 1000 or 1.05, not 1,000 or 1,05.")
-    bare = [item for item in items if _is_bare(item)]
+    bare = [item for item in items if _is_bare(item) and "inf" not in item.lower()]
     if bare and not unit and any(re.search(r"[0-9] *[a-zµμ]+$", i, re.I) for i in items):
         raise InputError(
             f"{shown(bare[0])} has no unit, and other values have one. Give each value its unit "

@@ -8,6 +8,7 @@ import hashlib
 import io
 import json
 import pickle
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -134,8 +135,10 @@ class _ByContent(pickle.Pickler):
             return sorted(obj, key=repr)
         if isinstance(obj, CodeType):
             return obj.co_code, obj.co_consts, obj.co_names
+        if isinstance(obj, property):
+            return [obj.fget]
         if not isinstance(obj, FunctionType | ModuleType | type):
-            return None
+            return [obj.__wrapped__] if hasattr(obj, "__wrapped__") else None  # As under @cache.
         if obj in self.seen or _is_installed(obj):
             return obj.__name__
         self.seen.add(obj)
@@ -145,8 +148,8 @@ class _ByContent(pickle.Pickler):
             return obj.__code__, obj.__defaults__, obj.__kwdefaults__, enclosed, read
         if isinstance(obj, ModuleType):
             return Path(str(obj.__file__)).read_bytes()
-        simple = (FunctionType, int, float, str, tuple, list, dict)
-        return obj.__bases__, {k: v for k, v in vars(obj).items() if isinstance(v, simple)}
+        bookkeeping = re.compile(r"__(?!call__|init__)\w+__|_abc_impl")
+        return obj.__bases__, {k: v for k, v in vars(obj).items() if not bookkeeping.fullmatch(k)}
 
 
 def _names(code: CodeType) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,8 +16,11 @@ from hirs_opt.study.axes import Column
 LABELS = ("name", "case")
 """The headings that a table's column of labels may have."""
 
+NOTES = ("note", "notes", "comment", "comments", "remarks")
+"""Columns that are passed over. Any other unknown heading may be a misspelt key."""
+
 # A CSV file's headings lose their case, so they take no unit that depends on it, such as mW.
-_CSV_HEADINGS = dict.fromkeys([*axes.KEYS, *LABELS]) | {
+_CSV_HEADINGS = dict.fromkeys([*axes.KEYS, *LABELS, *NOTES]) | {
     form.format(name, unit.lower()): None
     for name, key in axes.KEYS.items()
     for unit in filter(None, (key.unit, axes.decibel_unit(name), "km" * (key.unit == "m")))
@@ -60,22 +63,26 @@ def read_points(over: Any, defaults: Mapping[str, Any]) -> Points:
     if isinstance(over, Mapping):
         return _grid(over)
     if isinstance(over, str | os.PathLike):
-        rows = tables.read_table(over, _CSV_HEADINGS, text=LABELS)
+        rows = tables.read_table(over, _CSV_HEADINGS, text=LABELS + NOTES)
         with units.named(str(over)):
-            return _cases({f"line {row.line}": row.cells for row in rows}, defaults)
+            cells = _by_heading([row.cells for row in rows])
+            return _cases(cells, lambda index: f"line {rows[index].line}", defaults)
     if hasattr(over, "columns") and hasattr(over, "isna"):
-        _read_headings(heading for heading in over.columns if not _is_label(heading))
-        over = over.astype(object).where(~over.isna(), "").to_dict("records")
+        cells = [
+            (heading, column.astype(object).fillna("") if column.hasnans else column)
+            for heading, column in over.items()
+        ]
+        return _cases(cells, lambda index: f"row {over.index[index]}", defaults)
     if isinstance(over, Sequence) and all(isinstance(case, Mapping) for case in over):
-        return _cases({f"case {i}": case for i, case in enumerate(over, 1)}, defaults)
+        return _cases(_by_heading(over), lambda index: f"case {index + 1}", defaults)
     raise InputError(
         f"Cannot sweep over {shown(over)}. Give a grid such as {{'budget': [1000, 2000]}}, or a "
         "table of cases: a DataFrame, a list of dicts or the path of a CSV file."
     )
 
 
-def _is_label(heading: object) -> bool:
-    return str(heading).strip().lower() in LABELS
+def _among(heading: object, names: Sequence[str]) -> bool:
+    return str(heading).strip().lower() in names
 
 
 def _read_headings(headings: Iterable[Any]) -> dict[Any, tuple[str, str]]:
@@ -103,19 +110,33 @@ def _grid(over: Mapping[Any, Any]) -> Points:
     return Points(columns, is_grid=True)
 
 
-def _cases(cases: Mapping[str, Mapping[Any, Any]], defaults: Mapping[str, Any]) -> Points:
-    axes.check_size(len(cases))
-    headings = dict.fromkeys(heading for case in cases.values() for heading in case)
-    labels = [heading for heading in headings if _is_label(heading)][:1]
-    columns = {}
-    for heading, (name, unit) in _read_headings(h for h in headings if h not in labels).items():
-        entries = []
-        for place, case in cases.items():
-            with units.named(place):
-                entries.append(_cell(name, case.get(heading, ""), unit, defaults))
-        columns[name] = axes.as_column(name, entries)
-    names = [str(case.get(labels[0], "")) for case in cases.values()] if labels else None
-    return Points(columns, is_grid=False, names=names)
+def _by_heading(cases: Sequence[Mapping[Any, Any]]) -> list[tuple[Any, Any]]:
+    headings = dict.fromkeys(heading for case in cases for heading in case)
+    return [(heading, [case.get(heading, "") for case in cases]) for heading in headings]
+
+
+def _cases(
+    cells: list[tuple[Any, Any]], place: Callable[[int], str], defaults: Mapping[str, Any]
+) -> Points:
+    """`cells` pairs each heading with its column, and `place` names a row for a message."""
+    labels = [column for heading, column in cells if _among(heading, LABELS)]
+    keyed = [pair for pair in cells if not _among(pair[0], LABELS + NOTES)]
+    headings, columns = _read_headings(heading for heading, _ in keyed), {}
+    for heading, column in keyed:
+        name, unit = headings[heading]
+        if not len(column):
+            raise InputError("The table of cases has no rows. Add some.")
+        axes.check_size(len(column))
+        # Plain numbers are read at once. Blanks need their defaults, and errors their place.
+        try:
+            columns[name] = axes.read_axis(name, column, unit)
+        except InputError:
+            entries = []
+            for index, cell in enumerate(column):
+                with units.named(place(index)):
+                    entries.append(_cell(name, cell, unit, defaults))
+            columns[name] = axes.as_column(name, entries)
+    return Points(columns, is_grid=False, names=list(map(str, labels[0])) if labels else None)
 
 
 def _cell(name: str, cell: object, unit: str, defaults: Mapping[str, Any]) -> Any:

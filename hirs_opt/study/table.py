@@ -55,12 +55,18 @@ def assemble(study: Study, points: Points, parts: Iterable[Mapping[str, Column]]
         "scenario": study.scenario.to_dict(),
         "over": list(points.columns),
         "grid": points.is_grid,
-        "options": {name: np.asarray(value).tolist() for name, value in study.options.items()},
+        "options": {name: _storable(value) for name, value in study.options.items()},
         "customize": function and getattr(function, "__name__", type(function).__name__),
         "units": {name: unit for name, unit in (units | study.figures()).items() if unit},
         "versions": files.versions(),
     }
     return table
+
+
+def _storable(option: Any) -> Any:
+    """An option in strict JSON's types, so that no table turns out to be unsaveable."""
+    array = np.asarray(option)
+    return array.tolist() if array.dtype.kind in "iuf" and np.isfinite(array).all() else str(option)
 
 
 def _keys(points: Points) -> tuple[dict[str, Any], dict[str, str]]:

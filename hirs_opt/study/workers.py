@@ -1,7 +1,9 @@
 """Solve points in this process, on new processes, or on a user's executor or Dask client."""
 
+import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
@@ -42,8 +44,7 @@ def solve_points(
     study: Study, points: Points, indices: Sequence[int], keep: Keep, jobs: int, executor: Any
 ) -> None:
     """Call `keep` once for each of `indices`, as its row is finished."""
-    jobs = min(jobs, len(indices))
-    if executor is None and jobs <= 1:
+    if executor is None and jobs == 1:
         for index in indices:
             keep(index, study.row(points.at(index)))
         return
@@ -66,7 +67,7 @@ def solve_points(
 
     # A death takes down every point in flight. Run alone, only the guilty one fails again.
     while waiting or suspects:
-        with _processes(jobs) as pool:
+        with _processes(1 if suspects else min(jobs, len(waiting))) as pool:
             if suspects:
                 drain(pool, suspects, 1, give_up)
             else:
@@ -85,12 +86,13 @@ def _drain(
     broken = False
     try:
         while running or (queue and not broken):
-            try:
-                while queue and not broken and len(running) < ahead:
-                    running[submit(queue[0])] = queue[0]
-                    queue.popleft()
-            except (BrokenExecutor, RuntimeError):  # The latter says that it has been shut down.
-                broken = True
+            while queue and not broken and len(running) < ahead:
+                index = queue.popleft()
+                try:
+                    running[submit(index)] = index
+                except Exception as error:
+                    broken = True
+                    lose(index, error)
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 index = running.pop(future)
                 try:
@@ -130,15 +132,17 @@ def _processes(jobs: int) -> Iterator[Any]:
 
     one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
     pool = loky.ProcessPoolExecutor(
-        jobs, initializer=_follow, initargs=(os.getpid(),), env=one_thread
+        jobs, initializer=_start_worker, initargs=(os.getpid(),), env=one_thread
     )
     try:
         yield pool
-    finally:
+    except BaseException:
         pool.shutdown(kill_workers=True)
+        raise
+    pool.shutdown()
 
 
-def _follow(parent: int) -> None:
+def _start_worker(parent: int) -> None:
     """Leave Ctrl-C to the sweep's own process, and do not outlive it if it is killed."""
 
     def watch() -> None:
@@ -147,5 +151,8 @@ def _follow(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Pyomo makes a lock on import, which under loky's method is reported as leaked after a kill.
+    multiprocessing.set_start_method(None, force=True)
+    sys.stdout = sys.stderr  # What a user's function prints must not break --json.
     if os.name == "posix":  # On Windows a launcher stands between the two.
         threading.Thread(target=watch, daemon=True).start()

@@ -67,11 +67,15 @@ def test_the_leftovers_of_a_different_study_are_refused_and_kept(tmp_path, chang
 
 
 SOURCE = """
-import math
+import dataclasses, functools, math
 LIMIT = 8
+@dataclasses.dataclass
 class Rule:
-    def most(self): return 1 * LIMIT
-def helper(extra=0): return math.floor(Rule().most()) + extra
+    spare: int = 0
+    @property
+    def most(self): return 1 * LIMIT - self.spare
+@functools.cache
+def helper(extra=0): return math.floor(Rule().most) + extra
 def few(model): model.add_constraint("few", model.n_active <= helper())
 """
 

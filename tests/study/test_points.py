@@ -36,6 +36,7 @@ def values(key, given_values):
         ("tx_power", "step:−10 dBm:10 dBm:10 dB", [1e-4, 1e-3, 1e-2]),
         ("tx_power", "log:1mW:100mW:3", [1e-3, 1e-2, 1e-1]),
         ("tx_power (dBm)", "0,10", [1e-3, 1e-2]),
+        ("amplification_power_dbm", "-inf,0", [0, 1e-3]),
         ("tx_power_dbm", np.array([0, 10]), [1e-3, 1e-2]),
         ("rician", "rayleigh,lin:0dB:20dB:3,los", [0, 1, 10, 100, math.inf]),
         ("alpha_max", "lin:20dB:40dB:2", [10, 100]),
@@ -118,7 +119,7 @@ def test_a_grid_past_the_limit_is_refused_before_it_is_allocated(over):
 
 def test_every_kind_of_table_gives_the_same_points(tmp_path):
     path = tmp_path / "cases.csv"
-    text = "My cases\nName;Budget;TX power (dBm);phase_bits\nnear;1,5;10;\n007;;0 dBm;2\n"
+    text = "My cases\nName;Budget;TX power (dBm);phase_bits;Notes\nnear;1,5;10;;x\n007;;0 dBm;2\n"
     path.write_text(text, encoding="utf-16")
     dicts = [
         {"name": "near", "budget": 1.5, "tx_power": "10 dBm"},

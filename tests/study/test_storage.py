@@ -28,7 +28,7 @@ def table():
         {},
     ]
     cases = [{"name": name, **case} for name, case in zip(NAMES, keys, strict=True)]
-    return ho.sweep(ho.Scenario(tx_power="10 dBm"), cases, "p4")
+    return ho.sweep(ho.Scenario(tx_power="10 dBm"), cases, "p4", time_limit=math.inf)
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)

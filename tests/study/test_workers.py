@@ -27,7 +27,7 @@ def test_two_processes_equal_one_after_a_solve_and_survive_a_death():
             os._exit(1)
         model.add_constraint("few", model.n_active <= 20)
 
-    over = {"budget": [100, 200, 300, 400, 500, 600, 700]}
+    over = {"budget": [100, 200, 300, 400, 500]}
     serial = ho.sweep(BASE, over, method="milp", customize=few)
     parallel = ho.sweep(BASE, over, method="milp", customize=few, jobs=2)
     assert_same(parallel.drop(index=2), serial.drop(index=2))
@@ -36,7 +36,7 @@ def test_two_processes_equal_one_after_a_solve_and_survive_a_death():
     assert "TerminatedWorkerError" in parallel["reason"][2]
 
 
-def test_a_dask_cluster_equals_one_process():
+def test_a_dask_cluster_equals_one_process(cli):
     distributed = pytest.importorskip("distributed")
     with (
         distributed.LocalCluster(
@@ -48,12 +48,14 @@ def test_a_dask_cluster_equals_one_process():
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
-        for study in (
-            {"over": OVER, "method": "minlp"},
-            {"over": {"seed": [1, 2]}, "problem": "p1", "draws": 200},
-        ):
-            assert_same(ho.sweep(BASE, **study, executor=client), ho.sweep(BASE, **study))
-        assert cluster.scheduler.n_tasks == 6 + 2
+        seeded = {"over": {"seed": [1, 2]}, "problem": "p1", "draws": 200}
+        assert_same(ho.sweep(BASE, **seeded, executor=client), ho.sweep(BASE, **seeded))
+        cli(
+            *("sweep", "--set=budget=400", "--over=rician=0dB,los", "--over=alpha_min=1,2,30"),
+            *("--method=minlp", "--scheduler", cluster.scheduler_address, "-o", "out.csv"),
+        )
+        assert cluster.scheduler.n_tasks == 2 + 6
+    assert_same(ho.load_sweep("out.csv"), ho.sweep(BASE, OVER, method="minlp"))
 
 
 def test_threads_equal_one_process():

@@ -69,7 +69,11 @@ def capacity(table: Any, ax: Axes) -> None:
 def allocation(table: Any, ax: Axes) -> None:
     x = _abscissa(table, ax)
     has_theorem = "theorem1_n_active" in table
-    source, label = ("theorem1", "Theorem 1") if has_theorem else ("p4", "α unbounded (P4)")
+    source, label = (
+        ("theorem1", r"Theorem 1 ($N_\mathrm{act} > 0$)")
+        if has_theorem
+        else ("p4", "α unbounded (P4)")
+    )
     for index, kind in enumerate(("active", "passive")):
         ax.plot(x, table[f"n_{kind}"], label=f"{kind.title()} (P2)", **_spaced(index, len(x)))
         ax.plot(x, table[f"solver_n_{kind}"], **_SOLVER)
