@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from hirs_opt import files
 from hirs_opt.errors import InputError
+from hirs_opt.text import printable
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 """Okabe and Ito's colour-blind-safe palette, less the yellow that vanishes on white."""
@@ -31,8 +32,7 @@ def series(index: int) -> dict[str, Any]:
 
 def literal(text: object) -> str:
     """A user's text as a label: a dollar sign starts no formula, and control codes are spelt."""
-    spelt = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
-    return spelt.replace("$", r"\$")
+    return printable(text).replace("$", r"\$")
 
 
 def new_axes(width: float = 6.0, height: float = 4.0) -> Axes:
