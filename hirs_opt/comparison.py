@@ -10,6 +10,7 @@ from hirs_opt.link import Budget, Link
 from hirs_opt.result import Result
 from hirs_opt.scenario import Scenario
 
+_RELIABLE_MINLP = 1e7
 _QUICK_MILP = 2500
 """The most binaries with which the MILP takes only a few seconds."""
 
@@ -63,6 +64,8 @@ def _reason_to_skip(s: Scenario, problem: str, method: str, options: dict[str, A
         return "a solver was named, so only the route that takes it runs"
     if problem == "p1":
         return "it suits small surfaces only; ask for it with --method minlp"
+    if method == "minlp" and s.budget > _RELIABLE_MINLP * min(s.active_cost, s.passive_cost):
+        return "SCIP's tolerance blurs counts above 1e7; ask for it with --method minlp"
     link = Link.of(s).at_full_power() if problem == "p4" else Link.of(s)
     binaries = int(min(link.most_active(), Budget.of(s).most_active())) + 1
     if method == "milp" and binaries > _QUICK_MILP:

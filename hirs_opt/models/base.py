@@ -203,7 +203,7 @@ def _no_answer(outcome: Outcome, clock: Clock) -> HirsError:
         )
     if outcome.stop == "unbounded":
         return InputError("Nothing limits the objective, so no design is best. Add a constraint.")
-    return SolverError("The solver stopped without a design. Try another solver or method.")
+    return SolverError("The solver gave up without a design. Try another solver or method.")
 
 
 def broken_row(name: str) -> SolverError:

@@ -107,7 +107,7 @@ class Milp(CountModel):
             if most_passive > MAX_ELEMENTS:
                 return Outcome("unbounded")
             return self._climb(clock, solver, floor, candidates, most_passive)
-        if self._objective().is_constant() and len(candidates) > 2000:  # Any design will do.
+        if self._any_design_will_do() and len(candidates) > 2000:
             outcome = self._at_level(clock, solver, floor, candidates[:2000], most_passive)
             if outcome.has_solution:
                 return outcome

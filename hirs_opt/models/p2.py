@@ -63,7 +63,7 @@ def _define_quantities(m: Any, s: Scenario) -> None:
     )
 
 
-def add_cuts(m: Any, low: float, high: float | None) -> None:
+def add_cuts(m: Any, low: float, high: float) -> None:
     """Linear rows that the limits `low` ≤ α ≤ `high` imply, in place of any from before.
 
     They tighten the relaxation, and keep a count of 1e-9 from passing for an amplifier.
@@ -76,7 +76,7 @@ def add_cuts(m: Any, low: float, high: float | None) -> None:
     for less, more in (("n_active", "alpha_sum"), ("alpha_sum", "gain_sum")):
         if low / alpha_unit > 1e-6:
             d.cuts.add(x[more] >= low / alpha_unit * x[less])
-        if high is not None:
+        if high / alpha_unit < 1e9:
             d.cuts.add(x[more] <= high / alpha_unit * x[less])
 
     if m.component("has_active") is not None:  # Products, as a big-M would go stale.

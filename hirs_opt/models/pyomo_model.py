@@ -1,6 +1,6 @@
 """Editing, solving and checking for the models that are written in Pyomo."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -39,6 +39,7 @@ class PyomoModel(Model[R]):
 
     _solver: ClassVar[str]
     _highs_options: ClassVar[dict[str, Any]] = {}
+    _scip_nodes: int | None = None
 
     def __init__(self, native: Any, title: str, meanings: dict[str, str]) -> None:
         self.native, self._title, self._meanings = native, title, meanings
@@ -212,15 +213,22 @@ class PyomoModel(Model[R]):
         """One call to the solver. A model that needs several overrides this."""
         if any(not _in_domain(v) for v in self.native.component_data_objects(pyo.Var) if v.fixed):
             return Outcome("infeasible")
-        with scaling.rescaled(self.native, self._rows(), self._added_variables()) as unit:
+        with self._rescaled() as unit:
             outcome = mixed_integer.solve(
-                self.native, solver or self._solver, clock, highs_options=self._highs_options
+                self.native,
+                solver or self._solver,
+                clock,
+                scip_nodes=self._scip_nodes,
+                highs_options=self._highs_options,
             )
         if outcome.has_solution:
             for variable in self.native.component_data_objects(pyo.Var):
                 _tidy(variable)
             self._settle()
         return outcome if outcome.bound is None else replace(outcome, bound=outcome.bound * unit)
+
+    def _rescaled(self, known_units: Iterable[tuple[Any, float]] = ()) -> Any:
+        return scaling.rescaled(self.native, self._rows(), self._added_variables(), known_units)
 
     def _settle(self) -> None:
         """Replace the solver's auxiliary values by those that the design itself gives."""
@@ -274,6 +282,9 @@ class PyomoModel(Model[R]):
                         undo.callback(row.activate)
                         row.deactivate()
             yield
+
+    def _any_design_will_do(self) -> bool:
+        return not scaling.variables_in(self._objective())
 
     def _is_feasible(self, clock: Clock, solver: Any) -> bool | None:
         try:
@@ -333,7 +344,7 @@ class PyomoModel(Model[R]):
             export.check_suffix(path, linear=self._solver == "highs")
             self._check_edits()
             self._prepare_export()
-            with scaling.rescaled(self.native, self._rows(), self._added_variables()) as unit:
+            with self._rescaled() as unit:
                 objective = self._objective()
                 objective.set_value(objective.expr * unit)  # A reader wants it in its own unit.
                 export.write(self.native, path, overwrite=overwrite)

@@ -8,12 +8,11 @@ from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
-from pyomo.core.expr.visitor import identify_variables
 
 from hirs_opt.errors import InputError, SolverError, shown
 from hirs_opt.solvers import highs, scip
 from hirs_opt.solvers.outcome import LOCK, Clock, Outcome
-from hirs_opt.solvers.scaling import holds, linear_form, rows_of
+from hirs_opt.solvers.scaling import at_one, holds, linear_form, rows_of, variables_in
 
 _LARGEST = 1e15
 """From this coefficient up, HiGHS loses every constraint."""
@@ -25,6 +24,7 @@ def solve(
     clock: Clock,
     *,
     gap: float = 1e-7,
+    scip_nodes: int | None = None,
     highs_options: Mapping[str, Any] | None = None,
 ) -> Outcome:
     """Solve `native`, whose rows are well scaled, and load the solution into its variables.
@@ -38,7 +38,7 @@ def solve(
         if clock.left <= 0:
             return Outcome("time_limit")
         if name in ("scip", "scip_direct", "scip_persistent"):
-            return scip.solve(native, clock, gap)
+            return scip.solve(native, clock, gap, scip_nodes)
         if name == "highs":
             return highs.solve(native, clock, gap, highs_options or {})
         return _solve_elsewhere(native, solver, clock)
@@ -53,10 +53,12 @@ def quiet() -> Any:
 def without_constant_rows(native: Any, *, linear_only: bool = False) -> Iterator[list[str]]:
     """Check the model's numbers, set aside rows with no free variable, and yield the false ones."""
     constant_rows = _check_numbers(native, linear_only)
+    with at_one(constant_rows):  # A variable times zero still needs a value.
+        broken = [row.name for row in constant_rows if not holds(row)]
     for row in constant_rows:
         row.deactivate()
     try:
-        yield [row.name for row in constant_rows if not holds(row)]
+        yield broken
     finally:
         for row in constant_rows:
             row.activate()
@@ -107,7 +109,7 @@ def _solve_elsewhere(native: Any, solver: Any, clock: Clock) -> Outcome:
     maximising = objective.sense == pyo.maximize
     bound = results.problem.upper_bound if maximising else results.problem.lower_bound
     proven = status != "locallyOptimal" and isinstance(bound, float | int) and math.isfinite(bound)
-    if not any(identify_variables(objective.expr, include_fixed=False)):
+    if not variables_in(objective):
         proven, bound = True, pyo.value(objective)
     return Outcome("time_limit" if timed_out else "solved", found, bound if proven else None)
 

@@ -19,7 +19,7 @@ class Outcome:
     "solved" is the solver's word only: a caller compares its own value with `bound`.
     """
 
-    stop: Literal["solved", "time_limit", "infeasible", "unbounded"]
+    stop: Literal["solved", "time_limit", "node_limit", "infeasible", "unbounded"]
     has_solution: bool = False
     """Whether the model's variables now hold a solution."""
     bound: float | None = None

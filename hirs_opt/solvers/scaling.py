@@ -59,6 +59,30 @@ def nearest(variable: Any, value: float) -> float:
     return min(max(value, value if low is None else low), value if high is None else high)
 
 
+def implied_maxima(rows: Iterable[Any], variables: list[Any]) -> list[float]:
+    """An upper limit on each of `variables` that the linear `rows` imply, by propagation."""
+    forms = [(*sides(row), linear_form(row)) for row in rows]
+    below = []  # Each is Σ coefficient·variable ≤ limit.
+    for lower, _, upper, form in forms:
+        for sign, end in ((1, upper), (-1, lower)):
+            if end is not None and form.nonlinear_expr is None:
+                terms = zip(form.linear_coefs, form.linear_vars, strict=True)
+                below.append(([(sign * c, v) for c, v in terms], sign * (end - form.constant)))
+
+    most = ComponentMap()
+
+    def span(v: Any) -> tuple[float, float]:
+        low, high = (v.value, v.value) if v.fixed else v.bounds
+        return -math.inf if low is None else low, most.get(v, math.inf if high is None else high)
+
+    for terms, limit in below * 3:
+        least = [c * span(v)[c < 0] for c, v in terms]
+        for (c, v), own in zip(terms, least, strict=True):
+            if c > 0 and math.isfinite(sum(least)):
+                most[v] = min(span(v)[1], (limit - sum(least) + own) / c)
+    return [span(variable)[1] for variable in variables]
+
+
 def magnitude(node: Any) -> float:
     """The size of the terms that make up `node`'s value, before any of them cancel."""
     if isinstance(node, expr.SumExpression):
@@ -103,7 +127,12 @@ def holds(row: Any) -> bool:
 
 
 @contextmanager
-def rescaled(native: Any, rows: Iterable[Any], variables: Iterable[Any] = ()) -> Iterator[float]:
+def rescaled(
+    native: Any,
+    rows: Iterable[Any],
+    variables: Iterable[Any] = (),
+    known_units: Iterable[tuple[Any, float]] = (),
+) -> Iterator[float]:
     """Rewrite `rows`, the objective and continuous `variables` near 1 for the length of a solve.
 
     Yields the objective's unit. Variables not listed are taken to be near 1, or counts.
@@ -111,14 +140,15 @@ def rescaled(native: Any, rows: Iterable[Any], variables: Iterable[Any] = ()) ->
     objective = next(native.component_data_objects(pyo.Objective, active=True))
     rows = list(rows)
     with ExitStack() as undo:
-        for row in (*rows, objective):
-            undo.callback(row.set_value, row.expr)
-        with _at_one([*rows, objective]):
+        with at_one([*rows, objective]):
             units = _variable_units(rows, variables)
+        units.update(known_units)
         swaps = _stand_ins(native, units, undo.callback)
-        for row in (*rows, objective) if swaps else ():
-            row.set_value(replace_expressions(row.expr, swaps))
-        with _at_one([*rows, objective]):
+        for row in (*(rows_of(native) if swaps else rows), objective):
+            undo.callback(row.set_value, row.expr)
+            if swaps:
+                row.set_value(replace_expressions(row.expr, swaps))
+        with at_one([*rows, objective]):
             for row in rows:
                 _rescale(row)
             unit = _unit(objective, linear_form(objective))
@@ -127,7 +157,7 @@ def rescaled(native: Any, rows: Iterable[Any], variables: Iterable[Any] = ()) ->
 
 
 @contextmanager
-def _at_one(rows: list[Any]) -> Iterator[None]:
+def at_one(rows: list[Any]) -> Iterator[None]:
     """Put every free variable of `rows` as near to 1 as its bounds allow."""
     saved = ComponentMap((v, v.value) for row in rows for v in variables_in(row))
     for variable in saved:

@@ -32,7 +32,7 @@ _SECOND_TRY = {"lp/scaling": 2, "randomization/permutevars": True, "lp/initalgor
 """For when the LP solver gives up on its first path."""
 
 
-def solve(native: Any, clock: Clock, gap: float) -> Outcome:
+def solve(native: Any, clock: Clock, gap: float, nodes: int | None) -> Outcome:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.nl")
         try:
@@ -42,7 +42,7 @@ def solve(native: Any, clock: Clock, gap: float) -> Outcome:
             return Outcome("infeasible")
         names = {f"x{index}": variable for index, variable in enumerate(written.variables)}
         path.with_suffix(".col").write_text("".join(f"{name}\n" for name in names))
-        settings = _SETTINGS | {"limits/gap": gap}
+        settings = _SETTINGS | {"limits/gap": gap, "limits/totalnodes": nodes or -1}
         try:
             scip = _run(path, settings, clock)
         except SolverError:
@@ -55,14 +55,14 @@ def solve(native: Any, clock: Clock, gap: float) -> Outcome:
         return Outcome("infeasible")
     if status in ("unbounded", "inforunbd"):
         return Outcome("unbounded")
-    if status not in ("optimal", "gaplimit", "timelimit"):
+    if status not in ("optimal", "gaplimit", "timelimit", "totalnodelimit"):
         raise SolverError(f"SCIP stopped with status {status!r}. Try another method.")
     found = scip.getNSols() > 0
     for variable in scip.getVars() if found else ():
         if variable.name in names:
             names[variable.name].set_value(scip.getVal(variable), skip_validation=True)
     bound = scip.getDualbound()
-    stop: Any = "time_limit" if status == "timelimit" else "solved"
+    stop: Any = {"timelimit": "time_limit", "totalnodelimit": "node_limit"}.get(status, "solved")
     return Outcome(stop, found, bound if abs(bound) < scip.infinity() else None)
 
 
