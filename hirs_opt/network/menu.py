@@ -1,34 +1,45 @@
 """What each site must spend to reach down its list of users, and which offers can be ruled out."""
 
+import math
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hirs_opt import search
-from hirs_opt.link import snr_for
+from hirs_opt.link import Values, snr_for
 from hirs_opt.network.visibility import Pairs
 from hirs_opt.search import Floats, Points
 
 Mask = NDArray[np.bool_]
+Cover = dict[int, int]
+"""The offer that each built site takes."""
 
 _ROOM = 1e-9
 """Taken off a bound, relatively, so that rounding never lifts it above the cost that it bounds."""
 
 
-def cheapest_designs(pairs: Pairs, index: Points, level: float) -> search.Designs:
+def cheapest_designs(pairs: Pairs, index: Points, level: Values) -> search.Designs:
     """For each pair in `index`, the cheapest surface that gives its user `level` bit/s/Hz.
 
     The cost includes opening, and is infinite where the site cannot afford such a surface.
     """
     site = pairs.site[index]
-    snr = np.full(len(index), snr_for(level))
+    snr = np.broadcast_to(snr_for(level), len(index))
     designs = search.least_cost(pairs.link.take(index), pairs.budget.take(site), snr)
     possible = pairs.affordable[site] & ~np.isnan(designs.cost)
     return designs._replace(
         cost=np.where(possible, designs.cost + pairs.opening_cost[site], np.inf)
     )
+
+
+class Floors(NamedTuple):
+    """The least that a cover can cost: outright, and with each offer. `fees` prove it."""
+
+    outright: float
+    with_offer: Floats
+    fees: Floats
 
 
 @dataclass(frozen=True)
@@ -62,10 +73,38 @@ class Menu:
         longer = np.pad(self.cost[:, 1:], ((0, 0), (0, 1)), constant_values=np.inf)
         return self.only(self.cost < _least_onwards(longer))
 
+    def for_users(self, wanted: Mask) -> Self:
+        """Without each offer that reaches no more `wanted` users than a shorter one."""
+        reached = np.cumsum(wanted[self.users], axis=1)
+        offered = np.maximum.accumulate(np.where(np.isfinite(self.cost), reached, 0), axis=1)
+        return self.only(reached > np.pad(offered[:, :-1], ((0, 0), (1, 0))))
+
     def longest(self) -> Self:
         """Only the offer of each site that reaches the most users."""
         offered = np.isfinite(self.cost)
         return self.only(np.cumsum(offered[:, ::-1], axis=1)[:, ::-1] == 1)
+
+    def total(self, cover: Cover) -> float:
+        return math.fsum(self.cost[offer] for offer in cover.items())
+
+    def reached(self, cover: Cover, n_users: int) -> Mask:
+        reached = np.zeros(n_users, dtype=bool)
+        for site, last in cover.items():
+            reached[self.users[site, : last + 1]] = True
+        return reached
+
+    def stretched(self, cover: Cover, wanted: Mask) -> Cover | None:
+        """`cover` with each user that it misses added at its cheapest site, if there is one."""
+        cover, sites = dict(cover), list(cover)
+        while (missed := wanted & ~self.reached(cover, len(wanted))).any():
+            reaches = np.cumsum(self.users[sites] == missed.argmax(), axis=1) > 0
+            paid = self.cost[sites, list(cover.values())]
+            extra = np.where(reaches, self.cost[sites] - paid[:, None], np.inf)
+            if not np.isfinite(extra).any():
+                return None
+            row, last = np.unravel_index(extra.argmin(), extra.shape)
+            cover[sites[row]] = int(last)
+        return cover
 
     def shares(self, n_users: int) -> Floats:
         """Each user's least cost per head among the offers that reach it; infinite if none does."""
@@ -74,8 +113,8 @@ class Menu:
         np.minimum.at(shares, self.users.ravel(), per_head.ravel())
         return shares
 
-    def floors(self, wanted: Mask, max_sites: int | None, limit: float) -> tuple[float, Floats]:
-        """Lower bounds on the cost of covering the `wanted` users: outright, and with each offer.
+    def floors(self, wanted: Mask, max_sites: int | None, limit: float) -> Floors:
+        """Lower bounds on the cost of covering the `wanted` users.
 
         Let user j pay a fee u_j ≥ 0 to every site that reaches it. Each user is reached at least
         once, so a cover costs at least Σu less the sites' greatest profits. That Lagrangian bound
@@ -84,7 +123,7 @@ class Menu:
         """
         fees = np.where(wanted, self.shares(len(wanted)), 0.0)
         if np.isinf(fees).any():
-            return np.inf, np.full(self.cost.shape, np.inf)
+            return Floors(np.inf, np.full(self.cost.shape, np.inf), fees)
         bound, direction, extra = self._relax(fees, wanted, max_sites)
         typical, step, idle = fees.mean(), 0.01, 0
         for _ in range(3000):
@@ -104,7 +143,7 @@ class Menu:
             elif (idle := idle + 1) % 10 == 0:
                 step *= 0.66
         bound -= _ROOM * fees.sum()
-        return bound, bound + extra * (1 - _ROOM)
+        return Floors(bound, bound + extra * (1 - _ROOM), fees)
 
     def _relax(
         self, fees: Floats, wanted: Mask, max_sites: int | None

@@ -19,6 +19,10 @@ MAX_PAIRS = 5000
 _TYPICAL = 10.0
 """About the value of a scaled variable in a good plan."""
 
+_DEFINITIONS = (
+    *("counts", "built", "alpha_min", "alpha_max", "slot_power"),
+    *("common_alpha", "powers", "lemma1", "in_slot"),
+)
 _MEANINGS = {
     "n_active": "[site] its active elements",
     "n_passive": "[site] its passive elements",
@@ -34,22 +38,22 @@ _MEANINGS = {
 
 
 class _Size(NamedTuple):
-    """A site's counts, Σα² and Σα over all elements: their limits, or their units."""
+    """A site's counts, Σα and Σα²: their limits, or their units."""
 
     active: float
     passive: float
+    alpha_sum: float
     gain_sum: float
-    amplitude: float
 
     @classmethod
     def most(cls, link: Link, budget: Budget) -> "_Size":
         a, p = float(min(link.most_active(), budget.most_active())), float(budget.most_passive(0))
         gain_sum = float(min(link.power, a * link.alpha_max**2))
-        return cls(a, p, gain_sum, math.sqrt(a * gain_sum) + p)
+        return cls(a, p, math.sqrt(a * gain_sum), gain_sum)
 
     def signal(self, link: Link) -> float:
         """No smaller site gives a higher SNR than this, which leaves out amplifier noise."""
-        return float(link.signal(self.amplitude, self.gain_sum + self.passive))
+        return float(link.signal(self.alpha_sum + self.passive, self.gain_sum + self.passive))
 
 
 def _sizes(network: Network, site: int) -> tuple[_Size, _Size]:
@@ -57,14 +61,20 @@ def _sizes(network: Network, site: int) -> tuple[_Size, _Size]:
     pairs = network.pairs
     link, budget = Link.of(pairs.scenarios[site]), pairs.budget.take(site)
     most = _Size.most(link, budget)
+    # Amplifiers that run much below this α are dearer than passive elements.
+    link = replace(
+        link, alpha_min=np.clip(budget.active_cost / budget.passive_cost, 1, link.alpha_max)
+    )
     typical = _Size.most(link, replace(budget, total=budget.total / len(network.sites) ** 0.5))
     if network.objective in ("min-cost", "coverage") and pairs.count[site]:
         weakest = pairs.link.take(pairs.first[site] + pairs.count[site] - 1)
         enough = 4 * snr_for(network.target_capacity)
-        while typical.amplitude > 10 and typical.signal(weakest) > enough:
+        while typical.active + typical.passive > 10 and typical.signal(weakest) > enough:
             budget = replace(budget, total=budget.total / 2)
             typical = _Size.most(link, budget)
-    return most, _Size(*(max(size, 1.0) / _TYPICAL for size in typical))
+    a, p = max(typical.active, 1) / _TYPICAL, max(typical.passive, 1) / _TYPICAL
+    gain_sum = max(typical.gain_sum, 1) / _TYPICAL
+    return most, _Size(a, p, math.sqrt(a * gain_sum), gain_sum)
 
 
 def minlp(network: Network) -> Any:
@@ -93,9 +103,9 @@ def minlp(network: Network) -> Any:
             expr=sum(m.power.values()) <= float(network.total_amplification_power)
         )
     if network.objective in ("min-cost", "coverage"):
-        level = float(snr_for(network.target_capacity))
+        level = math.sqrt(snr_for(network.target_capacity))
         m.target = pyo.Constraint(
-            m.users, rule=lambda m, j: m.definitions.user_snr[j] >= level * m.served[j]
+            m.users, rule=lambda m, j: m.definitions.user_root[j] >= level * m.served[j]
         )
 
     goals = {"max-min": m.min_capacity, "coverage": m.covered, "sum": m.capacity_sum}
@@ -109,14 +119,12 @@ def _define_quantities(m: Any, network: Network) -> None:
     pairs, d = network.pairs, pyo.Block(concrete=True)
     m.definitions = d
     d.n_active, d.n_passive, d.peak = (pyo.Var(m.sites, bounds=(0, None)) for _ in range(3))
-    d.gain_sum, d.amplitude, d.snr = (
-        pyo.Var(m.pairs, bounds=(0, None), initialize=0) for _ in range(3)
-    )
-    for name in ("counts", "built", "alpha_min", "alpha_max", "slot_power", "in_phase", "lemma1"):
+    for name in ("gain_sum", "alpha_sum", "in_phase", "signal", "noise", "root_snr"):
+        d.add_component(name, pyo.Var(m.pairs, bounds=(0, None), initialize=0))
+    for name in _DEFINITIONS:
         d.add_component(name, pyo.ConstraintList())
-    d.in_slot = pyo.ConstraintList()
     d.peak_unit = pyo.Param(m.sites, mutable=True)
-    d.snr_unit = pyo.Param(m.pairs, mutable=True)
+    d.root_unit = pyo.Param(m.pairs, mutable=True)
 
     ends = list(m.pairs)
     for site, i in enumerate(m.sites):
@@ -127,50 +135,65 @@ def _define_quantities(m: Any, network: Network) -> None:
             (m.n_passive[i], d.n_passive[i], most.passive, unit.passive),
         ):
             count.setub(limit)
-            d.counts.add(scale * scaled == count)
-            d.built.add(count <= limit * m.open[i])
+            d.counts.add(scaled == count / scale)
+            d.built.add(scaled <= limit / scale * m.open[i])
         for pair in range(pairs.first[site], pairs.first[site] + pairs.count[site]):
             _add_slot(m, *ends[pair], pairs.link.take(pair), most, unit)
 
     incident = dict(zip(m.sites, _incident(network).tolist(), strict=True))
     m.power = pyo.Expression(m.sites, rule=lambda m, i: incident[i] * d.peak_unit[i] * d.peak[i])
-    snr = sum_by_user(m, lambda i, j: d.snr_unit[i, j] * d.snr[i, j])
-    d.user_snr = pyo.Expression(m.users, initialize=snr)
-    m.capacity = pyo.Expression(m.users, rule=lambda m, j: pyo.log(1 + snr[j]) / math.log(2))
+    root = sum_by_user(m, lambda i, j: d.root_unit[i, j] * d.root_snr[i, j])
+    d.user_root = pyo.Expression(m.users, initialize=root)
+    m.capacity = pyo.Expression(m.users, rule=lambda m, j: pyo.log(1 + root[j] ** 2) / math.log(2))
     m.capacity_sum = pyo.Expression(expr=sum(u.weight * m.capacity[u.name] for u in network.users))
 
     units = np.zeros(len(network.users))
-    np.maximum.at(units, pairs.user, [d.snr_unit[end].value for end in ends])
+    np.maximum.at(units, pairs.user, [d.root_unit[end].value for end in ends])
     d.least_unit = pyo.Param(initialize=float(units.min()) or 1.0, mutable=True)
     d.least = pyo.Var(bounds=(0, None))
-    d.worst_user = pyo.Constraint(m.users, rule=lambda d, j: d.least <= snr[j] / d.least_unit)
-    m.min_capacity = pyo.Expression(expr=pyo.log(1 + d.least_unit * d.least) / math.log(2))
+    d.worst_user = pyo.Constraint(m.users, rule=lambda d, j: d.least <= root[j] / d.least_unit)
+    m.min_capacity = pyo.Expression(expr=pyo.log(1 + (d.least_unit * d.least) ** 2) / math.log(2))
 
 
 def _add_slot(m: Any, i: str, j: str, link: Link, most: _Size, unit: _Size) -> None:
     """Lemma 1 and the limits on α, for the slot in which site `i` would serve user `j`."""
     d = m.definitions
-    gain_sum, amplitude = unit.gain_sum * d.gain_sum[i, j], unit.amplitude * d.amplitude[i, j]
     n_active, n_passive = unit.active * d.n_active[i], unit.passive * d.n_passive[i]
-    alpha_sum = math.sqrt(unit.active * unit.gain_sum) * pyo.sqrt(d.n_active[i] * d.gain_sum[i, j])
-    in_phase = float(link.direct) + float(link.coherent) * amplitude
-    scattered = float(link.scattered) * (gain_sum + n_passive) + float(link.direct_scatter)
-    noise = 1 + float(link.noise) * gain_sum
+    alpha_sum, gain_sum = unit.alpha_sum * d.alpha_sum[i, j], unit.gain_sum * d.gain_sum[i, j]
     typical = _Size(*(_TYPICAL * size for size in unit))
-    snr_unit = typical.signal(link) / (1 + float(link.noise) * typical.gain_sum) / _TYPICAL**2
-    d.snr_unit[i, j] = snr_unit
+    signal_unit = math.sqrt(typical.signal(link)) / _TYPICAL
+    noise_unit = math.sqrt(1 + float(link.noise) * typical.gain_sum)
+    d.root_unit[i, j] = signal_unit / noise_unit
+    top = math.sqrt(most.signal(link)) / signal_unit
+    d.signal[i, j].setub(top)
+    d.noise[i, j].bounds = (
+        1 / noise_unit,
+        math.sqrt(1 + float(link.noise) * most.gain_sum) / noise_unit,
+    )
     d.gain_sum[i, j].setub(most.gain_sum / unit.gain_sum)
-    d.amplitude[i, j].setub(most.amplitude / unit.amplitude)
+    d.alpha_sum[i, j].setub(most.alpha_sum / unit.alpha_sum)
 
-    d.alpha_min.add(d.gain_sum[i, j] >= float(link.alpha_min) ** 2 * n_active / unit.gain_sum)
-    alpha_max = min(float(link.alpha_max), math.sqrt(most.gain_sum))
-    d.alpha_max.add(d.gain_sum[i, j] <= alpha_max**2 * n_active / unit.gain_sum)
+    low, high = float(link.alpha_min), min(float(link.alpha_max), math.sqrt(most.gain_sum))
+    d.alpha_min.add(d.alpha_sum[i, j] >= low * n_active / unit.alpha_sum)
+    d.alpha_max.add(d.alpha_sum[i, j] <= high * n_active / unit.alpha_sum)
+    d.alpha_min.add(d.gain_sum[i, j] >= low * alpha_sum / unit.gain_sum)
+    d.alpha_max.add(d.gain_sum[i, j] <= high * alpha_sum / unit.gain_sum)
     d.slot_power.add(d.gain_sum[i, j] <= d.peak[i])
-    d.in_phase.add(d.amplitude[i, j] <= (alpha_sum + n_passive) / unit.amplitude)
-    # The row above implies this one, but SCIP needs it where the root is steep, near no elements.
-    d.in_phase.add(d.amplitude[i, j] <= (alpha_max * n_active + n_passive) / unit.amplitude)
-    d.lemma1.add(d.snr[i, j] * noise <= (in_phase**2 + scattered) / snr_unit)
-    d.in_slot.add(d.snr[i, j] <= most.signal(link) / snr_unit * m.serve[i, j])
+    # A cone, since with a square root here SCIP has cut off optima that have few amplifiers.
+    d.common_alpha.add(d.alpha_sum[i, j] ** 2 <= d.n_active[i] * d.gain_sum[i, j])
+
+    in_phase = float(link.direct) + float(link.coherent) * (alpha_sum + n_passive)
+    scattered = float(link.scattered) * (gain_sum + n_passive) + float(link.direct_scatter)
+    d.powers.add(d.in_phase[i, j] == in_phase / signal_unit)
+    d.powers.add(d.signal[i, j] ** 2 <= d.in_phase[i, j] ** 2 + scattered / signal_unit**2)
+    d.powers.add(d.noise[i, j] ** 2 >= (1 + float(link.noise) * gain_sum) / noise_unit**2)
+    if (
+        link.coherent > 0
+    ):  # Implied, but linear and nearly tight, which saves most of the branching.
+        excess = link.scattered * max(high, 1) / (2 * link.coherent) + np.sqrt(link.direct_scatter)
+        d.powers.add(d.signal[i, j] <= d.in_phase[i, j] + min(float(excess) / signal_unit, top))
+    d.lemma1.add(d.root_snr[i, j] * d.noise[i, j] <= d.signal[i, j])
+    d.in_slot.add(d.root_snr[i, j] <= top * noise_unit * m.serve[i, j])
     d.built.add(m.serve[i, j] <= m.open[i])
 
 
@@ -201,10 +224,10 @@ class Minlp(NetworkModel):
         link = replace(pairs.link, power=self._peaks(a)[pairs.site])
         counts = a[pairs.site], p[pairs.site]
         alphas = link.best_alpha(*counts)
-        snr = link.snr(*counts, alphas) * _values(m.serve)
-        for pair, scaled in zip(m.pairs, snr / _values(d.snr_unit), strict=True):
-            d.snr[pair].set_value(float(scaled))
-        d.least.set_value(float(_values(d.user_snr).min() / d.least_unit.value))
+        root = np.sqrt(link.snr(*counts, alphas)) * _values(m.serve)
+        for pair, scaled in zip(m.pairs, root / _values(d.root_unit), strict=True):
+            d.root_snr[pair].set_value(float(scaled))
+        d.least.set_value(float(_values(d.user_root).min() / d.least_unit.value))
 
         alpha, slots = np.full(len(m.users), np.nan), self._slots()
         alpha[pairs.user[slots]] = alphas[slots]
@@ -231,9 +254,7 @@ class Minlp(NetworkModel):
             self._settle()
         if outcome.bound is None:
             return outcome
-        return replace(
-            outcome, bound=float(capacity_of(max(outcome.bound, 0) * d.least_unit.value))
-        )
+        return replace(outcome, bound=float(capacity_of((outcome.bound * d.least_unit.value) ** 2)))
 
 
 def solve(network: Network, clock: Clock) -> tuple[Layout | None, Outcome]:

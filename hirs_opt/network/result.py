@@ -154,7 +154,9 @@ def certify(
         )
     objective = "custom" if custom else network.objective
     value, maximised = custom or (objective_value(network, figures), objective != "min-cost")
-    kind, bound = "capacity" if objective == "max-min" else objective, outcome.bound
+    # A sum is judged relatively, as a cost is, until that is stricter than for one capacity.
+    absolute = objective == "max-min" or (objective == "sum" and value < 1)
+    kind, bound = "capacity" if absolute else objective, outcome.bound
     if bound is not None and (value > bound if maximised else value < bound):
         if judge(value, bound, kind) != "optimal":
             raise SolverError(

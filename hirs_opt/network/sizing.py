@@ -12,6 +12,9 @@ from hirs_opt.network.network import Network
 from hirs_opt.network.visibility import Pairs
 from hirs_opt.search import Points
 
+_LEVELS = 32
+"""Levels priced at a time, since a call to the search costs far more than one more link in it."""
+
 
 def lay_out(network: Network, ends: Points, level: float, slots: Points | None = None) -> Layout:
     """Size each site for its pair in `ends`, and serve the pairs in `slots`.
@@ -60,15 +63,13 @@ def level_up(network: Network, layout: Layout) -> Layout:
     pairs, ends = network.pairs, weakest_pairs(network, layout)
     alone = search.best_capacity(pairs.link.take(ends), pairs.budget.take(pairs.site[ends]))
     low, high = least_capacity(network, layout), float(capacity_of(alone.snr.min()))
-    level = high
-    while True:
-        if math.fsum(cheapest_designs(pairs, ends, level).cost) <= spending_limit(network.budget):
-            low = level
-        else:
-            high = level
-        if high - low <= 1e-11 * high + 1e-15:
-            return lay_out(network, ends, low)
-        level = (low + high) / 2
+    while high - low > 1e-11 * high + 1e-15:
+        levels = np.linspace(low, high, _LEVELS + 1)
+        designs = cheapest_designs(pairs, np.tile(ends, _LEVELS), levels[1:].repeat(len(ends)))
+        costs = map(math.fsum, designs.cost.reshape(_LEVELS, -1))
+        fit = sum(cost <= spending_limit(network.budget) for cost in costs)
+        low, high = levels[fit], levels[min(fit + 1, _LEVELS)]
+    return lay_out(network, ends, low)
 
 
 def capacity_ceiling(network: Network) -> float:
