@@ -52,8 +52,9 @@ def spending_limit(budget: float) -> float:
 
 def audit(network: Network, layout: Layout) -> Audit:
     capacity, power = np.full(len(network.users), np.nan), np.zeros(len(network.sites))
-    warnings, broken = {}, []
-    for j in np.flatnonzero(layout.served):
+    warnings: dict[str, None] = {}
+    broken = []
+    for j in np.flatnonzero(layout.served).tolist():
         i = layout.site[j]
         slot = f"the slot of {shown(network.users[j].name)} at {shown(network.sites[i].name)}"
         pair = network.pairs.find(i, j)

@@ -29,7 +29,8 @@ def _add_offers(
     block.nested = pyo.ConstraintList()
     paid = network.pairs.opening_cost.tolist()
     costs = [[cost * is_open] for cost, is_open in zip(paid, opened, strict=True)]
-    shorter, reached, in_reach = list(opened), [0] * len(opened), {}
+    shorter, reached = list(opened), [0] * len(opened)
+    in_reach: dict[tuple[int, int], Any] = {}
     for i, k in offers:
         reach, cost = block.reach[i, k], float(menu.cost[i, k])
         block.nested.add(reach <= shorter[i])

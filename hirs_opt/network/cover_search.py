@@ -126,7 +126,7 @@ def _cheapest(
     gap = _GAP if prove or not limit else max(0.1 * (1 - floor / limit), 1e-3)
     best, size = None, 3 * len(network.sites)
     while True:
-        left_out = ranked[min(size, np.searchsorted(ranked, limit, side="right"))]
+        left_out = ranked[min(size, int(np.sum(ranked <= limit)))]
         critical = paying | once_missed
         core = offers.only(floors < left_out).for_users(critical)
         cover, outcome = _solve(network, core, budget, critical, clock, gap)

@@ -138,7 +138,7 @@ def _define_quantities(m: Any, network: Network) -> None:
             d.counts.add(scaled == count / scale)
             d.built.add(scaled <= limit / scale * m.open[i])
         for pair in range(pairs.first[site], pairs.first[site] + pairs.count[site]):
-            _add_slot(m, *ends[pair], pairs.link.take(pair), most, unit)
+            _add_slot(m, i, ends[pair][1], pairs.link.take(pair), most, unit)
 
     incident = dict(zip(m.sites, _incident(network).tolist(), strict=True))
     m.power = pyo.Expression(m.sites, rule=lambda m, i: incident[i] * d.peak_unit[i] * d.peak[i])

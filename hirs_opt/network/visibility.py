@@ -132,7 +132,7 @@ class Pairs:
         }
 
 
-def _compact(values: Floats) -> Values:
+def _compact(values: Values) -> Values:
     """One number in place of many equal ones, which saves most of the memory and arithmetic."""
     same = len(values) and (np.isnan(values).all() or (values == values[0]).all())
     return np.asarray(values[0]) if same else values

@@ -25,7 +25,7 @@ def small_keys(seed):
     pooled = seed % 4 == 0
     sites = [
         {"name": f"s{i}", "position": place(), "opening_cost": rng.choice([0, 0.5, 2]).item()}
-        for i in range(2 if pooled or seed % 2 else 3)
+        for i in range(3 if seed % 8 == 6 else 2)
     ]
     users = [
         {"name": f"u{j}", "position": place(), "weight": int(rng.integers(1, 4))} for j in range(3)

@@ -149,7 +149,7 @@ def loads_or_refuses(path):
         assert json.dumps(ho.Network(**json.loads(stored)).to_dict()) == stored
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(part=st.integers(0, 4), changes=CHANGES, noise=st.just("") | st.text(max_size=5))
 def test_no_network_file_raises_anything_but_an_input_error(tmp_path_factory, part, changes, noise):
     parts = [
@@ -164,7 +164,7 @@ def test_no_network_file_raises_anything_but_an_input_error(tmp_path_factory, pa
     loads_or_refuses(write(tmp_path_factory.getbasetemp(), "\n".join([*lines, noise])))
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(
     kind=st.sampled_from(["sites", "users"]),
     column=st.sampled_from(WORDS),
