@@ -14,8 +14,8 @@ KEYS = {
     "supply": {"supply_cost": 13},
     "static": {
         "active_static_power": "10 mW",
-        "passive_static_power": "1 mW",
-        "max_static_power": "92.5 mW",
+        "passive_static_power": "3 mW",
+        "max_static_power": "100.5 mW",
     },
     "shared": {"shared_power": "20 dBm"},
     "efficiency": {"maximize": "energy_efficiency", "circuit_power": "1 mW"},
@@ -59,7 +59,7 @@ def scenario_with(names):
     )
     keys = {key: value for name in names for key, value in KEYS[name].items()}
     if "efficiency" in names and "element" in names:
-        keys["max_element_power"] = "-8 dBm"
+        keys["max_element_power"] = "-5 dBm"
     return base, base.replace(**keys)
 
 
