@@ -35,23 +35,23 @@ def named(name: str) -> Iterator[None]:
         raise InputError(f"{name}: {error}") from None
 
 
-def split(value: object) -> tuple[float, str]:
+def split(value: object, example: str = "20 or 3e4") -> tuple[float, str]:
     """The number and the unit ("" if none) of a value. Infinity passes; NaN does not."""
     if isinstance(value, str):
-        amount, unit = _split_text(value)
+        amount, unit = _split_text(value, example)
     elif isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
         try:
             amount, unit = float(value), ""
         except (OverflowError, ValueError):
             raise InputError("the number is out of range. Give a smaller one.") from None
     else:
-        raise InputError(f"{shown(value)} is not a number. Give one, such as 20 or 3e4.")
+        raise InputError(f"{shown(value)} is not a number. Give one, such as {example}.")
     if math.isnan(amount):
         raise InputError("NaN is not a value. Give a number.")
     return amount + 0.0, unit  # Adding zero turns −0 into 0.
 
 
-def _split_text(value: str) -> tuple[float, str]:
+def _split_text(value: str, example: str) -> tuple[float, str]:
     text = " ".join(value.translate(_TYPOGRAPHY).split())
     if re.search(r"[0-9],[0-9]", text):
         raise InputError(
@@ -60,7 +60,7 @@ def _split_text(value: str) -> tuple[float, str]:
         )
     match = _QUANTITY.fullmatch(text) if len(text) <= _LONGEST else None
     if match is None:
-        raise InputError(f"{shown(value)} is not a number. Give one, such as 20 or 3e4.")
+        raise InputError(f"{shown(value)} is not a number. Give one, such as {example}.")
     return float(match[1] + match[2]), match[3]
 
 
@@ -80,7 +80,7 @@ class Power(float):
     def __new__(cls, value: object) -> Self:
         if isinstance(value, cls):
             return value
-        amount, unit = split(value)
+        amount, unit = split(value, '"15 dBm"')
         self = super().__new__(cls, _watts(amount, unit))
         self.text = f"{repr(amount).removesuffix('.0')} {_spelt(unit)}"
         return self
@@ -147,7 +147,7 @@ def integer(value: object) -> int:
 
 def ratio(value: object, decibel_exponent: float = 1.0) -> float:
     """A ratio: linear when bare, and a power ratio with "dB"."""
-    amount, unit = split(value)
+    amount, unit = split(value, '10 or "10 dB"')
     if unit.lower() == "db":
         return from_decibels(amount * decibel_exponent)
     if unit:

@@ -14,8 +14,8 @@ KEYS = {
     "supply": {"supply_cost": 13},
     "static": {
         "active_static_power": "10 mW",
-        "passive_static_power": "3 mW",
-        "max_static_power": "100.5 mW",
+        "passive_static_power": "4 mW",
+        "max_static_power": "104.5 mW",
     },
     "shared": {"shared_power": "20 dBm"},
     "efficiency": {"maximize": "energy_efficiency", "circuit_power": "1 mW"},

@@ -29,7 +29,8 @@ class Minlp(ScaledMinlp):
         box = self._survey()
         presence = self.native.component("has_active")
         sign = 1 if self._objective().sense == pyo.maximize else -1
-        best, kept, bounds = -math.inf, [], []
+        best, bounds = -math.inf, []
+        kept: Snapshot = []
         stop: Any = "infeasible"
         for part in scales.slices(self._link(), box, by_presence=presence is not None):
             if part.has_active is not None and presence.fixed and presence.value != part.has_active:

@@ -66,8 +66,8 @@ def implied_maxima(rows: Iterable[Any], variables: list[Any]) -> list[float]:
     for lower, _, upper, form in forms:
         for sign, end in ((1, upper), (-1, lower)):
             if end is not None and form.nonlinear_expr is None:
-                terms = zip(form.linear_coefs, form.linear_vars, strict=True)
-                below.append(([(sign * c, v) for c, v in terms], sign * (end - form.constant)))
+                pairs = zip(form.linear_coefs, form.linear_vars, strict=True)
+                below.append(([(sign * c, v) for c, v in pairs], sign * (end - form.constant)))
 
     most = ComponentMap()
 
@@ -140,18 +140,16 @@ def rescaled(
     objective = next(native.component_data_objects(pyo.Objective, active=True))
     rows = list(rows)
     with ExitStack() as undo:
-        with at_one([*rows, objective]):
-            units = _variable_units(rows, variables)
+        units = _variable_units(rows, variables)
         units.update(known_units)
         swaps = _stand_ins(native, units, undo.callback)
         for row in (*(rows_of(native) if swaps else rows), objective):
             undo.callback(row.set_value, row.expr)
             if swaps:
                 row.set_value(replace_expressions(row.expr, swaps))
-        with at_one([*rows, objective]):
-            for row in rows:
-                _rescale(row)
-            unit = _unit(objective, linear_form(objective))
+        for row in rows:
+            _rescale(row)
+        unit = _unit(objective, linear_form(objective))
         objective.set_value(objective.expr / unit)
         yield unit
 
@@ -177,10 +175,9 @@ def _variable_units(rows: list[Any], variables: Iterable[Any]) -> Any:
         form = linear_form(row)
         for variable, coefficient in zip(form.linear_vars, form.linear_coefs, strict=True):
             if variable in sizes:
-                value = variable.value
-                variable.set_value(0, skip_validation=True)
-                others = magnitude(body) + abs(lower or upper or 0)
-                variable.set_value(value, skip_validation=True)
+                with at_one([row]):
+                    variable.set_value(0, skip_validation=True)
+                    others = magnitude(body) + abs(lower or upper or 0)
                 sizes[variable].append(others / abs(coefficient))
     units = ComponentMap()
     for variable, seen in sizes.items():
@@ -215,7 +212,8 @@ def _unit(row: Any, form: Any) -> float:
         return 1.0  # The check before each solve names the row.
     if form.nonlinear_expr is not None:
         lower, body, upper = sides(row)
-        size = max(magnitude(body), abs(lower or upper or 0))
+        with at_one([row]):
+            size = max(magnitude(body), abs(lower or upper or 0))
         if not math.isfinite(size):
             raise InputError(f"{row.name!r} holds a number that is NaN or infinite. Correct it.")
         return size / 10 or 1.0
