@@ -15,6 +15,8 @@ from hirs_opt.units import named
 
 _DELIMITERS = ";\t,|"  # A table of one column fits them all, and must not be cut at "1,5".
 _TITLE_ROWS = 50
+_REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "description")
+_TOTAL = re.compile(r"((grand |sub)?totals?|sum|average|mean):?", re.IGNORECASE)
 _DECLARED = re.compile(r'\A"?sep=.?"?$', re.IGNORECASE | re.MULTILINE)
 _INVISIBLE = str.maketrans("", "", "\ufeff\u200b\x1a")
 _DECIMAL = re.compile(r"[-+−–]?\s?([0-9]*([.,])[0-9]+)(?:[eE][-+]?[0-9]+)?(?:\s*[^\s0-9.,]+)?")
@@ -34,7 +36,7 @@ def read_table(
 ) -> list[Row]:
     """The rows under the header, whose every name must be among `columns`.
 
-    Decimal commas become points, except in the columns named in `text`.
+    A column of notes is passed over. Decimal commas become points, except in the `text` columns.
     """
     content = _DECLARED.sub("", files.read_text(path).translate(_INVISIBLE))
     with named(str(path)):
@@ -46,8 +48,14 @@ def read_table(
         with named(f"line {records[start][0]}"):
             header = _header(records[start][1], columns)
         rows = [_row(line, cells, header) for line, cells in records[start + 1 :]]
+        rows = [row for row in rows if row.cells]
         if not rows:
             raise InputError("there are no rows under the header. Add some.")
+        if _TOTAL.fullmatch(label := next(iter(rows[-1].cells.values()))):
+            raise InputError(
+                f"line {rows[-1].line}: {shown(label)} looks like a row of totals. "
+                "Remove it, or rename it if it is data."
+            )
         _resolve_decimals(rows, text, usual="," if delimiter == ";" and len(header) > 1 else ".")
     return rows
 
@@ -92,7 +100,7 @@ def _find_header(content: str, columns: Collection[str]) -> tuple[str, int]:
 def _header(cells: list[str], columns: Collection[str]) -> list[str]:
     header = [_column(cell) for cell in cells]
     for cell, column in zip(cells, header, strict=True):
-        if column and column not in columns:
+        if column and column not in columns and column not in _REMARKS:
             raise unknown("column", cell, columns)
         if column and header.count(column) > 1:
             raise InputError(f"the column {column!r} appears twice. Keep one.")
@@ -102,7 +110,7 @@ def _header(cells: list[str], columns: Collection[str]) -> list[str]:
 def _row(line: int, cells: list[str], header: list[str]) -> Row:
     found = {}
     for index, cell in enumerate(cells):
-        if not cell:
+        if not cell or (index < len(header) and header[index] in _REMARKS):
             continue
         if index >= len(header) or not header[index]:
             raise InputError(

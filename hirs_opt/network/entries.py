@@ -3,6 +3,7 @@
 import math
 import numbers
 import os
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -125,7 +126,7 @@ def read_name(value: object) -> str:
         return str(units.count("name", value, -(10**15), 10**15))
     if not (isinstance(value, str) and value.strip()):
         raise InputError(f'{shown(value)} is not a name. Give one as text, such as "roof".')
-    return value.strip()
+    return unicodedata.normalize("NFC", value.strip())  # macOS stores accents apart.
 
 
 def read_point(name: str, value: object) -> Point:

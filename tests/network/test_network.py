@@ -64,6 +64,7 @@ def test_the_graph_has_the_visible_pairs_and_their_gains():
     [
         ({"users": "name,x,y\na,1,1\na,2,2\n"}, r"users.csv: line 3: .*duplicate of .*line 2"),
         ({"users": "name,x,y\nroof,1,1\n"}, r"users.csv: line 2: .*duplicate of .*sites.csv"),
+        ({"users": "name,x,y\n\u00e9,1,1\ne\u0301,2,2\n"}, "line 3: .*duplicate"),
         ({"users": "name,x,y\nbs,1,1\n"}, "line 2: .*duplicate of the base station"),
         ({"users": "name,x,y\na,1,1\nb,,2\n"}, "users.csv: line 3: x: this coordinate is missing"),
         ({"users": "name,x,y,z\na,1,,2\n"}, "line 2: y: this coordinate is missing"),
