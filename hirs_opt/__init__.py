@@ -5,48 +5,66 @@ module is internal.
 """
 
 from importlib import import_module, metadata
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from hirs_opt import closed_form
+from hirs_opt import closed_form, extensions
 from hirs_opt.api import build, evaluate, solve
 from hirs_opt.errors import HirsError, InfeasibleError, InputError, SolverError
 from hirs_opt.result import Result
 from hirs_opt.scenario import Scenario
 
+if TYPE_CHECKING:
+    from hirs_opt import plots
+    from hirs_opt.channel.simulation import Simulation, simulate
+    from hirs_opt.network import Network, Plan, plan
+    from hirs_opt.study import load_sweep, save_sweep, sweep
+    from hirs_opt.verification import Claim, Finding, find_counterexamples, verify
+
 __version__ = metadata.version("hirs-opt")
 __all__ = [
+    "Claim",
+    "Finding",
     "HirsError",
     "InfeasibleError",
     "InputError",
+    "Network",
+    "Plan",
     "Result",
     "Scenario",
+    "Simulation",
     "SolverError",
     "build",
     "closed_form",
     "evaluate",
+    "extensions",
+    "find_counterexamples",
+    "load_sweep",
+    "plan",
+    "plots",
+    "save_sweep",
+    "simulate",
     "solve",
+    "sweep",
+    "verify",
 ]
 
-# These load on first use, so that `import hirs_opt` stays free of the heavy libraries.
+# These load on first use, so that `import hirs_opt` stays quick.
 _LAZY = {
-    "simulate": "channel.simulation",
-    "Simulation": "channel.simulation",
-    "verify": "verification",
-    "find_counterexamples": "verification",
-    "Claim": "verification",
-    "Finding": "verification",
-    "Network": "network",
-    "Plan": "network",
-    "plan": "network",
-    "sweep": "study",
-    "load_sweep": "study",
-    "save_sweep": "study",
+    "channel.simulation": ("Simulation", "simulate"),
+    "network": ("Network", "Plan", "plan"),
+    "study": ("load_sweep", "save_sweep", "sweep"),
+    "verification": ("Claim", "Finding", "find_counterexamples", "verify"),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name in _LAZY:
-        return getattr(import_module(f"hirs_opt.{_LAZY[name]}"), name)
-    if name in ("extensions", "plots"):
-        return import_module(f"hirs_opt.{name}")
+    if name == "plots":
+        return import_module("hirs_opt.plots")
+    for module, names in _LAZY.items():
+        if name in names:
+            return getattr(import_module(f"hirs_opt.{module}"), name)
     raise AttributeError(f"module 'hirs_opt' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
