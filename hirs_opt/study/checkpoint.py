@@ -19,7 +19,7 @@ from typing import Any
 from hirs_opt import files
 from hirs_opt.errors import InputError
 from hirs_opt.study.points import Points
-from hirs_opt.study.rows import Row, Study
+from hirs_opt.study.rows import Row, Study, versions
 
 _AFRESH = "To start afresh, delete it or pass --force without --resume."
 
@@ -96,7 +96,7 @@ def _identity(study: Study, points: Points) -> dict[str, str]:
         "method": study.method,
         "options": sorted((key, _plain(value)) for key, value in study.options.items()),
         "customize": study.customize,
-        "versions": files.versions(),
+        "versions": versions(),
     }
     return {name: _digest(name, part) for name, part in parts.items()}
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from hirs_opt import api
+from hirs_opt import api, files
 from hirs_opt.errors import HirsError, InfeasibleError, InputError
 from hirs_opt.result import Result
 from hirs_opt.scenario import Scenario
@@ -35,6 +36,9 @@ EXTRA_FIGURES = {
     "p1": dict.fromkeys(("half_width", "p2_loss", "p2_loss_half_width"), "bit/s/Hz"),
     "p5": dict.fromkeys(("relaxed_n_active", "relaxed_n_passive"), ""),
 }
+
+versions = cache(files.versions)
+"""Looked up once, since that takes longer than enumerating a thousand points."""
 
 
 def failure(status: str, reason: object) -> Row:

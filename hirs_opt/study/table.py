@@ -8,7 +8,7 @@ import numpy as np
 from hirs_opt import files
 from hirs_opt.study.axes import KEYS, Column, decibel_unit
 from hirs_opt.study.points import Points
-from hirs_opt.study.rows import Row, Study
+from hirs_opt.study.rows import Row, Study, versions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -58,7 +58,7 @@ def assemble(study: Study, points: Points, parts: Iterable[Mapping[str, Column]]
         "options": {name: _storable(value) for name, value in study.options.items()},
         "customize": function and getattr(function, "__name__", type(function).__name__),
         "units": {name: unit for name, unit in (units | study.figures()).items() if unit},
-        "versions": files.versions(),
+        "versions": dict(versions()),
     }
     return table
 

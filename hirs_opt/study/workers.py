@@ -10,23 +10,19 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
-from functools import cache
 from typing import Any
 
 import cloudpickle
 
-from hirs_opt import files
 from hirs_opt.errors import InputError, shown
 from hirs_opt.study.points import Points
-from hirs_opt.study.rows import Row, Study, failure
+from hirs_opt.study.rows import Row, Study, failure, versions
 
 Keep = Callable[[int, Row], None]
 """Takes a finished point's index and row."""
 
 _AHEAD = 4096
 """Points handed to a user's executor at a time: enough for a large cluster, and bounded."""
-
-_versions = cache(files.versions)
 
 
 def as_executor(executor: Any) -> Any:
@@ -110,7 +106,7 @@ def _drain(
 def _packed(study: Study) -> bytes:
     """cloudpickle carries lambdas and notebook functions, whichever pickler the executor has."""
     try:
-        return cloudpickle.dumps((study, _versions()))
+        return cloudpickle.dumps((study, versions()))
     except Exception as error:
         raise InputError(
             f"customize cannot be sent to a worker: {error}. Make it self-contained, or use jobs=1."
@@ -118,10 +114,10 @@ def _packed(study: Study) -> bytes:
 
 
 def _work(parcel: bytes, point: dict[str, Any]) -> Row:
-    study, versions = cloudpickle.loads(parcel)
-    for name, version in _versions().items():
-        if version != versions[name]:  # The table could not say which version made this row.
-            return failure("failed", f"The worker has {name} {version}. Install {versions[name]}.")
+    study, wanted = cloudpickle.loads(parcel)
+    for name, version in versions().items():
+        if version != wanted[name]:  # The table could not say which version made this row.
+            return failure("failed", f"The worker has {name} {version}. Install {wanted[name]}.")
     return study.row(point)
 
 

@@ -79,9 +79,9 @@ def test_an_executor_that_breaks_costs_only_the_unfinished_rows():
 
 
 def test_a_worker_with_other_versions_gives_no_numbers(monkeypatch):
-    ours = workers._versions()
+    ours = workers.versions()
     answers = iter([ours, ours | {"pyscipopt": "0.1"}])
-    monkeypatch.setattr(workers, "_versions", lambda: next(answers))
+    monkeypatch.setattr(workers, "versions", lambda: next(answers))
     with ThreadPoolExecutor(1) as threads:
         table = ho.sweep(BASE, {"budget": [10]}, method="minlp", executor=threads)
     assert table["status"][0] == "failed"
