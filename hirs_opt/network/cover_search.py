@@ -134,7 +134,7 @@ def _cheapest(
         floor = max(floor, min(inside, left_out))
         missed = wanted & ~menu.reached(cover, len(wanted)) if cover else np.zeros_like(wanted)
         once_missed |= missed
-        whole = cover and menu.stretched(cover, wanted)
+        whole = cover and menu.stretched(cover, wanted, network.max_sites)
         if whole and menu.total(whole) <= limit:
             best, budget = whole, menu.total(whole)
             limit = spending_limit(budget)

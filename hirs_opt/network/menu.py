@@ -93,17 +93,18 @@ class Menu:
             reached[self.users[site, : last + 1]] = True
         return reached
 
-    def stretched(self, cover: Cover, wanted: Mask) -> Cover | None:
+    def stretched(self, cover: Cover, wanted: Mask, max_sites: int | None) -> Cover | None:
         """`cover` with each user that it misses added at its cheapest site, if there is one."""
-        cover, sites = dict(cover), list(cover)
+        cover = dict(cover)
         while (missed := wanted & ~self.reached(cover, len(wanted))).any():
-            reaches = np.cumsum(self.users[sites] == missed.argmax(), axis=1) > 0
-            paid = self.cost[sites, list(cover.values())]
-            extra = np.where(reaches, self.cost[sites] - paid[:, None], np.inf)
+            paid = np.full(len(self.cost), -np.inf if len(cover) == max_sites else 0.0)
+            paid[list(cover)] = [self.cost[offer] for offer in cover.items()]
+            reaches = np.logical_or.accumulate(self.users == missed.argmax(), axis=1)
+            extra = np.where(reaches, self.cost - paid[:, None], np.inf)
             if not np.isfinite(extra).any():
                 return None
-            row, last = np.unravel_index(extra.argmin(), extra.shape)
-            cover[sites[row]] = int(last)
+            site, last = np.unravel_index(extra.argmin(), extra.shape)
+            cover[int(site)] = int(last)
         return cover
 
     def shares(self, n_users: int) -> Floats:
