@@ -30,6 +30,8 @@ _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's, so it comes firs
     (codecs.BOM_UTF8, "utf-8"),
 )
 _STRING_OR_COMMENT = re.compile(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|#.*)""")
+# What another code page, or damaged UTF-8, looks like in Windows-1252. Comments may hold anything.
+_NOT_WESTERN = re.compile(r"^[^#\n]*?(?:[^\x00-\x7f]{4}|[ÂÃ][\xa0-\xbf])", re.MULTILINE)
 _TYPOGRAPHY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " "})
 _PACKAGES = ("hirs-opt", "numpy", "scipy", "cvxpy", "clarabel", "pyomo", "highspy", "pyscipopt")
 
@@ -48,6 +50,9 @@ def read_text(path: FilePath, max_bytes: int = MAX_BYTES) -> str:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
+        if encoding == "cp1252" and (odd := _NOT_WESTERN.search(text)):
+            line = text.count("\n", 0, odd.end()) + 1
+            raise InputError(f"{path}, line {line}: the encoding is unclear. Save it as UTF-8.")
         if "\0" not in text:
             return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")

@@ -115,6 +115,7 @@ def test_files_as_editors_save_them(tmp_path, encoding, ending):
         (b"[[sites]]\n", "network file"),
         (b"x = " + b"[" * 100_000, "nested"),
         (b"\x89PNG\0\0\0", "not a text file"),
+        ('rician = "Рэлей"'.encode("cp1251"), "line 1.*UTF-8"),
         (b"#" * 10_000_001, "10 MB"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

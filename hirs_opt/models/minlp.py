@@ -57,7 +57,7 @@ class Minlp(ScaledMinlp):
         """The solver's bound; without one, the capacity of the whole box with no added noise."""
         if outcome.bound is not None:
             return outcome.bound
-        if self._goal() != "capacity" or self._tx_variables() or math.isinf(self._most_alpha):
+        if self._goal() != "capacity" or self._tx_variables():
             return sign * math.inf
         amplitude_sum = math.sqrt(box.n_active * box.gain_sum) + box.n_passive
         return float(capacity_of(self._link().signal(amplitude_sum, box.gain_sum + box.n_passive)))

@@ -54,13 +54,21 @@ def _define_quantities(m: Any, s: Scenario) -> None:
     signal = (unit["amplitude"] ** 2 * x["amplitude"] ** 2 + scattered) / unit["noise"]
     noise = (1 + float(link.noise) * m.gain_sum) / unit["noise"]
 
-    d.active_count = pyo.Constraint(expr=unit["n_active"] * x["n_active"] == m.n_active)
-    d.passive_count = pyo.Constraint(expr=n_passive == m.n_passive)
+    d.active_count = pyo.Constraint(expr=scaled_copy(m.n_active, x["n_active"], unit["n_active"]))
+    d.passive_count = pyo.Constraint(
+        expr=scaled_copy(m.n_passive, x["n_passive"], unit["n_passive"])
+    )
     d.common_alpha = pyo.Constraint(expr=x["alpha_sum"] == pyo.sqrt(x["n_active"] * x["gain_sum"]))
     d.in_phase = pyo.Constraint(expr=x["amplitude"] == in_phase / unit["amplitude"])
     d.lemma1 = pyo.Constraint(
         expr=x["snr"] * noise == m.tx_power / float(s.tx_power) * signal / unit["snr"]
     )
+
+
+def scaled_copy(count: Any, scaled: Any, unit: Any) -> tuple[Any, Any, Any]:
+    """The row count = unit·scaled. Its sliver of room keeps a rounding error in a bound on
+    `scaled` from taking a whole element off `count`."""
+    return 0, count - unit * scaled, 1e-7 * unit
 
 
 def add_cuts(m: Any, low: float, high: float) -> None:

@@ -11,7 +11,7 @@ from pyomo.core.expr.visitor import identify_variables
 from hirs_opt.design import Design
 from hirs_opt.link import Link, snr_for
 from hirs_opt.models import p2, scales
-from hirs_opt.models.counts import CountModel
+from hirs_opt.models.counts import LARGEST_ALPHA, CountModel
 from hirs_opt.models.pyomo_model import Snapshot
 from hirs_opt.models.scales import TYPICAL, Box, Centre, Slice
 from hirs_opt.scenario import Scenario
@@ -71,10 +71,9 @@ class ScaledMinlp(CountModel):
         most = scaling.implied_maxima(self._rows(), variables)
         a, p, gain_sum = (max(value, 0) * (1 + 1e-9) for value in most)
         gain_sum *= d.unit["gain_sum"].value
-        self._most_alpha = min(self._limit("alpha_max", math.inf), math.sqrt(gain_sum))
-        if math.isinf(self._most_alpha):
-            self._declare_has_active()  # Nothing else ties Σα² to a count of zero.
-            return Box(a, p, a * self.scenario.alpha_max**2)
+        self._most_alpha = min(self._limit("alpha_max", LARGEST_ALPHA), math.sqrt(gain_sum))
+        if self._most_alpha > 1e6:  # Too loose a limit to tie Σα² to a count of zero.
+            self._declare_has_active()
         return Box(a, p, min(gain_sum, a * self._most_alpha**2))
 
     def _prepare(self, box: Box, part: Slice, margin: float = 1e-7) -> None:

@@ -40,7 +40,7 @@ class Centre(NamedTuple):
 
 
 class Box(NamedTuple):
-    """The greatest value of each quantity that the constraints seem to allow."""
+    """Upper limits that the constraints in force imply."""
 
     n_active: float
     n_passive: float
@@ -53,7 +53,7 @@ def slices(link: Link, box: Box, *, by_presence: bool) -> list[Slice]:
     while 2 * noise < link.noise * box.gain_sum and not link.full_power:
         edges.append(noise / link.noise)
         noise *= _NOISE_SPAN
-    parts = [Slice(*ends, by_presence or None) for ends in pairwise([*edges, math.inf])]
+    parts = [Slice(*ends, by_presence or None) for ends in pairwise([*edges, box.gain_sum])]
     return [Slice(has_active=False), *parts] if by_presence else parts
 
 

@@ -11,8 +11,10 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import pyomo.environ as pyo
 import pyscipopt
 from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.common.modeling import unique_component_name
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from hirs_opt.errors import InputError, SolverError
@@ -23,10 +25,16 @@ _SETTINGS: dict[str, Any] = {
     # Aggregation would put counts back in place of their scaled copies.
     "presolving/donotaggr": True,
     "presolving/donotmultaggr": True,
+    # Bounds found by LP are inexact, and can cut off the last element of an optimum.
+    "propagating/obbt/freq": -1,
     # The LP solver cannot go much below the tolerance above.
     "constraints/nonlinear/tightenlpfeastol": False,
 }
 
+
+_MAGNIFIED = 1e5
+"""One more element can be worth 1e-10 of the objective. Unmagnified, that is under the dual
+tolerance, and SCIP would leave a hundred thousand of them unbought."""
 
 _SECOND_TRY = {"lp/scaling": 2, "randomization/permutevars": True, "lp/initalgorithm": "p"}
 """For when the LP solver gives up on its first path."""
@@ -36,7 +44,7 @@ def solve(native: Any, clock: Clock, gap: float, nodes: int | None) -> Outcome:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.nl")
         try:
-            with path.open("w", newline="") as file:
+            with _magnified(native), path.open("w", newline="") as file:
                 written = NLWriter().write(native, file, linear_presolve=False, scale_model=False)
         except InfeasibleConstraintException:  # Fixed variables break a constraint.
             return Outcome("infeasible")
@@ -63,7 +71,25 @@ def solve(native: Any, clock: Clock, gap: float, nodes: int | None) -> Outcome:
             names[variable.name].set_value(scip.getVal(variable), skip_validation=True)
     bound = scip.getDualbound()
     stop: Any = {"timelimit": "time_limit", "totalnodelimit": "node_limit"}.get(status, "solved")
-    return Outcome(stop, found, bound if abs(bound) < scip.infinity() else None)
+    return Outcome(stop, found, bound / _MAGNIFIED if abs(bound) < scip.infinity() else None)
+
+
+@contextmanager
+def _magnified(native: Any) -> Iterator[None]:
+    """A nonlinear objective goes into a row first, where its tolerance is not magnified too."""
+    objective = next(native.component_data_objects(pyo.Objective, active=True))
+    goal = objective.expr
+    with ExitStack() as undo:
+        undo.callback(objective.set_value, goal)
+        if objective.polynomial_degree() not in (0, 1):
+            epigraph = pyo.Block(concrete=True)
+            native.add_component(unique_component_name(native, "epigraph"), epigraph)
+            undo.callback(native.del_component, epigraph)
+            epigraph.level = pyo.Var()
+            epigraph.row = pyo.Constraint(expr=int(objective.sense) * (epigraph.level - goal) >= 0)
+            goal = epigraph.level
+        objective.set_value(_MAGNIFIED * goal)
+        yield
 
 
 def _run(path: Path, settings: dict[str, Any], clock: Clock) -> Any:

@@ -132,6 +132,20 @@ def test_noise_that_spans_many_decades(seed):
     assert ho.solve(s, "p4", "minlp").capacity == pytest.approx(oracle.best(s, "p4"), abs=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("problem", "keys"),
+    [
+        # Each passive element is worth 3e-10 of the SNR.
+        ("p4", {"rician": 0, "amplification_power": "45 dBm", "user_distance": 300, "budget": 3e4}),
+        # The optimum sits at the very end of the passive count's range.
+        ("p2", dict(oracle.random_scenario(24, most=1e7))),
+    ],
+)
+def test_no_element_is_lost_to_a_tolerance(problem, keys):
+    s = ho.Scenario(**keys)
+    assert ho.solve(s, problem, "minlp").n_passive == ho.solve(s, problem).n_passive
+
+
 def test_the_milp_refuses_a_size_that_it_cannot_solve():
     with pytest.raises(ho.InputError, match="minlp"):
         ho.solve(ho.Scenario(budget=1e6), method="milp")
