@@ -12,6 +12,7 @@ from hirs_opt.api import build, evaluate, solve
 from hirs_opt.errors import HirsError, InfeasibleError, InputError, SolverError
 from hirs_opt.result import Result
 from hirs_opt.scenario import Scenario
+from hirs_opt.units import watts
 
 if TYPE_CHECKING:
     from hirs_opt import plots
@@ -46,6 +47,7 @@ __all__ = [
     "solve",
     "sweep",
     "verify",
+    "watts",
 ]
 
 # These load on first use, so that `import hirs_opt` stays quick.

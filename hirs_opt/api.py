@@ -89,6 +89,7 @@ def build(
     model = _model(scenario, problem, method, _given(options))
     if extensions_in(scenario):
         extensions._apply(model, scenario)
+        model._adopt()
     return model
 
 

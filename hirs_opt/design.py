@@ -27,6 +27,11 @@ FOURTEEN_DECIBELS = (
     "The paper's results need 10^1.4 = 25.12, which is the default."
 )
 UNPROVEN = "This design meets every constraint, but the solver did not prove it the best."
+LIMITS = (
+    *("budget", "max_elements", "alpha_min", "alpha_max", "power"),
+    *("shared_power", "element_power", "static_power", "tiles"),
+)
+"""The constraints that `violations` checks, by the names that the models give them."""
 COUNT_LIMITS = ("budget", "max_elements", "static_power", "tiles")
 """The constraints that a problem with given counts leaves out."""
 FULL_POWER_DROPS = ("alpha_min", "alpha_max")

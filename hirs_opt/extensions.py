@@ -61,7 +61,7 @@ def shared_power(m: Any, total: str) -> None:
     _require(m, "shared_power", *_MINLP)
     watts = _read("shared_power", total)
     _check_attained(varying=True, circuit=m.native.component("circuit_power"))
-    share = m.add_variable("tx_share", upper=1, meaning="P_B over the shared power")
+    share = m.add_variable("tx_share", meaning="P_B over the shared power")
     m.tx_power.expr = float(watts) * share
     if "power" in m.constraints:
         m.drop_constraint("power")
@@ -82,7 +82,7 @@ def energy_efficiency(m: Any, *, circuit_power: str = "0 W") -> None:
     m.native.circuit_power = circuit
     consumed = m.tx_power + m.amplification_power + m.static_power + m.circuit_power
     m.native.energy_efficiency = pyo.Expression(expr=m.capacity / consumed)
-    m.set_objective(m.energy_efficiency)
+    m.set_objective(m.energy_efficiency, "maximize")
 
 
 def element_power_cap(m: Any, limit: str) -> None:

@@ -56,6 +56,8 @@ def choose(s: Scenario, problem: str, method: str | None, options: Mapping[str, 
     methods = METHODS[problem]
     if method is None:
         usable = [m for m in methods if m != "enumeration" or "solver" not in given]
+        if "milp" in usable and "highs" in str(options.get("solver")).lower():
+            usable.reverse()  # HiGHS takes only the MILP.
         method = next((m for m in usable if not refused_keys(s, problem, m)), usable[0])
     method = str(method).strip().lower()
     if method not in methods:
@@ -76,7 +78,9 @@ def _check_options(s: Scenario, problem: str, options: Mapping[str, Any]) -> Non
             takers = " and ".join(p.upper() for p, names in _OPTIONS.items() if name in names)
             raise InputError(f"{name} is for {takers}, not {problem.upper()}. Leave it out.")
     if "n_active" in _OPTIONS[problem] and not {"n_active", "n_passive"} <= set(options):
-        raise InputError(f"{problem.upper()} is for given counts. Give n_active and n_passive.")
+        raise InputError(
+            f"{problem.upper()} needs n_active and n_passive (--n-active, --n-passive)."
+        )
     if "time_limit" in options:
         units.real("time_limit", options["time_limit"], high=float("inf"))
     if "target_capacity" in options:

@@ -156,6 +156,9 @@ class Scenario(BaseModel):
             for key, value in self.__dict__.items()
         }
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise InputError(f"A scenario cannot be changed. Use s.replace({name}=...) for a copy.")
+
     def __repr_args__(self) -> list[tuple[str, Any]]:
         return list(changed_keys(self).items())
 
@@ -228,6 +231,8 @@ def extensions_in(s: Scenario) -> list[str]:
 
 
 def check_scenario(s: object) -> Scenario:
+    if hasattr(s, "sites"):
+        raise InputError("Expected a Scenario, not a Network. Use plan(network).")
     if not isinstance(s, Scenario):
         raise InputError(
             f"Expected a Scenario, not {shown(s)}. Use Scenario(...) or Scenario.load(path)."

@@ -15,7 +15,7 @@ from hirs_opt.units import named
 
 _DELIMITERS = ";\t,|"  # A table of one column fits them all, and must not be cut at "1,5".
 _TITLE_ROWS = 50
-_REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "description")
+REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "description")
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|average|mean):?", re.IGNORECASE)
 _DECLARED = re.compile(r'\A"?sep=.?"?$', re.IGNORECASE | re.MULTILINE)
 _INVISIBLE = str.maketrans("", "", "\ufeff\u200b\x1a")
@@ -100,7 +100,7 @@ def _find_header(content: str, columns: Collection[str]) -> tuple[str, int]:
 def _header(cells: list[str], columns: Collection[str]) -> list[str]:
     header = [_column(cell) for cell in cells]
     for cell, column in zip(cells, header, strict=True):
-        if column and column not in columns and column not in _REMARKS:
+        if column and column not in columns and column not in REMARKS:
             raise unknown("column", cell, columns)
         if column and header.count(column) > 1:
             raise InputError(f"the column {column!r} appears twice. Keep one.")
@@ -110,7 +110,7 @@ def _header(cells: list[str], columns: Collection[str]) -> list[str]:
 def _row(line: int, cells: list[str], header: list[str]) -> Row:
     found = {}
     for index, cell in enumerate(cells):
-        if not cell or (index < len(header) and header[index] in _REMARKS):
+        if not cell or (index < len(header) and header[index] in REMARKS):
             continue
         if index >= len(header) or not header[index]:
             raise InputError(

@@ -95,6 +95,11 @@ class Power(float):
         return self.text
 
 
+def watts(power: str) -> float:
+    """A power with its unit, such as "-10 dBm", in watts: the unit of a model's powers."""
+    return float(Power(power))
+
+
 def _spelt(unit: str) -> str:
     return {"dbm": "dBm", "dbw": "dBW"}.get(unit.lower(), unit)
 

@@ -155,3 +155,13 @@ def test_evaluate_checks_the_extensions():
     r = ho.evaluate(s, 11, 0)
     assert (r.status, r.cost) == ("infeasible", 68)
     assert [warning.split("'")[1] for warning in r.warnings] == ["budget", "static_power", "tiles"]
+
+
+def test_an_extension_can_be_replaced_and_leaves_no_bound_behind():
+    m = ho.build(BASE.replace(shared_power="20 dBm", tile_size=5))
+    for name in ("shared_power", "tiles"):
+        m.drop_constraint(name)
+    m.add_constraint("shared_power", m.tx_power + m.amplification_power <= 1)
+    m.add_constraint("tiles", m.n_active == 2 * m.active_tiles)
+    expected = brute_force(BASE.replace(shared_power="1 W", tile_size=2))
+    assert m.solve().capacity == pytest.approx(expected, abs=1e-6)

@@ -40,6 +40,12 @@ def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
     return found
 
 
+def _is_unit(word: str) -> bool:
+    return word.lower() in ("db", "dbm", "dbw", "w", "mw", "uw", "µw", "m", "km")
+
+
 def read_scenario(file: Path | None, settings: list[str] | None) -> Scenario:
+    if file is not None and settings and _is_unit(file.name) and not file.exists():
+        raise InputError(f'{file} stands alone. Quote a value with a space: --set "KEY=15 {file}".')
     base = Scenario() if file is None else Scenario.load(file)
     return base.replace(**pairs("--set", settings))

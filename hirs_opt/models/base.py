@@ -6,6 +6,8 @@ from collections.abc import Collection
 from contextlib import AbstractContextManager
 from typing import Any, Generic, Literal
 
+import numpy as np
+
 from hirs_opt import files, units
 from hirs_opt.errors import HirsError, InfeasibleError, InputError, SolverError, shown, unknown
 from hirs_opt.models.explanation import Explanation, R
@@ -29,6 +31,21 @@ class Model(ABC, Generic[R]):
     _meanings: dict[str, str]
     """What each variable, quantity and constraint means, by name."""
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        """An attribute set on a built model would reach no solver, so it is refused."""
+        if "native" in self.__dict__ and name != "native" and not name.startswith("_"):
+            raise InputError(
+                f"Setting {name!r} would not change the model. Use add_constraint, add_variable, "
+                "fix or set_objective, or edit m.native."
+            )
+        super().__setattr__(name, value)
+
+    def __getattr__(self, name: str) -> Any:
+        advice = "Print it to see what it has."
+        if name in ("alpha", "alphas"):
+            advice = "Use α²: m.gain in P3, and m.gain_sum, which is α² times m.n_active, in P2."
+        raise AttributeError(f"The model has no {name!r}. {advice}")
+
     @property
     @abstractmethod
     def constraints(self) -> tuple[str, ...]:
@@ -40,7 +57,9 @@ class Model(ABC, Generic[R]):
         rows = constraint if isinstance(constraint, list) else [constraint]
         constants = [row for row in rows if type(row).__name__ in ("bool", "bool_")]
         if not all(constants):
-            raise InfeasibleError(f"{name!r} is false whatever the design. Correct it.", [name])
+            raise InfeasibleError(
+                f"{name!r} compares plain numbers, and is false whatever the design.", [name]
+            )
         self._add(name, [row for row in rows if not any(row is known for known in constants)])
         self._meanings = {**self._meanings, name: meaning}
 
@@ -50,7 +69,6 @@ class Model(ABC, Generic[R]):
             raise unknown("constraint", name, self.constraints)
         self._drop(name)
 
-    @abstractmethod
     def add_variable(
         self,
         name: str,
@@ -61,10 +79,26 @@ class Model(ABC, Generic[R]):
         meaning: str = "",
     ) -> Any:
         """Add a scalar variable, and return it. A result has its value under `values`."""
+        self._check_new(name, dir(self))
+        with units.named(name):
+            low = -math.inf if lower is None else units.number(lower)
+            high = math.inf if upper is None else units.number(upper)
+            if low > high:
+                raise InputError("its lower bound is above its upper bound. Swap them.")
+        variable = self._add_variable(name, low, high, bool(integer))
+        self._meanings = {**self._meanings, name: meaning}
+        return variable
 
     def fix(self, variable: Any, value: Any) -> None:
         """Hold a variable or quantity, given by name or as itself, at `value` until `free`."""
         name, quantity = self._resolve(variable)
+        shape = getattr(quantity, "shape", ())
+        if shape and not isinstance(value, str) and np.ndim(value):
+            value = units.vector(name, value, shape[0], low=-1e12)
+        else:
+            with units.named(name):
+                in_watts = isinstance(value, str) and name.endswith("power")
+                value = units.watts(value) if in_watts else units.number(value)
         self.free(variable)
         self.add_constraint(f"fixed_{name}", quantity == value, meaning=f"{name} is fixed")
 
@@ -74,8 +108,8 @@ class Model(ABC, Generic[R]):
         if f"fixed_{name}" in self.constraints:
             self._drop(f"fixed_{name}")
 
-    def set_objective(self, expression: Any, sense: Sense = "maximize") -> None:
-        """Replace the objective."""
+    def set_objective(self, expression: Any, sense: Sense) -> None:
+        """Replace the objective. `sense` is "maximize" or "minimize"."""
         spelt = str(sense).lower().replace("ise", "ize")
         senses = {"maximize": True, "max": True, "minimize": False, "min": False}
         if spelt not in senses:
@@ -129,15 +163,6 @@ class Model(ABC, Generic[R]):
         if name in taken:
             raise InputError(f"The model already has {name!r}. Drop it, or choose another name.")
 
-    @staticmethod
-    def _read_bounds(name: str, lower: object, upper: object) -> tuple[float | None, float | None]:
-        with units.named(name):
-            low = -math.inf if lower is None else units.number(lower)
-            high = math.inf if upper is None else units.number(upper)
-            if low > high:
-                raise InputError("its lower bound is above its upper bound. Swap them.")
-        return None if low == -math.inf else low, None if high == math.inf else high
-
     def _infeasible(self, clock: Clock, solver: Any) -> HirsError:
         """Find a minimal conflict: leave out each constraint in turn, for good if it can go."""
         left_out: list[str] = []
@@ -163,7 +188,14 @@ class Model(ABC, Generic[R]):
         return self.constraints
 
     @abstractmethod
+    def _adopt(self) -> None:
+        """Take the model as it stands to be the built-in one, which edits are told from."""
+
+    @abstractmethod
     def _add(self, name: str, rows: list[Any]) -> None: ...
+
+    @abstractmethod
+    def _add_variable(self, name: str, low: float, high: float, integer: bool) -> Any: ...
 
     @abstractmethod
     def _drop(self, name: str) -> None: ...

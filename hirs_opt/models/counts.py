@@ -2,12 +2,13 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, ClassVar
 
 import pyomo.environ as pyo
 
-from hirs_opt.design import Design, certify, judge
+from hirs_opt.design import LIMITS, Design, certify, judge
 from hirs_opt.enumeration import unreachable
 from hirs_opt.errors import HirsError, InfeasibleError, InputError
 from hirs_opt.link import MAX_ELEMENTS, Budget, Hops, Link, capacity_of
@@ -49,7 +50,8 @@ def counts(s: Scenario, problem: str, target: float | None) -> Any:
     m = pyo.ConcreteModel(problem)
     limits = {"budget": s.budget, "power": float(s.amplification_power)}
     limits |= {"alpha_min": s.alpha_min, "alpha_max": s.alpha_max}
-    limits |= {"max_elements": s.max_elements or 0, "target": target or 0.0}
+    optional = {"max_elements": s.max_elements, "target": target}
+    limits |= {name: limit for name, limit in optional.items() if limit is not None}
     m.limit = pyo.Param(list(limits), initialize=limits, mutable=True)
 
     m.n_active = pyo.Var(domain=pyo.NonNegativeIntegers, bounds=(0, MAX_ELEMENTS + 1))
@@ -70,15 +72,28 @@ class CountModel(PyomoModel[Result]):
     _method: ClassVar[str]
 
     def __init__(self, native: Any, s: Scenario, problem: str) -> None:
-        super().__init__(native, f"{problem.upper()} as a {self._method.upper()}", MEANINGS)
         self.scenario, self._problem = s, problem
-        self._built_cost = native.cost.expr
+        super().__init__(native, f"{problem.upper()} as a {self._method.upper()}", MEANINGS)
+
+    def _adopt(self) -> None:
+        super()._adopt()
+        self._own_expressions = {
+            e.name: e.expr for e in self.native.component_objects(pyo.Expression)
+        }
+
+    def _is_rewritten(self, name: str) -> bool:
+        expression = self.native.component(name)
+        return expression is not None and expression.expr is not self._own_expressions[name]
 
     @property
     def has_active(self) -> Any:
         """A binary variable that is 1 exactly when `n_active` is positive."""
         self._declare_has_active()
         return self.native.has_active
+
+    def _contents(self) -> tuple[list[str], list[str], str]:
+        variables, quantities, objective = super()._contents()
+        return list(dict.fromkeys([*variables, "has_active"])), quantities, objective
 
     def _declare_has_active(self) -> None:
         if self.native.component("has_active") is None:
@@ -93,7 +108,7 @@ class CountModel(PyomoModel[Result]):
         limit = {name: parameter.value for name, parameter in self.native.limit.items()}
         keys = {name: limit[name] for name in ("budget", "alpha_min", "alpha_max")}
         keys["amplification_power"] = limit["power"]
-        keys["max_elements"] = limit["max_elements"] if self._intact("max_elements") else None
+        keys["max_elements"] = limit.get("max_elements")
         return self.scenario.model_copy(update=keys)
 
     def _link(self) -> Link:
@@ -140,6 +155,11 @@ class CountModel(PyomoModel[Result]):
         super()._check_edits()
         if not (self.native.n_active.is_integer() and self.native.n_passive.is_integer()):
             raise InputError("The counts must stay integers. For real counts, solve P5.")
+        for name in ("gain_sum", "amplification_power", "snr", "capacity"):
+            if self._is_rewritten(name):
+                raise InputError(
+                    f"{name!r} is the physics, and cannot be rewritten. Use a new name."
+                )
 
     def _attempt(self, clock: Clock, solver: Any) -> Outcome:
         outcome = super()._attempt(clock, solver)
@@ -156,8 +176,9 @@ class CountModel(PyomoModel[Result]):
     def _report(self, outcome: Outcome, clock: Clock) -> Result:
         goal, value, s = self._goal(), self._achieved(), self._now()
         status = judge(value, outcome.bound, goal, outcome.timed_out)
-        dropped = {name for name in self._own_rows if not self._intact(name)}
-        dropped |= {"tiles", "static_power", "shared_power", "element_power"} - {*self.constraints}
+        dropped = [name for name in LIMITS if not self._intact(name)]
+        if self._is_rewritten("cost"):  # The budget's own row has checked the new prices.
+            dropped.append("budget")
         return certify(
             s,
             self._design(),
@@ -189,7 +210,7 @@ class CountModel(PyomoModel[Result]):
         return InfeasibleError(message, error.conflict, most)
 
     def _only_added(self) -> bool:
-        return super()._only_added() and self.native.cost.expr is self._built_cost
+        return super()._only_added() and not self._is_rewritten("cost")
 
     def _gauge(self, name: str) -> marginals.Gauge:
         """Built-in constraints read in their physical units."""
@@ -199,18 +220,22 @@ class CountModel(PyomoModel[Result]):
         limit, alpha = parameter.value, design.alpha if design.n_active else math.nan
         element = max(s.active_cost, s.passive_cost)
         capacity = capacity_of(design.snr(Link.of(s)))
-        value, relaxed, step, unit = {
-            "budget": (pyo.value(self.native.cost), limit + element, element, "unit"),
-            "max_elements": (sum(self._counts()), limit + 1, 1, "element"),
-            "power": (design.total(design.element_power(s)), limit * 10**0.01, 0.1, "dB"),
-            "alpha_min": (alpha, limit / 10**0.005, 0.1, "dB"),
-            "alpha_max": (alpha, limit * 10**0.005, 0.1, "dB"),
-            "target": (capacity, max(limit - 0.1, 0), min(limit, 0.1), "bit/s/Hz"),
-        }[name]
+        power = design.total(design.element_power(s))
+        gauges: dict[str, tuple[Any, Callable[[int], float], float, str]] = {
+            "budget": (pyo.value(self.native.cost), lambda n: limit + n * element, element, "unit"),
+            "max_elements": (sum(self._counts()), lambda n: limit + n, 1, "element"),
+            "power": (power, lambda n: limit * 10 ** (n / 100), 0.1, "dB"),
+            "alpha_min": (alpha, lambda n: limit / 10 ** (n / 200), 0.1, "dB"),
+            "alpha_max": (alpha, lambda n: limit * 10 ** (n / 200), 0.1, "dB"),
+            "target": (capacity, lambda n: max(limit - n / 10, 0), 0.1, "bit/s/Hz"),
+        }
+        value, relaxed, step, unit = gauges[name]
         whole = name in ("budget", "max_elements")
         binds = bool(abs(limit - value) <= (1e-12 if whole else 1e-6) * limit)
         slack = 0.0 if binds else float(abs(limit - value))
         reading = ConstraintReport(
-            name=name, value=float(value), limit=limit, slack=slack, binds=binds
+            name=name, value=float(value), limit=float(limit), slack=slack, binds=binds
         )
-        return marginals.Gauge(reading, lambda: marginals.moved(parameter, relaxed), step, unit)
+        return marginals.Gauge(
+            reading, lambda n: marginals.moved(parameter, relaxed(n)), step, unit
+        )

@@ -14,7 +14,7 @@ from hirs_opt.errors import InputError, SolverError, shown, unknown
 from hirs_opt.models.base import Model, broken_row
 from hirs_opt.models.explanation import ConstraintReport, Explanation
 from hirs_opt.result import Result
-from hirs_opt.solvers.conic_scaling import ScaledProblem
+from hirs_opt.solvers.conic_scaling import ScaledProblem, holds, size_here
 from hirs_opt.solvers.outcome import LOCK, Clock, Outcome
 
 
@@ -39,22 +39,11 @@ class CvxpyModel(Model[Result]):
     def constraints(self) -> tuple[str, ...]:
         return tuple(self._named())
 
-    def add_variable(
-        self,
-        name: str,
-        *,
-        lower: float | None = 0,
-        upper: float | None = None,
-        integer: bool = False,
-        meaning: str = "",
-    ) -> Any:
-        self._check_new(name, dir(self))
-        low, high = self._read_bounds(name, lower, upper)
-        variable = cp.Variable(name=name, integer=bool(integer))
-        bounds = [] if low is None else [variable >= low]
-        self._declared[name] = variable, bounds if high is None else [*bounds, variable <= high]
-        self._meanings = {**self._meanings, name: meaning}
-        setattr(self, name, variable)
+    def _add_variable(self, name: str, low: float, high: float, integer: bool) -> Any:
+        variable = cp.Variable(name=name, integer=integer)
+        bounds = [variable >= low] if low > -math.inf else []
+        self._declared[name] = variable, [*bounds, variable <= high] if high < math.inf else bounds
+        vars(self)[name] = variable
         return variable
 
     def _named(self) -> dict[str, list[Any]]:
@@ -65,12 +54,14 @@ class CvxpyModel(Model[Result]):
                 named.setdefault(self._names.get(row.id, f"native_{row.id}"), []).append(row)
         return named
 
+    def _adopt(self) -> None:
+        self._own_rows = {name: rows[0] for name, rows in self._named().items()}
+
     def _intact(self, name: str) -> bool:
         return any(row is self._own_rows.get(name) for row in self.native.constraints)
 
     def _add(self, name: str, rows: list[Any]) -> None:
-        flat = [r for row in rows for r in (row if isinstance(row, tuple) else [row])]
-        flat = flat or [cp.Constant(0) <= 1]
+        flat = [part for row in rows for part in _parts(row)] or [cp.Constant(0) <= 1]
         for row in flat:
             self._check_row(name, row)
         self._names |= {row.id: name for row in flat}
@@ -182,7 +173,7 @@ class CvxpyModel(Model[Result]):
         return [
             name
             for name, rows in self._named().items()
-            if not all(self._scaled.holds(self._solved[row.id]) for row in rows)
+            if not all(holds(self._solved[row.id]) for row in rows)
         ]
 
     # Diagnosis
@@ -229,13 +220,16 @@ class CvxpyModel(Model[Result]):
             name=name, value=value, limit=limit, slack=0.0 if binds else room, binds=binds
         )
         plain = all(self._solved[r.id] is r and isinstance(r, Inequality | Equality) for r in rows)
-        duals = [self._scaled.dual(row) for row in rows] if plain else [None]
+        duals = [self._dual(row) for row in rows] if plain else [None]
         if result.status != "optimal" or any(dual is None for dual in duals):
             return report
         factor, goal_unit = self._price_unit(result)
         price = factor * sum(float(np.abs(np.asarray(dual)).sum()) for dual in duals)
         unit = f"{goal_unit} per unit"
         return replace(report, price=price * binds, price_unit=unit, price_method="dual")
+
+    def _dual(self, row: Any) -> Any:
+        return self._scaled.dual(row)
 
     def _tightest(self, row: Any) -> tuple[float, float, float, bool]:
         """The slack, value and limit of a row's tightest entry, and whether it binds."""
@@ -246,11 +240,26 @@ class CvxpyModel(Model[Result]):
         room = -row.expr.value if isinstance(row, Inequality) else 0 * row.expr.value
         size = np.maximum(np.abs(low.value), np.abs(high.value))
         if self._solved[row.id] is row:
-            size = np.maximum(size, self._scaled.size(row) / 10)
+            size = np.maximum(size, size_here(row) / 10)
         columns = np.broadcast_arrays(room, sides[0].value, sides[1].value, room <= 1e-6 * size)
-        room, value, limit, binds = (column.flat[np.argmin(room / size)] for column in columns)
+        room, value, limit, binds = (
+            column.flat[np.argmin(room - 1e-6 * size)] for column in columns
+        )
         return float(room), float(value), float(limit), bool(binds)
 
     def _price_unit(self, result: Result) -> tuple[float, str]:
         """The factor from the native objective to the one that users see, and that one's unit."""
         return 1.0, "objective"
+
+
+def _parts(row: Any) -> list[Any]:
+    """A row, a tuple of rows, or Pyomo's (lower, body, upper), as a list of rows."""
+    if not isinstance(row, tuple):
+        return [row]
+    if len(row) != 3 or not isinstance(row[1], cp.Expression):
+        return list(row)
+    lower, body, upper = row
+    return [
+        *([] if lower is None else [body >= lower]),
+        *([] if upper is None else [body <= upper]),
+    ]

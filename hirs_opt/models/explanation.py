@@ -1,13 +1,20 @@
 """Why an answer is what it is: the records that `Model.explain` returns."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Generic, Literal, TypeVar
+from typing import Any, Generic, Literal, Protocol, TypeVar
 
 from hirs_opt.errors import unknown
 from hirs_opt.text import table
 
-R = TypeVar("R")
+
+class _Answer(Protocol):
+    @property
+    def status(self) -> str: ...
+
+
+R = TypeVar("R", bound=_Answer)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +52,7 @@ class Explanation(Generic[R]):
 
     def __str__(self) -> str:
         rows = [
-            (c.name, f"{c.value:.6g}", f"{c.limit:.6g}", f"{c.slack:.4g}", *_verdict(c))
+            (c.name, *map(_figure, (c.value, c.limit, c.slack)), *_verdict(c))
             for c in self.constraints
         ]
         lines = [table(("constraint", "value", "limit", "slack", "binds", "price"), rows)]
@@ -59,6 +66,10 @@ class Explanation(Generic[R]):
         return "\n".join(lines)
 
     __repr__ = __str__
+
+
+def _figure(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:.6g}"
 
 
 def _verdict(c: ConstraintReport) -> tuple[Any, ...]:

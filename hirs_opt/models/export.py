@@ -40,7 +40,12 @@ def write(native: Any, path: files.FilePath, *, overwrite: bool) -> None:
         if suffix == ".gms":
             options |= {"mtype": "minlp", "add_options": ["option optcr = 1e-8;"]}
         with files.atomic(target, overwrite=overwrite) as scratch, mixed_integer.quiet():
-            native.write(str(scratch), format=suffix[1:].replace("gms", "gams"), io_options=options)
+            try:
+                native.write(str(scratch), suffix[1:].replace("gms", "gams"), io_options=options)
+            except (RuntimeError, ValueError) as error:
+                raise InputError(
+                    f"{suffix} cannot hold this model: {error}. Use names of letters, digits and _."
+                ) from None
 
 
 def _write_nl(native: Any, target: Path, *, overwrite: bool) -> None:

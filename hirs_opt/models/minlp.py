@@ -161,7 +161,8 @@ class Minlp(ScaledMinlp):
         rivals = np.flatnonzero(capacity > bound + GAP)
         kept = self._snapshot()
         for index in rivals[:: len(rivals) // 8 + 1]:
-            self._restore([(self.native.n_active, a[index]), (self.native.n_passive, p[index])])
+            self.native.n_active.set_value(int(a[index]), skip_validation=True)
+            self.native.n_passive.set_value(int(p[index]), skip_validation=True)
             if self.native.component("has_active") is not None:
                 self.native.has_active.value = int(a[index] > 0)
             self._hold(Design(*self._counts(), float(link.best_alpha(a[index], p[index]))))

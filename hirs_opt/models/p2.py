@@ -87,6 +87,8 @@ def add_cuts(m: Any, low: float, high: float) -> None:
         if high / alpha_unit < 1e9:
             d.cuts.add(x[more] <= high / alpha_unit * x[less])
 
+    if high == 0:
+        d.cuts.add(m.n_active <= 0)
     if m.component("has_active") is not None:  # Products, as a big-M would go stale.
         d.cuts.add(m.has_active <= m.n_active)
         d.cuts.add(m.n_active * (1 - m.has_active) == 0)

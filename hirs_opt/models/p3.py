@@ -13,7 +13,7 @@ import numpy as np
 from cvxpy.constraints import Inequality
 
 from hirs_opt import units
-from hirs_opt.design import COUNT_LIMITS, Design, certify, judge
+from hirs_opt.design import COUNT_LIMITS, LIMITS, Design, certify, judge
 from hirs_opt.errors import InputError
 from hirs_opt.link import Link, capacity_of
 from hirs_opt.models.cvxpy_model import CvxpyModel
@@ -114,7 +114,9 @@ class P3(CvxpyModel):
         self._level.value = replace(self._elements, alpha=s.alpha_min * self._elements.alpha).snr(
             self._link
         )
-        most = np.clip(s.amplification_power / each.sum(), s.alpha_min**2, s.alpha_max**2)
+        limits = {"power": s.amplification_power / each.sum(), "alpha_max": s.alpha_max**2}
+        in_force = [limit for name, limit in limits.items() if self._intact(name)]
+        most = max(min(in_force, default=s.alpha_max**2), s.alpha_min**2)
         self._centre(np.full(self.n_active, s.alpha_min * math.sqrt(most)))
 
     def _settle(self) -> None:
@@ -154,6 +156,12 @@ class P3(CvxpyModel):
             super()._set_objective(expression, maximize)
 
     # Solving
+
+    def _attempt(self, clock: Clock, solver: Any) -> Outcome:
+        objective = self.native.objective
+        if not self._has_own_objective():
+            self._set_objective(objective.expr, isinstance(objective, cp.Maximize))
+        return super()._attempt(clock, solver)
 
     def _optimise(self, clock: Clock, solver: Any) -> Outcome:
         self._start()
@@ -201,7 +209,7 @@ class P3(CvxpyModel):
         return certify(
             self.scenario,
             design,
-            dropped={"power", "alpha_min", "alpha_max", "element_power"} - set(self.constraints),
+            dropped=[name for name in LIMITS if not self._intact(name)],
             noted=COUNT_LIMITS,
             status=judge(float(value), outcome.bound, goal, outcome.timed_out),
             problem="p3",
@@ -215,6 +223,14 @@ class P3(CvxpyModel):
         )
 
     # Prices
+
+    def _dual(self, row: Any) -> Any:
+        """Where α_min = α_max both rows bind, and only the difference of their duals is unique."""
+        pair = [self._own_rows[name] for name in ("alpha_min", "alpha_max") if self._intact(name)]
+        others, dual = [other for other in pair if other is not row], super()._dual(row)
+        if len(pair) == 2 and len(others) == 1 and dual is not None:
+            return np.maximum(dual - super()._dual(others[0]), 0)
+        return dual
 
     def _price_unit(self, result: Result) -> tuple[float, str]:
         if not self._has_own_objective():

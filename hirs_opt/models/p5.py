@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -13,6 +13,7 @@ from hirs_opt.link import Budget, Link, capacity_of
 from hirs_opt.models.cvxpy_model import CvxpyModel
 from hirs_opt.result import Result
 from hirs_opt.scenario import Scenario
+from hirs_opt.solvers.conic_scaling import holds
 from hirs_opt.solvers.outcome import Clock, Outcome
 
 MEANINGS = {
@@ -82,26 +83,45 @@ class P5Model(CvxpyModel):
         link = self._los
         return float(capacity_of(link.signal(amplitude_sum, 0) / (1 + link.noise * link.power)))
 
-    def _better_rounding(self, relaxed: Relaxed) -> tuple[int, int]:
+    def _better_rounding(self, relaxed: Relaxed) -> tuple[int, int, dict[str, Any]]:
         """The best whole counts next to the relaxed ones that meet every constraint."""
         budget, ranked = Budget.of(self.scenario), []
         sign = 1 if isinstance(self.native.objective, cp.Maximize) else -1
+        scaled = self._scaled
         for a in {max(math.floor(relaxed.n_active), 1), max(math.ceil(relaxed.n_active), 1)}:
             fill = int(budget.most_passive(a))
             for p in {max(fill, 0), math.floor(relaxed.n_passive), math.ceil(relaxed.n_passive)}:
-                self._hold(a, p)
                 fits = a <= budget.most_active() and p <= fill
-                if (fits or not all(map(self._intact, self._own_rows))) and not self._broken():
-                    ranked.append((sign * self.native.objective.value, -a, -p))
+                if (fits or not all(map(self._intact, self._own_rows))) and self._admits(a, p):
+                    ranked.append(
+                        (sign * self.native.objective.value, -a, -p, self._added_values())
+                    )
+        self._scaled = scaled  # Prices are those of the relaxed optimum.
         self._hold(relaxed.n_active, relaxed.n_passive)
         if ranked:
-            return -max(ranked)[1], -max(ranked)[2]
+            _, a, p, values = max(ranked, key=lambda entry: entry[:3])
+            return -a, -p, values
         if budget.most_active() < 1:
             raise InfeasibleError(
                 "P5 needs an active element, and the budget buys none. Solve P2 instead.",
                 ["budget"],
             )
         raise InputError("No rounding of P5's optimum meets the constraints. Put them on P4.")
+
+    def _admits(self, a: int, p: int) -> bool:
+        """Whether these counts meet every constraint, with the best of any added variables."""
+        self._hold(a, p)
+        rows = [row for rows in self._named().values() for row in rows]
+        on_counts = [r for r in rows if all(v.id in self._own_variables for v in r.variables())]
+        if not all(holds(row, tolerance=1e-13) for row in on_counts):
+            return False
+        if not self._added_variables():
+            return True
+        with self._without(()):
+            self._add("rounding", [self._a == self._a.value, self._unspent == self._unspent.value])
+            found = self._optimise(Clock(), None).has_solution
+        self._hold(a, p)
+        return found and not self._broken()
 
     def _hold(self, a: float, p: float) -> None:
         unspent = self.scenario.budget / self.scenario.active_cost - a - p / self._ratio
@@ -115,7 +135,7 @@ class P5Model(CvxpyModel):
             goal, value = "relaxed_capacity", relaxed.capacity
             if bound is not None:
                 bound = self._capacity(self._ratio * bound + s.budget / s.passive_cost)
-        a, p = self._better_rounding(relaxed)
+        a, p, values = self._better_rounding(relaxed)
         notes = [
             "P5 is a line-of-sight problem. These are its counts, and their capacity under the "
             "scenario's own fading and phases."
@@ -132,7 +152,7 @@ class P5Model(CvxpyModel):
             bound=bound,
             relaxed_n_active=relaxed.n_active,
             relaxed_n_passive=relaxed.n_passive,
-            values=self._added_values(),
+            values=values,
             warnings=notes if link.coherence < 1 else [],
             seconds=clock.elapsed,
         )

@@ -29,33 +29,24 @@ class EditablePyomoModel(Model[R]):
         self.native, self._title, self._meanings = native, title, meanings
         self._aliases: dict[str, str] = {}  # Component to user's name, where the name was taken.
         self._own_variables = {id(v): v for v in native.component_objects(pyo.Var)}
+        self._adopt()
+
+    def _adopt(self) -> None:
         self._own_rows = {name: _signature(part) for name, part in self._named().items()}
         self._own_objective = self._objective().expr, self._objective().sense
 
     def __getattr__(self, name: str) -> Any:
         found = self.native.component(name) if "native" in self.__dict__ else None
-        if found is None:
-            raise AttributeError(f"The model has no {name!r}. Print it to see what it has.")
-        return found
+        return super().__getattr__(name) if found is None else found
 
     @property
     def constraints(self) -> tuple[str, ...]:
         return tuple(self._named())
 
-    def add_variable(
-        self,
-        name: str,
-        *,
-        lower: float | None = 0,
-        upper: float | None = None,
-        integer: bool = False,
-        meaning: str = "",
-    ) -> Any:
-        self._check_new(name, {*dir(self.native), *dir(self)})
-        bounds = self._read_bounds(name, lower, upper)
-        variable = pyo.Var(domain=pyo.Integers if integer else pyo.Reals, bounds=bounds)
+    def _add_variable(self, name: str, low: float, high: float, integer: bool) -> Any:
+        self._check_new(name, dir(self.native))
+        variable = pyo.Var(domain=pyo.Integers if integer else pyo.Reals, bounds=(low, high))
         self.native.add_component(name, variable)
-        self._meanings = {**self._meanings, name: meaning}
         return variable
 
     def free(self, variable: Any) -> None:
@@ -119,6 +110,7 @@ class EditablePyomoModel(Model[R]):
         if name in self._own_rows and self._intact(name):
             part.deactivate()
         else:
+            self._aliases.pop(part.local_name, None)
             part.parent_block().del_component(part)
 
     def _resolve(self, variable: Any) -> tuple[str, Any]:
@@ -127,9 +119,12 @@ class EditablePyomoModel(Model[R]):
             found = self.native.find_component(variable) if variable.isprintable() else None
             if found is None and variable in self._meanings:
                 found = getattr(self, variable, None)
-        if getattr(found, "ctype", None) not in (pyo.Var, pyo.Expression) or found.is_indexed():
+        if getattr(found, "ctype", None) not in (pyo.Var, pyo.Expression):
             variables, quantities, _ = self._contents()
-            raise unknown("scalar variable", str(variable), variables + quantities)
+            raise unknown("variable", str(variable), variables + quantities)
+        if found.is_indexed():
+            entry = f"m.{found.name}[{next(iter(found), '')!r}]"
+            raise InputError(f"{found.name!r} has many entries. Give one, such as {entry}.")
         self._check_ours(found.name, found)
         return found.name, found
 

@@ -8,10 +8,11 @@ from typing import Any, ClassVar
 import pyomo.environ as pyo
 
 from hirs_opt import files
+from hirs_opt.design import judge
 from hirs_opt.errors import InputError, SolverError
 from hirs_opt.models import export, marginals
 from hirs_opt.models.base import broken_row
-from hirs_opt.models.explanation import ConstraintReport, Explanation, R
+from hirs_opt.models.explanation import Explanation, R
 from hirs_opt.models.pyomo_editing import EditablePyomoModel
 from hirs_opt.solvers import mixed_integer, scaling
 from hirs_opt.solvers.outcome import LOCK, Clock, Outcome
@@ -45,6 +46,9 @@ class PyomoModel(EditablePyomoModel[R]):
     def _check_edits(self) -> None:
         """Refuse a native edit that the solve would pass over."""
         self._objective()
+        for variable in self.native.component_data_objects(pyo.Var, descend_into=False):
+            if None not in variable.bounds and variable.lb > variable.ub:
+                raise InputError(f"{variable.name!r} has its lower bound above its upper bound.")
         for part in self.native.component_objects(active=True):
             if part.ctype.__name__ not in _KNOWN_PARTS:
                 raise InputError(
@@ -68,7 +72,9 @@ class PyomoModel(EditablePyomoModel[R]):
             for variable in self.native.component_data_objects(pyo.Var):
                 _tidy(variable)
             self._settle()
-        return outcome if outcome.bound is None else replace(outcome, bound=outcome.bound * unit)
+        if outcome.bound is None:
+            return outcome
+        return replace(outcome, bound=outcome.bound * unit if abs(outcome.bound) > 1e-12 else 0.0)
 
     def _rescaled(self, known_units: Iterable[tuple[Any, float]] = ()) -> Any:
         return scaling.rescaled(self.native, self._rows(), self._added_variables(), known_units)
@@ -142,8 +148,8 @@ class PyomoModel(EditablePyomoModel[R]):
             result = self.solve(time_limit=time_limit, solver=solver)
             solution = self._snapshot()
             gauges = [self._gauge(name) for name in self.constraints]
-            best = self._achieved()
-            sign = 1 if self._objective().sense == pyo.maximize else -1
+            best, unit = self._achieved(), self._goal_unit()
+            sign = 1 if self._is_maximising() else -1
 
             def gain() -> float | None:
                 """How much better the model does as it now stands; None unless that is proven."""
@@ -151,14 +157,20 @@ class PyomoModel(EditablePyomoModel[R]):
                     outcome = self._attempt(Clock(time_limit), solver)
                 except SolverError:
                     return None
-                if outcome.stop != "solved" or not outcome.has_solution:
+                kind = "capacity" if unit == "bit/s/Hz" else "custom"
+                if (
+                    not outcome.has_solution
+                    or judge(self._achieved(), outcome.bound, kind) != "optimal"
+                ):
                     return None
                 better = sign * (self._achieved() - best)
-                return better if better > 1e-9 * abs(best) else 0.0
+                return better if better > 1e-8 * abs(best) else 0.0
 
-            reports: list[ConstraintReport] = [g.priced(gain, self._goal_unit()) for g in gauges]
+            if result.status not in ("optimal", "estimated"):
+                return Explanation(result, tuple(gauge.reading for gauge in gauges))
+            reports = [g.priced(gain, unit) for g in gauges]
             cost = None
-            if self._only_added() and self._goal_unit() == "bit/s/Hz":
+            if self._only_added() and unit == "bit/s/Hz":
                 with self._without([n for n in self._suspects() if n not in self._own_rows]):
                     cost = gain()
             self._restore(solution)
@@ -167,6 +179,9 @@ class PyomoModel(EditablePyomoModel[R]):
     def _achieved(self) -> float:
         """The objective's value at the solution."""
         return float(pyo.value(self._objective()))
+
+    def _is_maximising(self) -> bool:
+        return bool(self._objective().sense == pyo.maximize)
 
     def _goal_unit(self) -> str:
         return "objective"

@@ -23,7 +23,7 @@ class ScaledMinlp(CountModel):
 
     def __init__(self, s: Scenario, problem: str = "p2", target: float | None = None) -> None:
         super().__init__(p2.minlp(s, problem, target), s, problem)
-        self._prepare_export()
+        self._prepare(self._survey(), Slice(), margin=0)
 
     def _tx_variables(self) -> list[Any]:
         """The variables that P_B depends on, if an edit has freed it."""

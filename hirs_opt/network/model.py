@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pyomo.environ as pyo
 
-from hirs_opt.errors import HirsError, InputError, SolverError
+from hirs_opt.errors import HirsError, InfeasibleError, InputError
 from hirs_opt.models.marginals import Gauge
 from hirs_opt.models.pyomo_model import PyomoModel
 from hirs_opt.network.check import UNSERVED, Layout
@@ -81,8 +81,8 @@ class NetworkModel(PyomoModel[Plan]):
     _method: ClassVar[str]
 
     def __init__(self, native: Any, network: Network, title: str, meanings: dict[str, str]) -> None:
-        super().__init__(native, f"{title} for {network.objective}", MEANINGS | meanings)
         self.network = network
+        super().__init__(native, f"{title} for {network.objective}", MEANINGS | meanings)
         self._locked = [name for name in self._own_rows if name not in _DROPPABLE]
         self._layout: Layout
 
@@ -179,15 +179,28 @@ class NetworkModel(PyomoModel[Plan]):
 
     def _infeasible(self, clock: Clock, solver: Any) -> HirsError:
         error = super()._infeasible(clock, solver)
-        return no_plan(self.network) if isinstance(error, SolverError) else error
+        if not isinstance(error, InfeasibleError):
+            return no_plan(self.network)
+        given = "Every user needs a site that sees it" if self.network.serves_all else ""
+        if self.network.objective == "min-cost":
+            given += f" and gives it {self.network.target_capacity:.9g} bit/s/Hz"
+        limits = "Each site keeps to its own limits, and to the network's budget."
+        return InfeasibleError(
+            " ".join([str(error), *([f"{given}."] if given else []), limits]), error.conflict
+        )
 
     def _gauge(self, name: str) -> Gauge:
         gauge = super()._gauge(name)
         return replace(gauge, relaxed=nullcontext, step=0) if name in self._locked else gauge
 
     def _goal_unit(self) -> str:
-        in_bits = self.network.objective in ("max-min", "sum") and not self._is_custom()
-        return "bit/s/Hz" if in_bits else "objective"
+        units = {"max-min": "bit/s/Hz", "sum": "bit/s/Hz", "min-cost": "cost", "coverage": "weight"}
+        return "objective" if self._is_custom() else units[self.network.objective]
+
+    def _is_maximising(self) -> bool:
+        """The set cover reaches max-min through models that minimise cost."""
+        own = self.network.objective == "max-min" and not self._is_custom()
+        return own or super()._is_maximising()
 
     @abstractmethod
     def _choices_at(self, site: str) -> list[Any]:

@@ -78,6 +78,8 @@ class Network:
             if isinstance(keys.get(kind), str):
                 keys[kind] = Path(path).parent / keys[kind]
         with units.named(str(path)):
+            if not {*_TABLES, "base_station"} & {*keys, *changes}:
+                raise InputError("it has no sites or users. For a scenario, use hirs-opt solve.")
             return cls(**keys | changes)
 
     @classmethod

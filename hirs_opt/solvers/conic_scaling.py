@@ -12,6 +12,8 @@ from cvxpy.constraints import Equality, Inequality, NonNeg, Zero
 from hirs_opt.solvers import conic
 from hirs_opt.solvers.outcome import Clock, Outcome
 
+_ELEMENTWISE = (Inequality, Equality, NonNeg, Zero)
+
 
 class ScaledProblem:
     """`definitions` are near 1 already, and so is every variable but those in `added`."""
@@ -19,10 +21,8 @@ class ScaledProblem:
     def __init__(
         self, objective: Any, rows: Sequence[Any], definitions: Sequence[Any], added: Sequence[Any]
     ) -> None:
-        self._stand_ins = {
-            id(v): (v, _stand_in(v, rows)) for v in added if not any(v.attributes.values())
-        }
-        self._swaps = {key: scaled for key, (_, scaled) in self._stand_ins.items()}
+        self._stand_ins = _stand_ins(added, rows)
+        self._swaps = {id(variable): unit * scaled for variable, unit, scaled in self._stand_ins}
         goal = self._swapped(objective.expr)
         self._goal_unit = float(_size(goal))
         self._sizes: dict[int, Any] = {}
@@ -35,7 +35,7 @@ class ScaledProblem:
         return node.tree_copy(self._swaps) if self._swaps else node
 
     def _copy(self, row: Any) -> Any:
-        if not isinstance(row, Inequality | Equality | NonNeg | Zero):
+        if not isinstance(row, _ELEMENTWISE):
             parts = [self._swapped(part) for part in row.args]
             cone = isinstance(row, cp.SOC | cp.PSD)  # These hold at any common scale.
             size = self._sizes[row.id] = max(np.max(_size(part)) for part in parts) if cone else 1
@@ -49,18 +49,11 @@ class ScaledProblem:
 
     def solve(self, solver: Any, clock: Clock) -> Outcome:
         outcome = conic.solve(self._problem, solver, clock)
-        for variable, scaled in self._stand_ins.values() if outcome.has_solution else ():
-            variable.save_value(scaled.value)
+        for variable, unit, scaled in self._stand_ins if outcome.has_solution else ():
+            variable.save_value(unit * scaled.value * (np.abs(scaled.value) > 1e-8))
         if outcome.bound is None:
             return outcome
         return replace(outcome, bound=outcome.bound * self._goal_unit)
-
-    def holds(self, row: Any) -> bool:
-        """Whether `row` holds at the variables' values, to a solver's tolerance of its size."""
-        return bool(np.all(row.violation() <= 1e-7 * self.size(row)))
-
-    def size(self, row: Any) -> Any:
-        return self._sizes[row.id]
 
     def dual(self, row: Any) -> Any:
         """The dual values of `row`, in its own unit and the objective's; None if there are none."""
@@ -81,29 +74,72 @@ def _kept(variables: Sequence[Any]) -> Iterator[None]:
             variable.save_value(value)
 
 
-def _size(expression: Any) -> Any:
-    """How large each entry gets around 1. Random points keep terms from cancelling."""
+def holds(row: Any, tolerance: float = 1e-7) -> bool:
+    """Whether `row` holds at the variables' values, to a `tolerance` of its terms' size there."""
+    return bool(np.all(row.violation() <= tolerance * size_here(row)))
+
+
+def size_here(row: Any) -> Any:
+    """How large a row's terms are around the variables' values."""
+    if isinstance(row, _ELEMENTWISE):
+        return np.maximum(_size(row.expr, here=True, otherwise=0), np.abs(row.args[-1].value))
+    return max(np.max(_size(part, here=True, otherwise=0)) for part in row.args)
+
+
+def _size(expression: Any, *, here: bool = False, otherwise: float = 1.0) -> Any:
+    """How large each entry gets around 1, or `here`. Random points keep terms from cancelling."""
     variables, rng = expression.variables(), np.random.default_rng(0)
+    centres = [variable.value if here else 1.0 for variable in variables]
     size = np.zeros(expression.shape)
     with _kept(variables):
         for low, high in ((0.25, 0.75), (0.75, 1.25), (1.25, 1.75)):
-            for variable in variables:
-                variable.save_value(np.asarray(rng.uniform(low, high, variable.shape)))
+            for variable, centre in zip(variables, centres, strict=True):
+                variable.save_value(np.asarray(centre * rng.uniform(low, high, variable.shape)))
             size = np.fmax(size, np.abs(expression.value))
-    return np.where((size > 0) & np.isfinite(size), size, 1.0)
+    return np.where((size > 0) & np.isfinite(size), size, otherwise)
 
 
-def _stand_in(variable: Any, rows: Sequence[Any]) -> Any:
-    """A scaled variable, in the unit at which `variable` weighs as much as the rest of a row."""
-    units = []
+def _stand_ins(added: Sequence[Any], rows: Sequence[Any]) -> list[tuple[Any, float, Any]]:
+    """Each continuous variable, the unit at which it weighs as much as the rest of a row, and a
+    scaled variable. Units spread outwards as in `scaling._variable_units`."""
+    waiting = {v.id: v for v in added if _attributes(v).keys() <= {"nonneg", "nonpos", "bounds"}}
+    rows = [row for row in rows if isinstance(row, _ELEMENTWISE)]
+    units: dict[int, float] = {}
+    stand_ins = []
+    while waiting:
+        found = _weigh(rows, waiting, units, alone=False) or _weigh(
+            rows, waiting, units, alone=True
+        )
+        for key, unit in (found or dict.fromkeys(waiting, 1.0)).items():
+            variable, units[key] = waiting.pop(key), unit
+            attributes = _attributes(variable)
+            if "bounds" in attributes:
+                attributes["bounds"] = [end / unit for end in variable.bounds]
+            stand_ins.append((variable, unit, cp.Variable(variable.shape, **attributes)))
+    return stand_ins
+
+
+def _attributes(variable: Any) -> dict[str, Any]:
+    return {key: v for key, v in variable.attributes.items() if v is not None and v is not False}
+
+
+def _weigh(
+    rows: Sequence[Any], waiting: dict[int, Any], units: dict[int, float], *, alone: bool
+) -> dict[int, float]:
+    found: dict[int, float] = {}
     for row in rows:
         variables = row.variables()
-        if isinstance(row, Inequality | Equality) and any(v is variable for v in variables):
-            with _kept(variables):
-                for other in variables:
-                    other.save_value(np.full(other.shape, float(other is not variable)))
-                without = row.expr.value
-                variable.save_value(np.ones(variable.shape))
-                units.append(np.max(np.abs(without)) / np.max(np.abs(row.expr.value - without)))
-    unit = min((float(unit) for unit in units if 0 < unit < np.inf), default=1.0)
-    return unit * cp.Variable(variable.shape)
+        unsized = [variable for variable in variables if variable.id in waiting]
+        if not unsized or (len(unsized) == len(variables)) != alone:
+            continue
+        with _kept(variables):
+            for v in variables:
+                v.save_value(np.full(v.shape, 0.0 if v.id in waiting else units.get(v.id, 1.0)))
+            rest = row.expr.value
+            for v in unsized:
+                v.save_value(np.ones(v.shape))
+                unit = float(np.max(np.abs(rest)) / np.max(np.abs(row.expr.value - rest)))
+                v.save_value(np.zeros(v.shape))
+                if 0 < unit < found.get(v.id, np.inf):
+                    found[v.id] = unit
+    return found

@@ -46,8 +46,8 @@ def solve(native: Any, clock: Clock, gap: float, options: Mapping[str, Any]) -> 
     if stop in ("infeasible", "unbounded"):
         return Outcome(stop)
     found = results.incumbent_objective is not None
-    for variable, value in results.solution_loader.get_vars().items() if found else ():
-        variable.set_value(value, skip_validation=True)
+    if found:
+        results.solution_loader.load_vars()
     bound = results.objective_bound
     return Outcome(stop, found, bound if bound is not None and math.isfinite(bound) else None)
 

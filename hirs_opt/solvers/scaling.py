@@ -9,7 +9,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.common.collections import ComponentMap
+from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.common.modeling import unique_component_name
 from pyomo.core import expr
 from pyomo.core.expr.visitor import identify_variables, replace_expressions
@@ -43,8 +43,8 @@ def linear_form(row: Any) -> Any:
         raise InputError(f"{row.name!r} cannot be evaluated ({error}). Correct it.") from None
 
 
-def variables_in(row: Any, *, include_fixed: bool = False) -> list[Any]:
-    return list(identify_variables(sides(row)[1], include_fixed=include_fixed))
+def variables_in(row: Any) -> list[Any]:
+    return list(identify_variables(sides(row)[1], include_fixed=False))
 
 
 def is_whole(row: Any) -> bool:
@@ -75,7 +75,7 @@ def implied_maxima(rows: Iterable[Any], variables: list[Any]) -> list[float]:
         low, high = (v.value, v.value) if v.fixed else v.bounds
         return -math.inf if low is None else low, most.get(v, math.inf if high is None else high)
 
-    for terms, limit in below * 3:
+    for terms, limit in below * min(len(below), 10):
         least = [c * span(v)[c < 0] for c, v in terms]
         for (c, v), own in zip(terms, least, strict=True):
             if c > 0 and math.isfinite(sum(least)):
@@ -96,29 +96,28 @@ def magnitude(node: Any) -> float:
     return _size(node)
 
 
-def _size(node: Any) -> float:
+def _value(node: Any) -> float:
+    """NaN where `node` is undefined."""
     try:
-        return abs(pyo.value(node, exception=False) or 0.0)
+        value = pyo.value(node, exception=False)
     except ArithmeticError:
-        return 0.0
+        return math.nan
+    return math.nan if value is None or isinstance(value, complex) else value
+
+
+def _size(node: Any) -> float:
+    value = _value(node)
+    return 0.0 if math.isnan(value) and not isinstance(node, float) else abs(value)
 
 
 def slack(row: Any) -> tuple[float, float]:
     """How far `row` is inside its limits at the variables' values, and the error to allow."""
     lower, body, upper = sides(row)
-    value = pyo.value(body, exception=False)
-    value = math.nan if value is None else value
+    value = _value(body)
     rooms = [sign * (end - value) for sign, end in ((-1, lower), (1, upper)) if end is not None]
     room = min(rooms, default=math.inf)
     size = magnitude(body) + (0 if math.isinf(room) else abs(room))
-    if is_whole(row):
-        return room, 1e-12 * size
-    return room, 1e-7 * max(size, _least_step(row))
-
-
-def _least_step(row: Any) -> float:
-    """A size for a row whose terms are all zero: its least coefficient."""
-    return min(map(abs, linear_form(row).linear_coefs), default=0.0)
+    return room, (1e-12 if is_whole(row) else 1e-7) * size
 
 
 def holds(row: Any) -> bool:
@@ -140,8 +139,7 @@ def rescaled(
     objective = next(native.component_data_objects(pyo.Objective, active=True))
     rows = list(rows)
     with ExitStack() as undo:
-        units = _variable_units(rows, variables)
-        units.update(known_units)
+        units = _variable_units(rows, variables, known_units)
         swaps = _stand_ins(native, units, undo.callback)
         for row in (*(rows_of(native) if swaps else rows), objective):
             undo.callback(row.set_value, row.expr)
@@ -167,43 +165,65 @@ def at_one(rows: list[Any]) -> Iterator[None]:
             variable.set_value(value, skip_validation=True)
 
 
-def _variable_units(rows: list[Any], variables: Iterable[Any]) -> Any:
-    """A unit for each variable that its rows or bounds show to be far from 1."""
-    sizes = ComponentMap((v, []) for v in variables if not (v.is_integer() or v.fixed))
-    for row in rows if sizes else ():
-        lower, body, upper = sides(row)
-        form = linear_form(row)
-        for variable, coefficient in zip(form.linear_vars, form.linear_coefs, strict=True):
-            if variable in sizes:
-                with at_one([row]):
-                    variable.set_value(0, skip_validation=True)
-                    others = magnitude(body) + abs(lower or upper or 0)
-                sizes[variable].append(others / abs(coefficient))
-    units = ComponentMap()
-    for variable, seen in sizes.items():
-        span = math.inf if None in variable.bounds else max(map(abs, variable.bounds))
-        unit = min((size for size in (*seen, span) if 0 < size < math.inf), default=1.0)
-        if not 0.1 <= unit <= 1e3:
-            units[variable] = unit
+def _variable_units(rows: list[Any], variables: Iterable[Any], known: Any) -> Any:
+    """A power of ten for each of `variables`, at which it weighs as much as the rest of a row.
+
+    Units spread outwards from the model's own variables. A row's constants count only where that
+    finds none, since a tiny floor says nothing of a variable's size.
+    """
+    units = ComponentMap(known)
+    waiting = ComponentSet(v for v in variables if not (v.is_integer() or v.fixed or v in units))
+    rows = [row for row in rows if waiting and any(v in waiting for v in variables_in(row))]
+    while waiting:
+        found = _weigh(rows, waiting, units, alone=False) or _weigh(
+            rows, waiting, units, alone=True
+        )
+        for variable in found or list(waiting):
+            span = math.inf if None in variable.bounds else max(map(abs, variable.bounds))
+            size = min(found.get(variable, math.inf), span or math.inf)
+            units[variable] = 10.0 ** round(math.log10(size)) if math.isfinite(size) else 1.0
+            waiting.remove(variable)
     return units
 
 
+def _weigh(rows: list[Any], waiting: Any, units: Any, *, alone: bool) -> Any:
+    """The sizes that one step reaches, by rows with a sized variable, or `alone` by the others."""
+    found = ComponentMap()
+    for row in rows:
+        variables = variables_in(row)
+        if all(variable in waiting for variable in variables) != alone:
+            continue
+        (lower, body, upper), form = sides(row), linear_form(row)
+        with at_one([row]):
+            for variable in variables:
+                value = 0 if variable in waiting else units.get(variable, variable.value)
+                variable.set_value(value, skip_validation=True)
+            rest = magnitude(body) + abs(lower or upper or 0)
+        for variable, coefficient in zip(form.linear_vars, form.linear_coefs, strict=True):
+            if variable in waiting and 0 < rest / abs(coefficient) < found.get(variable, math.inf):
+                found[variable] = rest / abs(coefficient)
+    return found
+
+
 def _stand_ins(native: Any, units: Any, on_exit: Callable[..., Any]) -> dict[int, Any]:
-    """Add a scaled variable for each of `units`, and hand its value back on exit."""
+    """Add a scaled variable for each unit but 1, and hand its value back on exit."""
     swaps = {}
     for variable, unit in units.items():
-        bounds = tuple(None if end is None else end / unit for end in variable.bounds)
-        scaled = pyo.Var(bounds=bounds)
-        native.add_component(unique_component_name(native, f"{variable.name}_scaled"), scaled)
-        on_exit(native.del_component, scaled)
+        scaled = variable
+        if unit != 1:
+            scaled = pyo.Var(bounds=tuple(None if x is None else x / unit for x in variable.bounds))
+            factor = f"over_{unit:.6g}" if unit > 1 else f"times_{1 / unit:.6g}"
+            name = unique_component_name(native, f"{variable.name}_{factor.replace('+', '')}")
+            native.add_component(name, scaled)
+            on_exit(native.del_component, scaled)
+            swaps[id(variable)] = unit * scaled
         on_exit(_hand_back, variable, scaled, unit)
-        swaps[id(variable)] = unit * scaled
     return swaps
 
 
 def _hand_back(variable: Any, scaled: Any, unit: float) -> None:
-    if scaled.value is not None:
-        variable.set_value(unit * scaled.value, skip_validation=True)
+    if scaled.value is not None:  # Within the solver's tolerance of zero is zero.
+        variable.set_value(unit * scaled.value * (abs(scaled.value) > 2e-8), skip_validation=True)
 
 
 def _unit(row: Any, form: Any) -> float:

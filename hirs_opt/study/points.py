@@ -12,15 +12,13 @@ from hirs_opt import tables, units
 from hirs_opt.errors import InputError, shown
 from hirs_opt.study import axes
 from hirs_opt.study.axes import Column
+from hirs_opt.tables import REMARKS
 
 LABELS = ("name", "case")
 """The headings that a table's column of labels may have."""
 
-NOTES = ("note", "notes", "comment", "comments", "remarks")
-"""Columns that are passed over. Any other unknown heading may be a misspelt key."""
-
 # A CSV file's headings lose their case, so they take no unit that depends on it, such as mW.
-_CSV_HEADINGS = dict.fromkeys([*axes.KEYS, *LABELS, *NOTES]) | {
+_CSV_HEADINGS = dict.fromkeys([*axes.KEYS, *LABELS, *REMARKS]) | {
     form.format(name, unit.lower()): None
     for name, key in axes.KEYS.items()
     for unit in filter(None, (key.unit, axes.decibel_unit(name), "km" * (key.unit == "m")))
@@ -63,7 +61,7 @@ def read_points(over: Any, defaults: Mapping[str, Any]) -> Points:
     if isinstance(over, Mapping):
         return _grid(over)
     if isinstance(over, str | os.PathLike):
-        rows = tables.read_table(over, _CSV_HEADINGS, text=LABELS + NOTES)
+        rows = tables.read_table(over, _CSV_HEADINGS, text=LABELS + REMARKS)
         with units.named(str(over)):
             cells = _by_heading([row.cells for row in rows])
             return _cases(cells, lambda index: f"line {rows[index].line}", defaults)
@@ -120,7 +118,7 @@ def _cases(
 ) -> Points:
     """`cells` pairs each heading with its column, and `place` names a row for a message."""
     labels = [column for heading, column in cells if _among(heading, LABELS)]
-    keyed = [pair for pair in cells if not _among(pair[0], LABELS + NOTES)]
+    keyed = [pair for pair in cells if not _among(pair[0], LABELS + REMARKS)]
     headings, columns = _read_headings(heading for heading, _ in keyed), {}
     for heading, column in keyed:
         name, unit = headings[heading]

@@ -41,7 +41,9 @@ def lemma2_corrected(case: Case) -> Comparison:
 def theorem1(case: Case) -> Comparison:
     s = case.scenario
     (a, p), (best_a, best_p) = closed_form.theorem1(s), reference.relaxed_counts(s)
-    reason = f"It gives ({a:.6g}, {p:.6g}), and P5's optimum is ({best_a:.6g}, {best_p:.6g})."
+    reason = (
+        f"It gives ({a:.6g}, {p:.6g}), and P5's optimum is ({best_a:.6g}, {round(best_p, 3):.6g})."
+    )
     spent = abs(Budget.of(s).cost(a, p) - s.budget) <= 1e-9 * s.budget
     if not spent:
         reason += " Its cost is not the budget."

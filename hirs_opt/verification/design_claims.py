@@ -148,10 +148,13 @@ def _signal_claim(case: Case, formula: Callable[[Scenario, int, int], float]) ->
     claimed = math.expm1(formula(s, a, p) * math.log(2)) * noise
     exact = simulation.estimate(s, design, draws=50_000, seed=case.seed)
     signal = exact.signal_power
+    off, spread = (
+        round(100 * watts / (signal or 1), 9) + 0.0
+        for watts in (claimed - signal, exact.signal_power_half_width)
+    )
     reason = (
-        f"At {describe(design)} its mean signal power is off the simulated one by "
-        f"{100 * (claimed - signal) / (signal or 1):+.2g} %, with a sampling error of "
-        f"±{100 * exact.signal_power_half_width / (signal or 1):.2g} %."
+        f"At {describe(design)} its mean signal power is off the simulated one by {off:+.2g} %, "
+        f"with a sampling error of ±{spread:.2g} %."
     )
     # Three half-widths are six standard errors: no false alarm in any search of practical length.
     tolerance = 3 * exact.signal_power_half_width + TOLERANCE * signal

@@ -5,6 +5,7 @@ import shlex
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -76,7 +77,11 @@ def test_a_long_search_shows_progress_and_stops_on_ctrl_c(tmp_path):
     screen, terminal = os.openpty()
     command = [sys.executable, "-m", "hirs_opt", "verify", "--search=100000", "--claim=lemma3"]
     environment = os.environ | {"TERM": "xterm"}
-    with subprocess.Popen(command, stderr=terminal, cwd=tmp_path, env=environment) as run:
+    # A background job ignores SIGINT, and its children would inherit that.
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(
+        command, stderr=terminal, cwd=tmp_path, env=environment, preexec_fn=listen
+    ) as run:
         os.close(terminal)
         try:
             seen = b""

@@ -78,7 +78,7 @@ def test_an_upper_limit_on_capacity():
         lambda m: m.add_constraint("ceiling", m.capacity <= 15),
         lambda m: m.add_constraint("product", m.n_active * m.n_passive <= 15),
         lambda m: m.add_constraint("gain", m.gain_sum <= 15),
-        lambda m: m.set_objective(m.capacity - 0.01 * m.cost),
+        lambda m: m.set_objective(m.capacity - 0.01 * m.cost, "maximize"),
         lambda m: m.set_objective(m.capacity, "minimize"),
         lambda m: m.native.add_component("direct", pyo.Constraint(expr=m.capacity <= 15)),
     ],
@@ -181,7 +181,7 @@ def test_replacing_the_objective(method):
 
 def test_capacity_traded_against_cost():
     m = ho.build(SMALL)
-    m.set_objective(m.capacity - 0.03 * m.cost)
+    m.set_objective(m.capacity - 0.03 * m.cost, "maximize")
     r = m.solve()
     assert r.status == "optimal"
     assert r.objective_value == pytest.approx((CAPACITY - 0.03 * (5 * A + P)).max(), abs=1e-6)
@@ -241,10 +241,12 @@ def test_a_conflict_names_a_fixed_variable(method):
         (lambda m: m.add_constraint("few", "n_active <= 3"), "not a Pyomo constraint"),
         (lambda m: m.add_constraint("few", ho.build(SMALL).n_active <= 3), "another model"),
         (lambda m: m.drop_constraint("budgett"), "'budget'"),
+        (lambda m: setattr(m, "few", pyo.Constraint(expr=m.n_active <= 3)), "add_constraint"),
+        (lambda m: setattr(m, "n_active", 3), "fix"),
         (lambda m: m.add_variable("cost"), "already has"),
         (lambda m: m.add_variable("x", lower=2, upper=1), "lower bound"),
         (lambda m: m.fix("n_activ", 3), "'n_active'"),
-        (lambda m: m.set_objective("cost"), "not a Pyomo expression"),
+        (lambda m: m.set_objective("cost", "minimize"), "not a Pyomo expression"),
         (lambda m: m.set_objective(m.cost, "least"), "sense"),
     ],
 )
@@ -283,3 +285,56 @@ def test_explain_prices_by_solving_again(method):
     assert pyo.value(m.n_active) == 3
     m.drop_constraint("alpha_max")
     assert m.explain().capacity_cost is None
+
+
+def test_a_limit_that_whole_counts_cannot_touch_still_has_a_price():
+    m = ho.build(SMALL)
+    m.add_constraint("share", m.n_active <= 0.03 * (m.n_active + m.n_passive))
+    why = m.explain()
+    assert why["share"].slack > 0
+    assert (why["share"].binds, why["share"].price > 0, why.capacity_cost > 0) == (True,) * 3
+
+
+@both
+@pytest.mark.parametrize("unit", [1e-12, 1e-6, 1, 1e10])
+def test_a_chain_of_variables_in_any_unit(method, unit):
+    m = ho.build(SMALL, method=method, target_capacity=6)
+    x, y, total = (m.add_variable(name) for name in ("x", "y", "total"))
+    m.add_constraint("parts", [x == 5 * unit * m.n_active, y == unit * m.n_passive])
+    m.add_constraint("sum", [total >= x + y, total >= 1e-9 * unit])
+    m.set_objective(total, "minimize")
+    r = m.solve()
+    assert (r.status, r.cost) == ("optimal", (5 * A + P)[CAPACITY >= 6].min())
+    assert r.values["total"] == pytest.approx(unit * r.cost, rel=1e-7)
+
+
+@both
+def test_rewriting_the_cost_is_honoured_and_the_physics_refused(method):
+    m = ho.build(SMALL, method=method)
+    m.cost.expr = 3 * m.n_active + m.n_passive
+    assert m.solve().capacity == pytest.approx(oracle.best(SMALL.replace(active_cost=3)), abs=1e-6)
+    m.capacity.expr = m.capacity.expr - m.cost
+    with pytest.raises(ho.InputError, match="capacity"):
+        m.solve()
+
+
+def test_fixing_a_power_reads_its_unit():
+    m = ho.build(SMALL)
+    m.fix("amplification_power", "-25 dBm")
+    with pytest.raises(ho.InputError, match="amplification_power"):
+        m.fix("amplification_power", None)
+    assert m.solve().power_drawn == pytest.approx(ho.watts("-25 dBm"), rel=1e-6)
+
+
+def test_a_quotient_of_counts():
+    m = ho.build(SMALL)
+    m.add_constraint("ratio", m.n_passive / m.n_active >= 20)
+    assert m.solve().capacity == best_where((A > 0) & (P >= 20 * A))
+
+
+@both
+def test_no_power_feeds_no_element_in_p4(method):
+    m = ho.build(SMALL.replace(amplification_power="0 W"), "p4", method)
+    m.add_constraint("some", m.n_active >= 1)
+    with pytest.raises(ho.InfeasibleError):
+        m.solve()

@@ -124,6 +124,9 @@ def test_fix_free_drop_and_native_edits():
     assert m.solve().capacity == pytest.approx(oracle.capacity(S, 64, 500, 5), abs=1e-6)
     m.free("gain")
     assert m.solve().capacity == pytest.approx(fresh, abs=1e-7)
+    m.add_constraint("range", (20, m.gain, 25))
+    assert m.solve().capacity == pytest.approx(oracle.capacity(S, 64, 500, 5), abs=1e-6)
+    m.drop_constraint("range")
     m.drop_constraint("power")
     assert m.solve().capacity == pytest.approx(oracle.capacity(S, 64, 500, 14), abs=1e-6)
     m.native = cp.Problem(m.native.objective, [*m.native.constraints, 1e-12 * m.gain <= 36e-12])
@@ -175,3 +178,29 @@ def test_bad_arguments(keys, message):
 
 def test_counts_over_the_budget_earn_a_warning():
     assert "budget" in ho.solve(S, "p3", n_active=4, n_passive=5000).warnings[0]
+
+
+@pytest.mark.parametrize("attributes", [{}, {"nonneg": True}, {"bounds": [0, 1]}])
+def test_a_chain_of_variables_in_watts(attributes):
+    s = ho.Scenario(bs_distance=600)
+    m = ho.build(s, "p3", n_active=20, n_passive=100)
+    t, u, v = (cp.Variable(**attributes) for _ in range(3))
+    m.add_constraint("peak", [m.element_power <= t, t <= u, u <= v, v <= 1e-9])
+    alpha = np.sqrt(1e-9 / oracle.incident(s))
+    assert m.solve().capacity == pytest.approx(oracle.capacity(s, 20, 100, alpha), abs=1e-6)
+
+
+def test_prices_where_the_bounds_on_alpha_meet():
+    s = ho.Scenario(alpha_min=10, alpha_max=10)
+    why = ho.build(s, "p3", n_active=20, n_passive=100).explain()
+    slope = (oracle.capacity(s, 20, 100, 10 * 10**5e-5) - oracle.capacity(s, 20, 100, 10)) / 1e-3
+    assert (why["alpha_min"].price, why["alpha_max"].price) == (0, pytest.approx(slope, rel=0.01))
+
+
+def test_a_built_in_name_can_be_used_again():
+    s = ho.Scenario()
+    m = ho.build(s, "p3", n_active=20, n_passive=100)
+    m.drop_constraint("alpha_max")
+    m.add_constraint("alpha_max", m.gain <= 900)
+    m.native = cp.Problem(cp.Maximize(m.capacity), m.native.constraints)
+    assert m.solve().capacity == pytest.approx(oracle.capacity(s, 20, 100, 30), abs=1e-6)

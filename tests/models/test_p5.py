@@ -52,3 +52,16 @@ def test_the_price_of_the_budget():
 def test_no_active_element_is_infeasible(keys):
     with pytest.raises(ho.InfeasibleError, match="P2"):
         ho.solve(LOS.replace(**keys), "p5")
+
+
+@pytest.mark.parametrize("budget", [2000003, 1e8])
+def test_rounding_is_exact_at_a_large_budget(budget):
+    m = ho.build(LOS.replace(budget=budget), "p5")
+    m.add_constraint("few", m.n_passive <= 100.9)
+    assert m.solve().n_passive <= 100
+
+
+def test_an_added_variable_follows_the_rounding():
+    m = ho.build(LOS, "p5")
+    m.add_constraint("define", m.add_variable("heat") == 0.01 * m.n_active)
+    assert m.solve().values["heat"] == pytest.approx(35.96, rel=1e-7)

@@ -136,3 +136,17 @@ def test_the_page_names_every_constraint():
     names = {part.local_name for m in models for part in m.component_objects(pyo.Constraint)}
     assert {"pool", "lemma1", "nested", "cover"} <= names
     assert names <= set(re.findall(r"`(\w+)`", page))
+
+
+def test_explain_prices_a_max_min_set_cover():
+    """The expected values are differences between separate plans."""
+    sites = [{"name": "east", "position": [50, 0]}, {"name": "west", "position": [-50, 0]}]
+    users = [{"name": "a", "position": [50, 10]}, {"name": "b", "position": [-50, 10]}]
+    network = ho.Network(budget=200, base_station=[0, 0], sites=sites, users=users)
+    both, one = (ho.plan(network.replace(max_sites=n), baselines=False) for n in (2, 1))
+    gain = pytest.approx(both.min_capacity - one.min_capacity, abs=1e-6)
+    assert both.min_capacity > one.min_capacity + 1
+    m = ho.build(network)
+    m.add_constraint("no_west", m.open["west"] <= 0)
+    why = m.explain()
+    assert (why.capacity_cost, why["no_west"].price) == (gain, gain)

@@ -76,7 +76,7 @@ def test_the_graph_has_the_visible_pairs_and_their_gains():
         ({"sites": "name,x,y,tx_power\na,1,2,5\n"}, "sites.csv: line 2: tx_power: .*needs a unit"),
         ({"toml": TOML + 'blocked = [["rof", "yard"]]'}, "blocked, entry 1: .*mean 'roof'"),
         ({"toml": TOML.replace("sites.csv", "gone.csv")}, "Cannot read .*gone.csv"),
-        ({"toml": "budget = 5"}, "sites: expected at least one entry"),
+        ({"toml": "budget = 5"}, "no sites or users"),
     ],
 )
 def test_a_bad_file_is_refused_with_its_row(tmp_path, tables, message):

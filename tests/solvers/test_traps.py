@@ -39,7 +39,7 @@ def test_a_coefficient_in_watts_is_not_dropped(method):
     s = ho.Scenario(bs_distance=200, budget=1e6)
     m = ho.build(s, method=method)
     m.add_constraint("watts", 7.9e-10 * m.n_active <= 7.9e-10 * 39.5)
-    m.set_objective(m.n_active)
+    m.set_objective(m.n_active, "maximize")
     assert m.solve().n_active == 39
 
 

@@ -13,9 +13,9 @@ LOOK: Any = {"font.size": 8, "lines.linewidth": 1.2, "lines.markersize": 3.5, "g
 _CAPACITY = "Capacity (bit/s/Hz)"
 _SOLVER: dict[str, Any] = {"color": "black", "marker": "o", "markersize": 6, "fillstyle": "none"}
 _SOLVER |= {"linestyle": "", "markeredgewidth": 0.8, "zorder": 3}
-_UNBOUNDED: dict[str, Any] = {"color": "0.75", "linewidth": 2.8, "zorder": 1.9}
+_UNBOUNDED: dict[str, Any] = {"color": "black", "alpha": 0.25, "linewidth": 3.2, "zorder": 1.9}
 _BASELINES = {"all_active": "All active", "all_passive": "All passive"}
-_BASELINES |= {"equal_budget": "Half the budget each"}
+_BASELINES |= {"equal_budget": "Equal budget"}
 _ABSCISSAS = {
     "budget": ("budget", "log", "Budget $W_0$"),
     "rician": ("rician_db", "linear", "Rician factor $K$ (dB)"),
@@ -50,6 +50,11 @@ def _spaced(index: int, rows: int) -> dict[str, Any]:
     return style.series(index) | {"markevery": ((index + 1) * every // 5, every)}
 
 
+def _band(index: int) -> dict[str, Any]:
+    """The unbounded twin of a curve, in a pale shade of its colour."""
+    return _UNBOUNDED | {"color": style.COLOURS[index]}
+
+
 def _fading(rician: float) -> str:
     names = {0: "Rayleigh", float("inf"): "Line of sight"}
     return names.get(rician) or f"$K$ = {units.dbm(rician) - 30:.0f} dB"
@@ -77,7 +82,7 @@ def allocation(table: Any, ax: Axes) -> None:
     for index, kind in enumerate(("active", "passive")):
         ax.plot(x, table[f"n_{kind}"], label=f"{kind.title()} (P2)", **_spaced(index, len(x)))
         ax.plot(x, table[f"solver_n_{kind}"], **_SOLVER)
-        ax.plot(x, table[f"{source}_n_{kind}"], **_UNBOUNDED)
+        ax.plot(x, table[f"{source}_n_{kind}"], **_band(index))
     ax.set_ylabel("Elements")
     if ax.get_xscale() == "log":
         ax.set_yscale("symlog", linthresh=10)
@@ -105,7 +110,7 @@ def accuracy(table: Any, ax: Axes) -> None:
 def share(table: Any, ax: Axes) -> None:
     for index, (rician, rows) in enumerate(table.groupby("rician", sort=False)):
         ax.plot(rows["share"], rows["capacity"], label=_fading(rician), **_spaced(index, len(rows)))
-        ax.plot(rows["share"], rows["p4_capacity"], **_UNBOUNDED)
+        ax.plot(rows["share"], rows["p4_capacity"], **_band(index))
     ax.plot(table["share"], table["solver_capacity"], label="P2's optimum by SCIP", **_SOLVER)
     ax.set(xlabel="Active share of the budget ρ", ylabel=_CAPACITY)
     ax.grid()
