@@ -189,7 +189,7 @@ class P3(CvxpyModel):
             if snr > reached / _STEP or not best:
                 reached = snr
                 best = [(v, v.value) for v in (*self._added_variables(), self.gain)]
-            if stalled:
+            if stalled or bound <= reached * _STEP**2:
                 break
             self._level.value = reached * _STEP
             self._centre(self.gain.value)

@@ -74,7 +74,7 @@ class PyomoModel(EditablePyomoModel[R]):
             self._settle()
         if outcome.bound is None:
             return outcome
-        return replace(outcome, bound=outcome.bound * unit if abs(outcome.bound) > 1e-12 else 0.0)
+        return replace(outcome, bound=outcome.bound * unit if abs(outcome.bound) > 1e-9 else 0.0)
 
     def _rescaled(self, known_units: Iterable[tuple[Any, float]] = ()) -> Any:
         return scaling.rescaled(self.native, self._rows(), self._added_variables(), known_units)
