@@ -4,8 +4,9 @@ One binary picks the active count, and the passive count stays a free integer, s
 constraints on the counts are exact. A table of `need` says what reaches each level of SNR.
 """
 
+from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -58,7 +59,6 @@ def add_table(m: Any, candidates: list[int], need: list[float]) -> Any:
 
 class Milp(CountModel):
     _solver, _method = "highs", "milp"
-    _highs_options: ClassVar[dict[str, Any]] = {"presolve": "off"}  # It slows a one-hot model.
 
     def __init__(self, s: Scenario, problem: str = "p2", target: float | None = None) -> None:
         super().__init__(milp(s, problem, target), s, problem)
@@ -99,6 +99,21 @@ class Milp(CountModel):
         return Design(a, p, float(self._link().best_alpha(float(a), float(p))))
 
     def _optimise(self, clock: Clock, solver: Any) -> Outcome:
+        """Keep rounding errors under HiGHS's tolerance, or it calls a feasible model infeasible."""
+        both = [self.native.n_active, self.native.n_passive]
+        most = [
+            min(max(x, 0), MAX_ELEMENTS) + 1 for x in scaling.implied_maxima(self._rows(), both)
+        ]
+        tolerance = max(1e-14 * max(most), 1e-9)
+        # Presolve slows a one-hot model.
+        self._highs_options = {"presolve": "off", "mip_feasibility_tolerance": tolerance}
+        with ExitStack() as undo:
+            for count, limit in zip(both, most, strict=True):
+                undo.callback(count.setub, count.ub)
+                count.setub(scaling.nearest(count, int(limit)))
+            return self._search(clock, solver)
+
+    def _search(self, clock: Clock, solver: Any) -> Outcome:
         outcome, candidates, most_passive = self._ranges(clock, solver)
         if outcome.stop != "solved":
             return outcome

@@ -28,7 +28,7 @@ class PyomoModel(EditablePyomoModel[R]):
     """A subclass names its solver, and says how to settle and report a solution."""
 
     _solver: ClassVar[str]
-    _highs_options: ClassVar[dict[str, Any]] = {}
+    _highs_options: dict[str, Any] | None = None
     _scip_nodes: int | None = None
 
     # Solving
