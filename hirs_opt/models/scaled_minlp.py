@@ -42,10 +42,9 @@ class ScaledMinlp(CountModel):
     def _settle(self) -> None:
         design = self._design()
         low, high = self._link().alpha_range(design.n_active)
-        alpha = design.alpha
-        for end in (low, high):  # Undo the solver's tolerance, and nothing larger.
-            if abs(alpha - end) <= (1e-7 if low <= alpha <= high else 1e-4) * end:
-                alpha = end
+        alpha, end = design.alpha, min(low, high, key=lambda end: abs(end - design.alpha))
+        if abs(alpha - end) <= (1e-7 if low <= alpha <= high else 1e-4) * end:
+            alpha = end  # This undoes the solver's tolerance, and nothing larger.
         self._hold(replace(design, alpha=float(alpha)))
 
     def _hold(self, design: Design) -> None:

@@ -338,3 +338,12 @@ def test_no_power_feeds_no_element_in_p4(method):
     m.add_constraint("some", m.n_active >= 1)
     with pytest.raises(ho.InfeasibleError):
         m.solve()
+
+
+def test_alpha_settles_on_the_nearer_end_of_a_narrow_range():
+    s = ho.Scenario(alpha_min=2, rician="los")
+    s = s.replace(amplification_power=f"{500 * 2.00005**2 * oracle.incident(s)} W")
+    m = ho.build(s)
+    m.fix("n_active", 500)
+    r = m.solve()
+    assert (r.status, r.alpha) == ("optimal", pytest.approx(2.00005, rel=1e-9))
