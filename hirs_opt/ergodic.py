@@ -107,10 +107,9 @@ def _around_peaks(points: Any, values: Floats) -> Iterator[tuple[Any, Any]]:
 def _between(s: Scenario, low: int, high: int) -> Iterator[int]:
     """A grid of counts, each with the last count that leaves as many passive elements."""
     budget = Budget.of(s)
-    swapped = Budget(budget.total, budget.passive_cost, budget.active_cost, budget.max_elements)
     for a in range(low, high + 1, max((high - low) // 8, 1)):
         yield a
-        yield min(int(swapped.most_passive(most_passive(s, a))), most_active(s))
+        yield min(int(budget.most_active(most_passive(s, a))), most_active(s))
 
 
 def _mean(paths: Paths, alpha: Values) -> Values:

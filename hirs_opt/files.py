@@ -162,6 +162,12 @@ def versions() -> dict[str, str]:
     return {name: metadata.version(name) for name in _PACKAGES}
 
 
+def to_toml(keys: Mapping[str, Any]) -> str:
+    """Flat keys as TOML, stamped with `format`. TOML has no null, so those are left out."""
+    stamped = {"format": FORMAT, **keys}
+    return "".join(f"{key} = {json.dumps(v)}\n" for key, v in stamped.items() if v is not None)
+
+
 def to_json(keys: Mapping[str, Any]) -> str:
     """One strict JSON object, stamped with `format` and `versions`."""
     stamped = {"format": FORMAT, **keys, "versions": versions()}

@@ -230,11 +230,14 @@ class Budget(_Batch):
     def cost(self, a: Values, p: Values) -> Values:
         return a * self.active_cost + p * self.passive_cost
 
-    def most_active(self) -> Values:
-        bought = np.floor(self.total * (1 + ROUNDING) / self.active_cost)
-        return np.minimum(bought, self.max_elements)
+    def most_active(self, p: Values = 0) -> Values:
+        """How many active elements go with `p` passive ones."""
+        return self._fill(p, self.passive_cost, self.active_cost)
 
     def most_passive(self, a: Values) -> Values:
         """How many passive elements go with `a` active ones, for `a` up to `most_active()`."""
-        left = np.maximum(self.total * (1 + ROUNDING) - a * self.active_cost, 0)
-        return np.minimum(np.floor(left / self.passive_cost), self.max_elements - a)
+        return self._fill(a, self.active_cost, self.passive_cost)
+
+    def _fill(self, bought: Values, at_cost: Values, next_cost: Values) -> Values:
+        left = np.maximum(self.total * (1 + ROUNDING) - bought * at_cost, 0)
+        return np.minimum(np.floor(left / next_cost), self.max_elements - bought)

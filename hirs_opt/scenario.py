@@ -1,6 +1,5 @@
 """A link in physical units: the flat vocabulary of files, flags, sweeps and tables."""
 
-import json
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -141,9 +140,7 @@ class Scenario(BaseModel):
 
     def save(self, path: files.FilePath, *, overwrite: bool = False) -> None:
         """Write every key that has a value, so that the file stands without the defaults."""
-        keys = {"format": files.FORMAT, **self.to_dict()}
-        lines = [f"{key} = {json.dumps(v)}\n" for key, v in keys.items() if v is not None]
-        files.write_text(path, "".join(lines), overwrite=overwrite)
+        files.write_text(path, files.to_toml(self.to_dict()), overwrite=overwrite)
 
     def replace(self, /, **keys: Any) -> Self:
         """A copy with `keys` changed, checked like any other scenario."""

@@ -28,7 +28,7 @@ class Minlp(ScaledMinlp):
         """Solve each slice at its own scale. The bound is the weakest of theirs."""
         box = self._survey()
         presence = self.native.component("has_active")
-        sign = 1 if self._objective().sense == pyo.maximize else -1
+        sign = 1 if self._is_maximising() else -1
         best, bounds = -math.inf, []
         kept: Snapshot = []
         stop: Any = "infeasible"

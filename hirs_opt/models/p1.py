@@ -118,6 +118,10 @@ class P1Model(PyomoModel[Result]):
     """P1 on `draws` draws of the per-element channel. A result's capacity is from fresh draws."""
 
     _solver = "scip"
+    _why_locked = (
+        "P1's candidate designs are built on {!r}, so it must stay as it is. "
+        "Change the scenario, and build the model again."
+    )
 
     def __init__(self, s: Scenario, *, draws: int = 30, seed: int = 0) -> None:
         draws, self._seed = ergodic.read_draws(draws), read_seed(seed)
@@ -131,20 +135,10 @@ class P1Model(PyomoModel[Result]):
         self.scenario = s
         self._powers = Quadratics.of(s, list(common.from_elements(s, draws, self._seed)(counts)))
         super().__init__(sample_average(s, self._powers), "P1 as a sample-average MINLP", MEANINGS)
-
-    def _drop(self, name: str) -> None:
-        if name in self._own_rows:
-            raise _structural(name)
-        super()._drop(name)
-
-    def _check_edits(self) -> None:
-        super()._check_edits()
-        for name in self._own_rows:
-            if not self._intact(name):
-                raise _structural(name)
+        self._locked = tuple(self._own_rows)
 
     def _suspects(self) -> tuple[str, ...]:
-        return tuple(name for name in super()._suspects() if name not in self._own_rows)
+        return tuple(name for name in super()._suspects() if name not in self._locked)
 
     def _design(self) -> Design:
         m = self.native
@@ -195,10 +189,3 @@ class P1Model(PyomoModel[Result]):
             bound=outcome.bound,
             values=self._added_values(),
         )
-
-
-def _structural(name: str) -> InputError:
-    return InputError(
-        f"P1's candidate designs are built on {name!r}, so it must stay as it is. "
-        "Change the scenario, and build the model again."
-    )

@@ -1,5 +1,6 @@
 """Editing for the models that are written in Pyomo."""
 
+from collections.abc import Collection
 from typing import Any
 
 import pyomo.environ as pyo
@@ -25,6 +26,11 @@ class EditablePyomoModel(Model[R]):
     other row is rescaled for the solver and checked after the solve.
     """
 
+    _locked: Collection[str] = ()
+    """The built-in constraints that must stay as they are."""
+    _why_locked = ""
+    """The refusal to change one of them, with a place for its name."""
+
     def __init__(self, native: Any, title: str, meanings: dict[str, str]) -> None:
         self.native, self._title, self._meanings = native, title, meanings
         self._aliases: dict[str, str] = {}  # Component to user's name, where the name was taken.
@@ -42,6 +48,11 @@ class EditablePyomoModel(Model[R]):
     @property
     def constraints(self) -> tuple[str, ...]:
         return tuple(self._named())
+
+    def drop_constraint(self, name: str) -> None:
+        if name in self._locked:
+            raise InputError(self._why_locked.format(name))
+        super().drop_constraint(name)
 
     def _add_variable(self, name: str, low: float, high: float, integer: bool) -> Any:
         self._check_new(name, dir(self.native))
@@ -80,6 +91,11 @@ class EditablePyomoModel(Model[R]):
             raise InputError(f"The model has {len(active)} active objectives. Use set_objective.")
         return active[0]
 
+    def _is_custom(self) -> bool:
+        """Whether the objective has been replaced."""
+        objective, (expression, sense) = self._objective(), self._own_objective
+        return objective.expr is not expression or objective.sense != sense
+
     def _add(self, name: str, rows: list[Any]) -> None:
         if len(rows) == 1 and isinstance(rows[0], pyo.Constraint):
             part = rows[0]
@@ -107,7 +123,7 @@ class EditablePyomoModel(Model[R]):
 
     def _drop(self, name: str) -> None:
         part = self._named()[name]
-        if name in self._own_rows and self._intact(name):
+        if self._intact(name):
             part.deactivate()
         else:
             self._aliases.pop(part.local_name, None)

@@ -55,6 +55,9 @@ class PyomoModel(EditablePyomoModel[R]):
                     f"{part.name!r} is a {part.ctype.__name__}, which cannot be checked here. "
                     "Write it with variables and constraints."
                 )
+        for name in self._locked:
+            if not self._intact(name):
+                raise InputError(self._why_locked.format(name))
 
     def _optimise(self, clock: Clock, solver: Any) -> Outcome:
         """One call to the solver. A model that needs several overrides this."""
@@ -190,10 +193,8 @@ class PyomoModel(EditablePyomoModel[R]):
         return marginals.row_gauge(name, self._named()[name])
 
     def _only_added(self) -> bool:
-        objective, (expression, sense) = self._objective(), self._own_objective
-        kept = objective.expr is expression and objective.sense == sense
         added = set(self._suspects()) - set(self._own_rows)
-        return kept and bool(added) and all(map(self._intact, self._own_rows))
+        return not self._is_custom() and bool(added) and all(map(self._intact, self._own_rows))
 
     # Export
 

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pyomo.environ as pyo
 
-from hirs_opt.errors import HirsError, InfeasibleError, InputError
+from hirs_opt.errors import HirsError, InfeasibleError
 from hirs_opt.models.marginals import Gauge
 from hirs_opt.models.pyomo_model import PyomoModel
 from hirs_opt.network.check import UNSERVED, Layout
@@ -79,29 +79,16 @@ class NetworkModel(PyomoModel[Plan]):
     """An editable model of a network. `solve` returns a `Plan`."""
 
     _method: ClassVar[str]
+    _why_locked = (
+        "{!r} cannot be dropped or changed, as the model's bounds and prices derive from it. "
+        "Change the network with network.replace(...), and build it again."
+    )
 
     def __init__(self, native: Any, network: Network, title: str, meanings: dict[str, str]) -> None:
         self.network = network
         super().__init__(native, f"{title} for {network.objective}", MEANINGS | meanings)
         self._locked = [name for name in self._own_rows if name not in _DROPPABLE]
         self._layout: Layout
-
-    # Editing
-
-    def drop_constraint(self, name: str) -> None:
-        if name in self._locked:
-            raise _locked(name)
-        super().drop_constraint(name)
-
-    def _check_edits(self) -> None:
-        super()._check_edits()
-        for name in self._locked:
-            if not self._intact(name):
-                raise _locked(name)
-
-    def _is_custom(self) -> bool:
-        objective, (expression, sense) = self._objective(), self._own_objective
-        return objective.expr is not expression or objective.sense != sense
 
     # Solving
 
@@ -209,10 +196,3 @@ class NetworkModel(PyomoModel[Plan]):
     @abstractmethod
     def _hold(self) -> None:
         """Set `_layout` from the solver's choices, and each auxiliary variable from `_layout`."""
-
-
-def _locked(name: str) -> InputError:
-    return InputError(
-        f"{name!r} cannot be dropped or changed, as the model's bounds and prices derive from it. "
-        "Change the network with network.replace(...), and build it again."
-    )

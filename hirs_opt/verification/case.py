@@ -46,9 +46,7 @@ class Case:
         return a, self._passive_with(a)
 
     def _most_active(self) -> int:
-        b = Budget.of(self.scenario)
-        swapped = Budget(b.total, b.passive_cost, b.active_cost, b.max_elements)
-        return max(int(swapped.most_passive(self.n_passive or 0)), 0)
+        return max(int(Budget.of(self.scenario).most_active(self.n_passive or 0)), 0)
 
     def _passive_with(self, a: int) -> int:
         most = max(int(Budget.of(self.scenario).most_passive(a)), 0)

@@ -1,6 +1,5 @@
 """Search random scenarios for a claim's failures, and reduce one to a simple counterexample."""
 
-import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from copy import copy
@@ -43,10 +42,9 @@ class Search:
         """Write the counterexample as a scenario file of the keys that differ from the defaults."""
         if self.counterexample is None:
             raise InputError(f"Claim {shown(self.claim)} has no counterexample to save.")
-        keys = {"format": files.FORMAT, **written_keys(self.counterexample)}
-        lines = [f"{key} = {json.dumps(value)}\n" for key, value in keys.items()]
         heading = f"# A counterexample to {shown(self.claim)}. Omitted keys take their defaults.\n"
-        files.write_text(path, "".join([heading, *lines]), overwrite=overwrite)
+        keys = files.to_toml(written_keys(self.counterexample))
+        files.write_text(path, heading + keys, overwrite=overwrite)
 
 
 def written_keys(s: Scenario) -> dict[str, Any]:
