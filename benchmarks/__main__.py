@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import benchmarks
 from benchmarks.harness import Case, measure
-from hirs_opt.files import versions
+from hirs_opt.io.files import versions
 
 
 def _cases(words: list[str]) -> Iterator[Case]:

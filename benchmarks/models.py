@@ -13,7 +13,7 @@ import numpy as np
 
 import hirs_opt as ho
 from benchmarks.harness import Case, Timed
-from hirs_opt.link import Link
+from hirs_opt.core.link import Link
 from tests import oracle
 
 # Here SNR is nearly flat in the active count, which defeats a first-order bound.

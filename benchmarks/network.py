@@ -8,8 +8,8 @@ from scipy import optimize, sparse
 
 import hirs_opt as ho
 from benchmarks.harness import Case
-from hirs_opt import search
-from hirs_opt.link import capacity_of, snr_for
+from hirs_opt.core.link import capacity_of, snr_for
+from hirs_opt.search import counts
 from tests.network.brute_force import large_keys
 
 BISECTION_SECONDS = 90
@@ -30,11 +30,11 @@ def bisection(n_sites, n_users):
     network = ho.Network(**large_keys(n_sites, n_users))
     pairs, budget = network.pairs, network.pairs.budget.take(network.pairs.site)
     alone = np.zeros(n_users)
-    np.maximum.at(alone, pairs.user, search.best_capacity(pairs.link, budget).snr)
+    np.maximum.at(alone, pairs.user, counts.best_capacity(pairs.link, budget).snr)
     low, high = 0.0, capacity_of(alone.min())
     while high - low > 1e-4 and (left := deadline - time.perf_counter()) > 0:
         level = (low + high) / 2
-        cost = search.least_cost(pairs.link, budget, snr_for(level)).cost
+        cost = counts.least_cost(pairs.link, budget, snr_for(level)).cost
         status = _cover(network, cost + pairs.opening_cost[pairs.site], left)
         low, high = level if status == 0 else low, level if status == 2 else high
     return low, high

@@ -4,15 +4,16 @@ The public interface is `__all__` here and in `closed_form`, `extensions` and `p
 module is internal.
 """
 
+import sys
 from importlib import import_module, metadata
 from typing import TYPE_CHECKING, Any
 
 from hirs_opt import closed_form, extensions
 from hirs_opt.api import build, evaluate, solve
+from hirs_opt.core.result import Result
+from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import HirsError, InfeasibleError, InputError, SolverError
-from hirs_opt.result import Result
-from hirs_opt.scenario import Scenario
-from hirs_opt.units import watts
+from hirs_opt.io.units import watts
 
 if TYPE_CHECKING:
     from hirs_opt import plots
@@ -57,6 +58,18 @@ _LAZY = {
     "study": ("load_sweep", "save_sweep", "sweep"),
     "verification": ("Claim", "Finding", "find_counterexamples", "verify"),
 }
+
+# Pickles name a class by its module, so the modules of the first release stay within reach.
+_MOVED = {
+    "link": "core.link",
+    "result": "core.result",
+    "scenario": "core.scenario",
+    "units": "io.units",
+    "models.explanation": "editing.explanation",
+}
+sys.modules.update(
+    {f"{__name__}.{old}": import_module(f"{__name__}.{new}") for old, new in _MOVED.items()}
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from hirs_opt import enumeration, extensions, routes
-from hirs_opt.design import breaks, read_design, report, violations
+from hirs_opt import extensions
+from hirs_opt.core.design import breaks, read_design, report, violations
+from hirs_opt.core.result import Result
+from hirs_opt.core.scenario import Scenario, check_scenario, extensions_in
 from hirs_opt.errors import InputError
-from hirs_opt.result import Result
-from hirs_opt.scenario import Scenario, check_scenario, extensions_in
+from hirs_opt.problems import table as routes
+from hirs_opt.search import enumeration
 
 if TYPE_CHECKING:
     from hirs_opt.network import Network
@@ -48,7 +50,7 @@ def solve(
     if method != "enumeration":
         return build(scenario, problem, method, **options).solve(**settings)
     if problem == "p1":
-        from hirs_opt import ergodic
+        from hirs_opt.search import ergodic
 
         return ergodic.solve(scenario, **_given(options))
     return enumeration.solve(scenario, problem, routes.read_target(target_capacity))

@@ -15,9 +15,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hirs_opt import search
-from hirs_opt.link import Budget, Hops, Link, capacity_of
-from hirs_opt.scenario import Scenario
+from hirs_opt.core.link import Budget, Hops, Link, capacity_of
+from hirs_opt.core.scenario import Scenario
+from hirs_opt.search import counts
 
 __all__ = [
     "Allocation",
@@ -117,7 +117,7 @@ def algorithm(s: Scenario) -> Allocation:
     It is passive where Lemma 2 says so, and ignores the bounds on α otherwise.
     """
     link = Link.of(s).at_full_power()
-    best = search.best_capacity(link if lemma2(s) else replace(link, power=0.0), Budget.of(s))
+    best = counts.best_capacity(link if lemma2(s) else replace(link, power=0.0), Budget.of(s))
     return Allocation(int(best.n_active[0]), int(best.n_passive[0]))
 
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hirs_opt.core.scenario import Scenario, read_value
 from hirs_opt.errors import InputError
-from hirs_opt.scenario import Scenario, read_value
 
 if TYPE_CHECKING:
     from hirs_opt.models.base import Model

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from hirs_opt import style
 from hirs_opt.errors import InputError, unknown
+from hirs_opt.io import style
 from hirs_opt.network.map import plot_plan
 
 __all__ = ["plot_allocation", "plot_architecture", "plot_plan", "plot_sweep"]

@@ -10,7 +10,7 @@ import typer
 
 import hirs_opt as ho
 from hirs_opt.cli import app
-from hirs_opt.scenario import KEYS
+from hirs_opt.core.scenario import KEYS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [

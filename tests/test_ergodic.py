@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import hirs_opt as ho
-from hirs_opt import ergodic
 from hirs_opt.channel import common
+from hirs_opt.search import ergodic
 from tests import oracle
 
 # Two active elements fade more than twelve passive ones, which Lemma 1's mean signal misses.

@@ -9,9 +9,9 @@ import typer
 
 import hirs_opt as ho
 from hirs_opt.cli import app
-from hirs_opt.models.explanation import ConstraintReport, Explanation
+from hirs_opt.core.scenario import DEFAULTS
+from hirs_opt.editing.explanation import ConstraintReport, Explanation
 from hirs_opt.network.result import Baseline
-from hirs_opt.scenario import DEFAULTS
 from hirs_opt.verification.counterexamples import Search
 from tests import oracle
 
@@ -72,7 +72,11 @@ def interface():
 
 
 def test_the_public_interface_is_the_listed_one():
-    listed = set((FIXTURES / "interface.txt").read_text(encoding="utf-8").splitlines())
+    listed = {
+        line
+        for path in FIXTURES.glob("interface*.txt")
+        for line in path.read_text(encoding="utf-8").splitlines()
+    }
     found = set(interface()) - INTERNAL
     assert sorted(listed - found) == [], "These were released, and must stay."
     assert sorted(found - listed) == [], "If these are meant to be public, list them."

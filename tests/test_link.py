@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import hirs_opt as ho
-from hirs_opt.link import Link, snr_for
+from hirs_opt.core.link import Link, snr_for
 from tests import oracle
 
 

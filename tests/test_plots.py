@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import hirs_opt as ho
-from hirs_opt import plots, style
+from hirs_opt import plots
+from hirs_opt.io import style
 
 BASE = ho.Scenario()
 

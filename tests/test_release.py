@@ -25,11 +25,15 @@ def leaves(value):
     return [value]
 
 
+def close(value):
+    return pytest.approx(value, rel=1e-6, abs=1e-6) if isinstance(value, float) else value
+
+
 def test_a_users_script_gives_what_it_gave():
     found = runpy.run_path(str(FORMAT1 / "script.py"))["run"](FORMAT1)
     expected = json.loads((FORMAT1 / "script.json").read_text(encoding="utf-8"))
     for now, then in zip(found, expected, strict=True):
-        assert leaves(now) == pytest.approx(leaves(then), rel=1e-6, abs=1e-6)
+        assert leaves(now) == [close(leaf) for leaf in leaves(then)]
 
 
 def test_a_pickled_scenario_opens_whole():

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hirs_opt as ho
-from hirs_opt.scenario import KEYS
+from hirs_opt.core.scenario import KEYS
 from tests import oracle
 
 

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hirs_opt as ho
-from hirs_opt import search
-from hirs_opt.link import Budget, Link
+from hirs_opt.core.link import Budget, Link
+from hirs_opt.search import counts
 from tests import oracle
 
 scenarios = st.integers(0, 10**6).map(lambda seed: oracle.random_scenario(seed, most=1e5))
@@ -23,19 +23,19 @@ def test_pruning_loses_nothing(full_power):
         a = np.arange(min(link.most_active(), budget.most_active()) + 1)
         most = budget.most_passive(a)
         best = link.best_snr(a, most).max()
-        assert search.best_capacity(link, budget).snr[0] == pytest.approx(best, rel=1e-13), seed
+        assert counts.best_capacity(link, budget).snr[0] == pytest.approx(best, rel=1e-13), seed
 
         level = best * np.random.default_rng(seed).uniform(0.05, 0.999)
         p = link.need(a, level)
         cheapest = budget.cost(a, p)[p <= most].min()
-        assert search.least_cost(link, budget, level).cost[0] == pytest.approx(cheapest, rel=1e-13)
+        assert counts.least_cost(link, budget, level).cost[0] == pytest.approx(cheapest, rel=1e-13)
 
 
 def test_a_batch_equals_its_points():
     rng, base = np.random.default_rng(0), ho.Scenario(active_cost=4.7, rician="-12 dB")
     columns = {"budget": rng.uniform(0, 5e4, 9000), "user_distance": rng.uniform(1, 200, 9000)}
     batch = SimpleNamespace(**{**dict(base), **columns})
-    designs = search.best_capacity(Link.of(batch), Budget.of(batch))
+    designs = counts.best_capacity(Link.of(batch), Budget.of(batch))
     for index in range(0, 9000, 150):
         r = ho.solve(base.replace(**{key: values[index] for key, values in columns.items()}))
         assert (designs.n_active[index], designs.n_passive[index]) == (r.n_active, r.n_passive)

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hirs_opt import InputError
-from hirs_opt.tables import read_table, write_table
-from hirs_opt.units import Power
+from hirs_opt.io.tables import read_table, write_table
+from hirs_opt.io.units import Power
 
 COLUMNS = ("name", "x", "opening_cost")
 CLEAN = "name,x,opening_cost\ncafé,1.5,200\n007,-20.25,\n"

@@ -12,8 +12,8 @@ from hirs_opt.channel import sampler
 from hirs_opt.channel.elements import Surface
 from hirs_opt.channel.estimator import Floats
 from hirs_opt.channel.sampler import Paths
-from hirs_opt.link import Budget, Link
-from hirs_opt.scenario import Scenario
+from hirs_opt.core.link import Budget, Link
+from hirs_opt.core.scenario import Scenario
 
 Sample = Callable[[Sequence[int]], Iterator[Paths]]
 """From active counts to the draws of each one's channel."""

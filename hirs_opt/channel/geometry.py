@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from hirs_opt.scenario import Scenario
+from hirs_opt.core.scenario import Scenario
 
 Complexes = NDArray[np.complex128]
 

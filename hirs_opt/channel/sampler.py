@@ -10,9 +10,9 @@ import numpy as np
 
 from hirs_opt.channel.estimator import Floats
 from hirs_opt.channel.geometry import Complexes
-from hirs_opt.design import Design
-from hirs_opt.link import Hops, Link, Values
-from hirs_opt.scenario import Scenario
+from hirs_opt.core.design import Design
+from hirs_opt.core.link import Hops, Link, Values
+from hirs_opt.core.scenario import Scenario
 
 
 class Paths(NamedTuple):

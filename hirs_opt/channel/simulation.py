@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from hirs_opt import units
 from hirs_opt.channel import elements, sampler
 from hirs_opt.channel.estimator import LEAST_FOR_CONTROLS, Means, share_half_width
-from hirs_opt.design import Design, read_design
+from hirs_opt.core.design import Design, read_design
+from hirs_opt.core.link import Link, capacity_of
+from hirs_opt.core.result import Result
+from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError, unknown
-from hirs_opt.link import Link, capacity_of
-from hirs_opt.progress import progress_bar
-from hirs_opt.result import Result
-from hirs_opt.scenario import Scenario
+from hirs_opt.io import units
+from hirs_opt.io.progress import progress_bar
 
 THRESHOLD = 0.1
 """How far Lemma 1 may be from the ergodic capacity, in bit/s/Hz, and be called accurate."""

@@ -7,10 +7,10 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from hirs_opt import files
 from hirs_opt.cli import export, figures, init, plan, solve, sweep, verify
 from hirs_opt.cli.output import complain
 from hirs_opt.errors import HirsError, InfeasibleError, InputError
+from hirs_opt.io import files
 
 
 class _Commands(TyperGroup):

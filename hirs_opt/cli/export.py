@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
-from hirs_opt import api, files
+from hirs_opt import api
 from hirs_opt.cli import options
 from hirs_opt.cli.output import say
+from hirs_opt.io import files
 
 
 def export(

@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from hirs_opt import files
 from hirs_opt.cli import options
 from hirs_opt.cli.output import say
+from hirs_opt.io import files
 
 
 def init(

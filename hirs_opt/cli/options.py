@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError, shown
-from hirs_opt.scenario import Scenario
 
 File = Annotated[
     Path | None,

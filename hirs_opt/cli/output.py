@@ -9,8 +9,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from hirs_opt import files
-from hirs_opt.text import printable
+from hirs_opt.io import files
+from hirs_opt.io.text import printable
 
 
 def _text(value: object, style: str = "") -> Text:

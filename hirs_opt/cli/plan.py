@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hirs_opt import files, tables
 from hirs_opt.cli import options, output
 from hirs_opt.errors import InputError
+from hirs_opt.io import files, tables
 
 if TYPE_CHECKING:
     from hirs_opt.network import Plan
@@ -61,7 +61,7 @@ def plan(
     changes = options.pairs("--set", settings) | {k: v for k, v in flags.items() if v is not None}
     network = networks.Network.load(file, **changes)
     if plot is not None:
-        from hirs_opt import style
+        from hirs_opt.io import style
         from hirs_opt.network.map import check_positions, plot_plan
 
         style.check_figure_path(plot, overwrite=force)

@@ -6,13 +6,15 @@ from typing import Annotated, Any
 
 import typer
 
-from hirs_opt import api, comparison, units
+from hirs_opt import api
 from hirs_opt.channel.simulation import Simulation, disagreement, quick_estimate
 from hirs_opt.cli import options
 from hirs_opt.cli.output import figure, print_json, print_table, say, warn
+from hirs_opt.core.result import Result
+from hirs_opt.core.scenario import extensions_in
 from hirs_opt.errors import InfeasibleError, SolverError
-from hirs_opt.result import Result
-from hirs_opt.scenario import extensions_in
+from hirs_opt.io import units
+from hirs_opt.study import comparison
 
 _DESIGN = ("active", "passive", "α")
 _GOALS = {

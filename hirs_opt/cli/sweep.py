@@ -9,9 +9,9 @@ from typing import Annotated, Any
 
 import typer
 
-from hirs_opt import files
 from hirs_opt.cli import options, output
 from hirs_opt.errors import InputError, SolverError, shown, unknown
+from hirs_opt.io import files
 
 _PREVIEW_ROWS = 20
 _CONNECT_SECONDS = 10
@@ -147,13 +147,14 @@ def _cluster(address: str | None) -> Iterator[Any]:
 
 
 def _check_plot(path: Path, *, overwrite: bool) -> None:
-    from hirs_opt import style
+    from hirs_opt.io import style
 
     style.check_figure_path(path, overwrite=overwrite)
 
 
 def _draw(table: Any, path: Path, *, overwrite: bool) -> None:
-    from hirs_opt import plots, style
+    from hirs_opt import plots
+    from hirs_opt.io import style
 
     ax = plots.plot_sweep(table, ax=style.new_axes())
     style.save_figure(ax.figure, path, overwrite=overwrite)

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from hirs_opt import files, units
 from hirs_opt.cli import options
 from hirs_opt.cli.output import figure, print_json, print_table, say
+from hirs_opt.core.scenario import Scenario, changed_keys
 from hirs_opt.errors import InputError, SolverError
-from hirs_opt.scenario import Scenario, changed_keys
+from hirs_opt.io import files, units
 
 if TYPE_CHECKING:
     from hirs_opt.verification.counterexamples import Search

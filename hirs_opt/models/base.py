@@ -8,11 +8,11 @@ from typing import Any, Generic, Literal
 
 import numpy as np
 
-from hirs_opt import files, units
+from hirs_opt.editing.explanation import Explanation, R
 from hirs_opt.errors import HirsError, InfeasibleError, InputError, SolverError, shown, unknown
-from hirs_opt.models.explanation import Explanation, R
+from hirs_opt.io import files, units
+from hirs_opt.io.text import table
 from hirs_opt.solvers.outcome import LOCK, Clock, Outcome
-from hirs_opt.text import table
 
 Sense = Literal["maximize", "minimize"]
 

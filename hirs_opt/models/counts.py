@@ -8,15 +8,15 @@ from typing import Any, ClassVar
 
 import pyomo.environ as pyo
 
-from hirs_opt.design import LIMITS, Design, certify, judge
-from hirs_opt.enumeration import unreachable
+from hirs_opt.core.design import LIMITS, Design, certify, judge
+from hirs_opt.core.link import MAX_ELEMENTS, Budget, Hops, Link, capacity_of
+from hirs_opt.core.result import Result
+from hirs_opt.core.scenario import Scenario
+from hirs_opt.editing.explanation import ConstraintReport
 from hirs_opt.errors import HirsError, InfeasibleError, InputError
-from hirs_opt.link import MAX_ELEMENTS, Budget, Hops, Link, capacity_of
 from hirs_opt.models import marginals
-from hirs_opt.models.explanation import ConstraintReport
 from hirs_opt.models.pyomo_model import PyomoModel
-from hirs_opt.result import Result
-from hirs_opt.scenario import Scenario
+from hirs_opt.search.enumeration import unreachable
 from hirs_opt.solvers.outcome import Clock, Outcome
 
 MEANINGS = {

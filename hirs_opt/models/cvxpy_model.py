@@ -10,10 +10,10 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Equality, Inequality
 
+from hirs_opt.core.result import Result
+from hirs_opt.editing.explanation import ConstraintReport, Explanation
 from hirs_opt.errors import InputError, SolverError, shown, unknown
 from hirs_opt.models.base import Model, broken_row
-from hirs_opt.models.explanation import ConstraintReport, Explanation
-from hirs_opt.result import Result
 from hirs_opt.solvers.conic_scaling import ScaledProblem, holds, size_here
 from hirs_opt.solvers.outcome import LOCK, Clock, Outcome
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from hirs_opt.models.explanation import ConstraintReport
+from hirs_opt.editing.explanation import ConstraintReport
 from hirs_opt.solvers import scaling
 
 

@@ -12,11 +12,11 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 
-from hirs_opt.design import Design
+from hirs_opt.core.design import Design
+from hirs_opt.core.link import MAX_ELEMENTS, capacity_of, snr_for
+from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError, SolverError
-from hirs_opt.link import MAX_ELEMENTS, capacity_of, snr_for
 from hirs_opt.models.counts import CountModel, counts
-from hirs_opt.scenario import Scenario
 from hirs_opt.solvers import scaling
 from hirs_opt.solvers.outcome import Clock, Outcome
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from hirs_opt.design import GAP, Design, judge
+from hirs_opt.core.design import GAP, Design, judge
+from hirs_opt.core.link import MAX_ELEMENTS, capacity_of, snr_for
 from hirs_opt.errors import SolverError
-from hirs_opt.link import MAX_ELEMENTS, capacity_of, snr_for
 from hirs_opt.models import scales
 from hirs_opt.models.pyomo_model import Snapshot
 from hirs_opt.models.scaled_minlp import ScaledMinlp

@@ -9,17 +9,17 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pyomo.environ as pyo
 
-from hirs_opt import ergodic
 from hirs_opt.channel import common
 from hirs_opt.channel.estimator import Floats
 from hirs_opt.channel.sampler import Paths
 from hirs_opt.channel.simulation import read_seed
-from hirs_opt.design import Design, judge
+from hirs_opt.core.design import Design, judge
+from hirs_opt.core.link import Link
+from hirs_opt.core.result import Result
+from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError
-from hirs_opt.link import Link
 from hirs_opt.models.pyomo_model import PyomoModel
-from hirs_opt.result import Result
-from hirs_opt.scenario import Scenario
+from hirs_opt.search import ergodic
 from hirs_opt.solvers.outcome import Clock, Outcome
 
 MEANINGS = {

@@ -5,9 +5,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from hirs_opt.link import Hops, Link, snr_for
+from hirs_opt.core.link import Hops, Link, snr_for
+from hirs_opt.core.scenario import Scenario
 from hirs_opt.models.counts import counts
-from hirs_opt.scenario import Scenario
 
 UNITS = ("n_active", "n_passive", "gain_sum", "amplitude", "snr")
 """Each has a scaled variable, which is the quantity over `definitions.unit[name]`."""

@@ -12,14 +12,14 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Inequality
 
-from hirs_opt import units
-from hirs_opt.design import COUNT_LIMITS, LIMITS, Design, certify, judge
+from hirs_opt.core.design import COUNT_LIMITS, LIMITS, Design, certify, judge
+from hirs_opt.core.link import Link, capacity_of
+from hirs_opt.core.result import Result
+from hirs_opt.core.scenario import Scenario
+from hirs_opt.editing.explanation import ConstraintReport
 from hirs_opt.errors import InputError
-from hirs_opt.link import Link, capacity_of
+from hirs_opt.io import units
 from hirs_opt.models.cvxpy_model import CvxpyModel
-from hirs_opt.models.explanation import ConstraintReport
-from hirs_opt.result import Result
-from hirs_opt.scenario import Scenario
 from hirs_opt.solvers.outcome import Clock, Outcome
 
 MAX_ACTIVE = 1_000_000

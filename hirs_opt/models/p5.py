@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from hirs_opt.design import Design, certify, judge
+from hirs_opt.core.design import Design, certify, judge
+from hirs_opt.core.link import Budget, Link, capacity_of
+from hirs_opt.core.result import Result
+from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InfeasibleError, InputError, SolverError
-from hirs_opt.link import Budget, Link, capacity_of
 from hirs_opt.models.cvxpy_model import CvxpyModel
-from hirs_opt.result import Result
-from hirs_opt.scenario import Scenario
 from hirs_opt.solvers.conic_scaling import holds
 from hirs_opt.solvers.outcome import Clock, Outcome
 

@@ -3,13 +3,13 @@
 import cvxpy as cp
 import numpy as np
 
-from hirs_opt import units
 from hirs_opt.channel.geometry import line_of_sight
-from hirs_opt.design import COUNT_LIMITS, certify, judge, read_design, require_power
-from hirs_opt.link import Link, capacity_of
+from hirs_opt.core.design import COUNT_LIMITS, certify, judge, read_design, require_power
+from hirs_opt.core.link import Link, capacity_of
+from hirs_opt.core.result import Result
+from hirs_opt.core.scenario import Scenario
+from hirs_opt.io import units
 from hirs_opt.models.cvxpy_model import CvxpyModel
-from hirs_opt.result import Result
-from hirs_opt.scenario import Scenario
 from hirs_opt.solvers.outcome import Clock, Outcome
 
 MAX_ELEMENTS = 1_000_000

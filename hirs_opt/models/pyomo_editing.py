@@ -9,11 +9,11 @@ from pyomo.common.modeling import unique_component_name
 from pyomo.common.numeric_types import RegisterNumericType
 from pyomo.core.expr.visitor import identify_variables
 
+from hirs_opt.editing.explanation import R
 from hirs_opt.errors import InputError, shown, unknown
+from hirs_opt.io.units import Power
 from hirs_opt.models.base import Model
-from hirs_opt.models.explanation import R
 from hirs_opt.solvers import mixed_integer, scaling
-from hirs_opt.units import Power
 
 RegisterNumericType(Power)
 

@@ -7,12 +7,13 @@ from typing import Any, ClassVar
 
 import pyomo.environ as pyo
 
-from hirs_opt import files
-from hirs_opt.design import judge
+from hirs_opt.core.design import judge
+from hirs_opt.editing import export
+from hirs_opt.editing.explanation import Explanation, R
 from hirs_opt.errors import InputError, SolverError
-from hirs_opt.models import export, marginals
+from hirs_opt.io import files
+from hirs_opt.models import marginals
 from hirs_opt.models.base import broken_row
-from hirs_opt.models.explanation import Explanation, R
 from hirs_opt.models.pyomo_editing import EditablePyomoModel
 from hirs_opt.solvers import mixed_integer, scaling
 from hirs_opt.solvers.outcome import LOCK, Clock, Outcome

@@ -8,13 +8,13 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.core.expr.visitor import identify_variables
 
-from hirs_opt.design import Design
-from hirs_opt.link import Link, snr_for
+from hirs_opt.core.design import Design
+from hirs_opt.core.link import Link, snr_for
+from hirs_opt.core.scenario import Scenario
 from hirs_opt.models import p2, scales
 from hirs_opt.models.counts import LARGEST_ALPHA, CountModel
 from hirs_opt.models.pyomo_model import Snapshot
 from hirs_opt.models.scales import TYPICAL, Box, Centre, Slice
-from hirs_opt.scenario import Scenario
 from hirs_opt.solvers import scaling
 
 

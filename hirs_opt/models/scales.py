@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hirs_opt.link import Link
+from hirs_opt.core.link import Link
 
 TYPICAL = 10.0
 """The value of a scaled variable at the design that its unit is taken from."""

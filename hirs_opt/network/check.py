@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hirs_opt import design
-from hirs_opt.design import TOLERANCE, Design
+from hirs_opt.core import design
+from hirs_opt.core.design import TOLERANCE, Design
+from hirs_opt.core.link import ROUNDING
 from hirs_opt.errors import shown
-from hirs_opt.link import ROUNDING
 from hirs_opt.network.network import Network
-from hirs_opt.search import Floats, Points
+from hirs_opt.search.counts import Floats, Points
 
 UNSERVED = -1
 

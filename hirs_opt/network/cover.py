@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from hirs_opt.design import GAP
+from hirs_opt.core.design import GAP
 from hirs_opt.errors import InputError, shown
 from hirs_opt.network import sizing
 from hirs_opt.network.menu import Mask, Menu

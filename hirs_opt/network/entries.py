@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hirs_opt import units
+from hirs_opt.core.scenario import EXTENSION_KEYS, KEYS, Scenario, check_key, read_value
 from hirs_opt.errors import InputError, shown, unknown
-from hirs_opt.scenario import EXTENSION_KEYS, KEYS, Scenario, check_key, read_value
-from hirs_opt.tables import read_table
+from hirs_opt.io import units
+from hirs_opt.io.tables import read_table
 
 BASE_STATION = "bs"
 

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from hirs_opt import style
 from hirs_opt.errors import InputError, shown
+from hirs_opt.io import style
 from hirs_opt.network.network import Network
 from hirs_opt.network.result import Plan
 

@@ -7,10 +7,10 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from hirs_opt import search
-from hirs_opt.link import Values, snr_for
+from hirs_opt.core.link import Values, snr_for
 from hirs_opt.network.visibility import Pairs
-from hirs_opt.search import Floats, Points
+from hirs_opt.search import counts
+from hirs_opt.search.counts import Floats, Points
 
 Mask = NDArray[np.bool_]
 Cover = dict[int, int]
@@ -20,14 +20,14 @@ _ROOM = 1e-9
 """Taken off a bound, relatively, so that rounding never lifts it above the cost that it bounds."""
 
 
-def cheapest_designs(pairs: Pairs, index: Points, level: Values) -> search.Designs:
+def cheapest_designs(pairs: Pairs, index: Points, level: Values) -> counts.Designs:
     """For each pair in `index`, the cheapest surface that gives its user `level` bit/s/Hz.
 
     The cost includes opening, and is infinite where the site cannot afford such a surface.
     """
     site = pairs.site[index]
     snr = np.broadcast_to(snr_for(level), len(index))
-    designs = search.least_cost(pairs.link.take(index), pairs.budget.take(site), snr)
+    designs = counts.least_cost(pairs.link.take(index), pairs.budget.take(site), snr)
     possible = pairs.affordable[site] & ~np.isnan(designs.cost)
     return designs._replace(
         cost=np.where(possible, designs.cost + pairs.opening_cost[site], np.inf)

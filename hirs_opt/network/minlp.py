@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
+from hirs_opt.core.link import Budget, Hops, Link, capacity_of, snr_for
 from hirs_opt.errors import InputError
-from hirs_opt.link import Budget, Hops, Link, capacity_of, snr_for
 from hirs_opt.network.check import Layout
 from hirs_opt.network.model import NetworkModel, add_costs, assignment_model, sum_by_user
 from hirs_opt.network.network import Network

@@ -15,7 +15,7 @@ from hirs_opt.models.pyomo_model import PyomoModel
 from hirs_opt.network.check import UNSERVED, Layout
 from hirs_opt.network.network import Network
 from hirs_opt.network.result import Plan, certify, no_plan
-from hirs_opt.search import Points
+from hirs_opt.search.counts import Points
 from hirs_opt.solvers.outcome import Clock, Outcome
 
 MEANINGS = {

@@ -5,13 +5,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
-from hirs_opt import files, units
+from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError, shown, unknown
+from hirs_opt.io import files, units
+from hirs_opt.io.units import Power
 from hirs_opt.network import entries
 from hirs_opt.network.entries import BASE_STATION, SCENARIO_KEYS, Edge, Point, Site, User
 from hirs_opt.network.visibility import Geometry, Pairs
-from hirs_opt.scenario import Scenario
-from hirs_opt.units import Power
 
 OBJECTIVES = ("max-min", "min-cost", "coverage", "sum")
 MAX_PAIRS = 10_000_000

@@ -6,13 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from hirs_opt import files, units
-from hirs_opt.design import judge
+from hirs_opt.core.design import judge
+from hirs_opt.core.result import Status
 from hirs_opt.errors import InfeasibleError, InputError, SolverError
+from hirs_opt.io import files, units
 from hirs_opt.network.check import UNSERVED, Audit, Layout, audit, objective_value
 from hirs_opt.network.entries import BASE_STATION
 from hirs_opt.network.network import Network
-from hirs_opt.result import Status
 from hirs_opt.solvers.outcome import Outcome
 
 SITE_COLUMNS = ("name", "n_active", "n_passive", "cost", "power_drawn", "n_users")

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from hirs_opt import search
-from hirs_opt.link import capacity_of
+from hirs_opt.core.link import capacity_of
 from hirs_opt.network.check import UNSERVED, Layout, spending_limit
 from hirs_opt.network.menu import cheapest_designs
 from hirs_opt.network.network import Network
 from hirs_opt.network.visibility import Pairs
-from hirs_opt.search import Points
+from hirs_opt.search import counts
+from hirs_opt.search.counts import Points
 
 _LEVELS = 32
 """Levels priced at a time, since a call to the search costs far more than one more link in it."""
@@ -61,7 +61,7 @@ def least_capacity(network: Network, layout: Layout) -> float:
 def level_up(network: Network, layout: Layout) -> Layout:
     """The layout of highest least capacity that the budget buys for the same assignment."""
     pairs, ends = network.pairs, weakest_pairs(network, layout)
-    alone = search.best_capacity(pairs.link.take(ends), pairs.budget.take(pairs.site[ends]))
+    alone = counts.best_capacity(pairs.link.take(ends), pairs.budget.take(pairs.site[ends]))
     low, high = least_capacity(network, layout), float(capacity_of(alone.snr.min()))
     while high - low > 1e-11 * high + 1e-15:
         levels = np.linspace(low, high, _LEVELS + 1)
@@ -75,7 +75,7 @@ def level_up(network: Network, layout: Layout) -> Layout:
 def capacity_ceiling(network: Network) -> float:
     """A bound on max-min: the worst user's capacity, were the whole budget spent on it alone."""
     pairs = network.pairs
-    alone = search.best_capacity(pairs.link, pairs.budget.take(pairs.site))
+    alone = counts.best_capacity(pairs.link, pairs.budget.take(pairs.site))
     best = np.zeros(len(network.users))
     np.maximum.at(best, pairs.user, alone.snr)
     return float(capacity_of(best.min()))

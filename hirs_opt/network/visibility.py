@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from hirs_opt.core.link import ROUNDING, Budget, Link, Values, given
+from hirs_opt.core.scenario import KEYS, Scenario, joint_rules
 from hirs_opt.errors import InputError, shown, unknown
-from hirs_opt.link import ROUNDING, Budget, Link, Values, given
 from hirs_opt.network.entries import BASE_STATION, Edge, Point, Site, User
-from hirs_opt.scenario import KEYS, Scenario, joint_rules
-from hirs_opt.search import Floats, Points
+from hirs_opt.search.counts import Floats, Points
 
 _NEAR = 1e-6
 """Metres. Closer points coincide, and a boundary is this thick, so that a turned map agrees."""

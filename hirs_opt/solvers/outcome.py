@@ -6,7 +6,7 @@ import time
 from dataclasses import dataclass
 from typing import Literal
 
-from hirs_opt import units
+from hirs_opt.io import units
 
 LOCK = threading.RLock()
 """Held around each solve, because Pyomo's solver interfaces hang under threads."""

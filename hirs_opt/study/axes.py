@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hirs_opt import scenario, units
+from hirs_opt.core import scenario
+from hirs_opt.core.link import MAX_ELEMENTS
+from hirs_opt.core.scenario import Key
 from hirs_opt.errors import InputError, shown, unknown
-from hirs_opt.link import MAX_ELEMENTS
-from hirs_opt.scenario import Key
+from hirs_opt.io import units
 
 Column = NDArray[Any]
 """A key's values in the unit that a scenario holds it in. NaN stands for None."""

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from hirs_opt import design, search
-from hirs_opt.enumeration import unreachable
-from hirs_opt.link import ROUNDING, Budget, Hops, Link, Values, capacity_of, given, snr_for
-from hirs_opt.scenario import joint_rules
+from hirs_opt.core import design
+from hirs_opt.core.link import ROUNDING, Budget, Hops, Link, Values, capacity_of, given, snr_for
+from hirs_opt.core.scenario import joint_rules
+from hirs_opt.search import counts
+from hirs_opt.search.enumeration import unreachable
 from hirs_opt.study.axes import Column
 from hirs_opt.study.rows import Study
 
@@ -66,13 +67,13 @@ def _solve(s: SimpleNamespace, problem: str, size: int) -> dict[str, Column]:
     status, reason = _filled(size, "optimal"), _filled(size, "")
 
     if objective == "capacity":
-        best = search.best_capacity(link, budget)
+        best = counts.best_capacity(link, budget)
     else:
         targets = np.broadcast_to(s.target_capacity, size)
-        best = search.least_cost(link, budget, snr_for(targets))
+        best = counts.least_cost(link, budget, snr_for(targets))
         short = np.flatnonzero(np.isnan(best.cost))
         if short.size:
-            most = capacity_of(search.best_capacity(link.take(short), budget.take(short)).snr)
+            most = capacity_of(counts.best_capacity(link.take(short), budget.take(short)).snr)
             status[short] = "infeasible"
             reason[short] = list(map(unreachable, targets[short].tolist(), most.tolist()))
 

@@ -16,8 +16,8 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from hirs_opt import files
 from hirs_opt.errors import InputError
+from hirs_opt.io import files
 from hirs_opt.study.points import Points
 from hirs_opt.study.rows import Row, Study, versions
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from hirs_opt import tables, units
 from hirs_opt.errors import InputError, shown
+from hirs_opt.io import tables, units
+from hirs_opt.io.tables import REMARKS
 from hirs_opt.study import axes
 from hirs_opt.study.axes import Column
-from hirs_opt.tables import REMARKS
 
 LABELS = ("name", "case")
 """The headings that a table's column of labels may have."""

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from hirs_opt import api, files
+from hirs_opt import api
+from hirs_opt.core.result import Result
+from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import HirsError, InfeasibleError, InputError
-from hirs_opt.result import Result
-from hirs_opt.scenario import Scenario
+from hirs_opt.io import files
 from hirs_opt.study.axes import OPTIONS
 
 Row = dict[str, Any]

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
-from hirs_opt import files, routes, units
+from hirs_opt.core.scenario import DEFAULTS, EXTENSION_KEYS, Scenario, check_scenario
 from hirs_opt.errors import InputError, shown, unknown
-from hirs_opt.progress import progress_bar
-from hirs_opt.scenario import DEFAULTS, EXTENSION_KEYS, Scenario, check_scenario
+from hirs_opt.io import files, units
+from hirs_opt.io.progress import progress_bar
+from hirs_opt.problems import table as routes
 from hirs_opt.study import axes, batch, table, workers
 from hirs_opt.study.checkpoint import open_checkpoint
 from hirs_opt.study.points import Points, read_points

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hirs_opt import files, tables
 from hirs_opt.errors import InputError, shown
+from hirs_opt.io import files, tables
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hirs_opt import files
+from hirs_opt.io import files
 from hirs_opt.study.axes import KEYS, Column, decibel_unit
 from hirs_opt.study.points import Points
 from hirs_opt.study.rows import Row, Study, versions

@@ -1,10 +1,11 @@
 """The claims about which elements to buy: Lemmas 2 and 5, the theorems, and the algorithm."""
 
-from hirs_opt import closed_form, enumeration
+from hirs_opt import closed_form
 from hirs_opt.closed_form import Allocation
-from hirs_opt.design import FULL_POWER_DROPS, Design, violations
-from hirs_opt.link import Budget, Link, capacity_of
-from hirs_opt.scenario import Scenario
+from hirs_opt.core.design import FULL_POWER_DROPS, Design, violations
+from hirs_opt.core.link import Budget, Link, capacity_of
+from hirs_opt.core.scenario import Scenario
+from hirs_opt.search import enumeration
 from hirs_opt.verification import reference
 from hirs_opt.verification.case import Case, describe
 from hirs_opt.verification.design_claims import at_full_power, full_power_alpha, within_bounds

@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from hirs_opt import enumeration
 from hirs_opt.channel.simulation import THRESHOLD
-from hirs_opt.design import Design, read_design
-from hirs_opt.link import Budget, Link
-from hirs_opt.scenario import Scenario
+from hirs_opt.core.design import Design, read_design
+from hirs_opt.core.link import Budget, Link
+from hirs_opt.core.scenario import Scenario
+from hirs_opt.search import enumeration
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from hirs_opt import closed_form, units
+from hirs_opt import closed_form
 from hirs_opt.channel.simulation import THRESHOLD, read_seed
+from hirs_opt.core.link import Hops
+from hirs_opt.core.scenario import Scenario, check_scenario
 from hirs_opt.errors import InputError, SolverError, shown, unknown
-from hirs_opt.link import Hops
-from hirs_opt.progress import progress_bar
-from hirs_opt.scenario import Scenario, check_scenario
+from hirs_opt.io import units
+from hirs_opt.io.progress import progress_bar
 from hirs_opt.verification import allocation_claims as allocation
 from hirs_opt.verification import design_claims as design
 from hirs_opt.verification.case import Case

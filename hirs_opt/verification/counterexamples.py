@@ -8,11 +8,11 @@ from functools import cache
 from itertools import tee
 from typing import Any
 
-from hirs_opt import files, units
 from hirs_opt.channel.simulation import THRESHOLD, read_seed
+from hirs_opt.core.scenario import DEFAULTS, Scenario, changed_keys
 from hirs_opt.errors import InputError, SolverError, shown
-from hirs_opt.progress import progress_bar
-from hirs_opt.scenario import DEFAULTS, Scenario, changed_keys
+from hirs_opt.io import files, units
+from hirs_opt.io.progress import progress_bar
 from hirs_opt.verification import scenarios
 from hirs_opt.verification.case import Case
 from hirs_opt.verification.catalogue import Claims, read_claims

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from hirs_opt import units
-from hirs_opt.design import GAP, read_design
+from hirs_opt.core.design import GAP, read_design
+from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError, shown, unknown
-from hirs_opt.scenario import Scenario
+from hirs_opt.io import units
 from hirs_opt.verification import reference
 from hirs_opt.verification.allocation_claims import optimality
 from hirs_opt.verification.case import Case

@@ -8,9 +8,9 @@ import numpy as np
 from hirs_opt import closed_form
 from hirs_opt.channel import elements, simulation
 from hirs_opt.channel.geometry import line_of_sight
-from hirs_opt.design import TOLERANCE, Design, violations
-from hirs_opt.link import Hops, Link, capacity_of
-from hirs_opt.scenario import Scenario
+from hirs_opt.core.design import TOLERANCE, Design, violations
+from hirs_opt.core.link import Hops, Link, capacity_of
+from hirs_opt.core.scenario import Scenario
 from hirs_opt.verification import reference
 from hirs_opt.verification.case import Case, describe
 from hirs_opt.verification.finding import Comparison

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from hirs_opt.design import GAP
-from hirs_opt.scenario import Scenario, extensions_in
+from hirs_opt.core.design import GAP
+from hirs_opt.core.scenario import Scenario, extensions_in
 from hirs_opt.verification.case import Case
 
 CAPACITY = "bit/s/Hz"

@@ -6,10 +6,10 @@ A claim and its corrected twin ask the same question, so the latest answers are 
 from functools import lru_cache
 
 from hirs_opt import api
+from hirs_opt.core.link import Budget
+from hirs_opt.core.result import Result
+from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InfeasibleError, SolverError
-from hirs_opt.link import Budget
-from hirs_opt.result import Result
-from hirs_opt.scenario import Scenario
 
 MOST_ELEMENTS = 5000
 """The most elements that get a variable each."""

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from hirs_opt import closed_form
+from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError
-from hirs_opt.scenario import Scenario
 
 ATTEMPTS = 2000
 

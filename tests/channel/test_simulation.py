@@ -13,7 +13,7 @@ from scipy import integrate, special, stats
 import hirs_opt as ho
 from hirs_opt.channel import elements, sampler
 from hirs_opt.channel.simulation import disagreement, quick_estimate
-from hirs_opt.design import Design
+from hirs_opt.core.design import Design
 from tests import oracle
 
 NOISY = {"amplifier_noise": "-50 dBm", "user_distance": 2}

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import hirs_opt as ho
-from hirs_opt import api, style
+from hirs_opt import api
+from hirs_opt.io import style
 from hirs_opt.study.figures import RECIPES, write_figures
 from tests import oracle
 

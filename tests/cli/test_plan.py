@@ -8,7 +8,7 @@ import matplotlib.image
 import pytest
 
 import hirs_opt as ho
-from hirs_opt import style
+from hirs_opt.io import style
 from hirs_opt.network.map import plot_plan
 
 ROOT = Path(__file__).parents[2]

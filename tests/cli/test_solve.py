@@ -7,7 +7,7 @@ import pytest
 
 import hirs_opt as ho
 from hirs_opt import api
-from hirs_opt.scenario import KEYS
+from hirs_opt.core.scenario import KEYS
 from tests import oracle
 
 SMALL = ("--set", "budget=300", "--set", "amplification_power = -15 dBm")

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hirs_opt as ho
-from hirs_opt.scenario import EXTENSION_KEYS
+from hirs_opt.core.scenario import EXTENSION_KEYS
 
 ROOF = {"name": "roof", "position": [60, 0]}
 YARD = {"name": "yard", "position": [60, 20]}

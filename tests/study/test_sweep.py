@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import hirs_opt as ho
-from hirs_opt import search
+from hirs_opt.search import counts
 from hirs_opt.study import run
 from hirs_opt.study.rows import EXTRA_FIGURES, FIGURES
 from tests import oracle
@@ -90,13 +90,13 @@ def test_points_with_no_design_keep_their_rows(method):
 
 
 def test_a_design_that_fails_the_check_is_not_called_optimal(monkeypatch):
-    honest = search.best_capacity
+    honest = counts.best_capacity
 
     def overspending(link, budget):
         best = honest(link, budget)
         return best._replace(n_passive=best.n_passive + np.array([0, 1]))
 
-    monkeypatch.setattr(search, "best_capacity", overspending)
+    monkeypatch.setattr(counts, "best_capacity", overspending)
     table = ho.sweep(BASE, {"budget": [500, 1000]})
     assert table["status"].tolist() == ["optimal", "failed"]
     assert "'budget'" in table["reason"][1]

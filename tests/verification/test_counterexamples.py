@@ -3,7 +3,7 @@
 import pytest
 
 import hirs_opt as ho
-from hirs_opt.scenario import DEFAULTS, changed_keys
+from hirs_opt.core.scenario import DEFAULTS, changed_keys
 from hirs_opt.verification import reference
 from hirs_opt.verification.catalogue import CHECKS
 from tests import oracle

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 import numpy as np
 
-from hirs_opt import files, style
+from hirs_opt.core.scenario import Scenario, extensions_in
 from hirs_opt.errors import InputError, unknown
-from hirs_opt.progress import progress_bar
-from hirs_opt.scenario import Scenario, extensions_in
+from hirs_opt.io import files, style
+from hirs_opt.io.progress import progress_bar
 from hirs_opt.study.figures import data, draw
 from hirs_opt.study.storage import check_output, save_sweep
 

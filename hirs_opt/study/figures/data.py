@@ -8,11 +8,11 @@ import pandas as pd
 
 from hirs_opt import api, closed_form
 from hirs_opt.channel.simulation import simulate
-from hirs_opt.design import GAP
-from hirs_opt.enumeration import baselines
+from hirs_opt.core.design import GAP
+from hirs_opt.core.link import Budget, Link, capacity_of
+from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError, SolverError
-from hirs_opt.link import Budget, Link, capacity_of
-from hirs_opt.scenario import Scenario
+from hirs_opt.search.enumeration import baselines
 from hirs_opt.study.points import read_points
 from hirs_opt.study.run import sweep
 

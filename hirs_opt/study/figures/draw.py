@@ -5,7 +5,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from hirs_opt import plots, style, units
+from hirs_opt import plots
+from hirs_opt.io import style, units
 
 INCHES = (3.5, 3.0)
 LOOK: Any = {"font.size": 8, "lines.linewidth": 1.2, "lines.markersize": 3.5, "grid.alpha": 0.3}

@@ -3,12 +3,14 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from hirs_opt import api, closed_form, enumeration, routes
-from hirs_opt.design import GAP
+from hirs_opt import api, closed_form
+from hirs_opt.core.design import GAP
+from hirs_opt.core.link import Budget, Link
+from hirs_opt.core.result import Result
+from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InfeasibleError, InputError, SolverError
-from hirs_opt.link import Budget, Link
-from hirs_opt.result import Result
-from hirs_opt.scenario import Scenario
+from hirs_opt.problems import table as routes
+from hirs_opt.search import enumeration
 
 _RELIABLE_MINLP = 1e7
 _QUICK_MILP = 2500

@@ -9,9 +9,9 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from hirs_opt import files
 from hirs_opt.errors import InputError, shown, unknown
-from hirs_opt.units import named
+from hirs_opt.io import files
+from hirs_opt.io.units import named
 
 _DELIMITERS = ";\t,|"  # A table of one column fits them all, and must not be cut at "1,5".
 _TITLE_ROWS = 50

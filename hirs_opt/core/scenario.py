@@ -8,10 +8,11 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator, model_validator
 
-from hirs_opt import files, link, units
+from hirs_opt.core import link
+from hirs_opt.core.link import MAX_ELEMENTS
 from hirs_opt.errors import InputError, shown, unknown
-from hirs_opt.link import MAX_ELEMENTS
-from hirs_opt.units import Power
+from hirs_opt.io import files, units
+from hirs_opt.io.units import Power
 
 
 @dataclass(frozen=True)
@@ -155,6 +156,10 @@ class Scenario(BaseModel):
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise InputError(f"A scenario cannot be changed. Use s.replace({name}=...) for a copy.")
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle from an earlier release lacks the keys that came later."""
+        super().__setstate__(state | {"__dict__": DEFAULTS | state["__dict__"]})
 
     def __repr_args__(self) -> list[tuple[str, Any]]:
         return list(changed_keys(self).items())

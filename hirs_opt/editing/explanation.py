@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Generic, Literal, Protocol, TypeVar
 
 from hirs_opt.errors import unknown
-from hirs_opt.text import table
+from hirs_opt.io.text import table
 
 
 class _Answer(Protocol):

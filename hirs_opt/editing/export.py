@@ -6,8 +6,8 @@ from typing import Any
 
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from hirs_opt import files
 from hirs_opt.errors import InfeasibleError, InputError
+from hirs_opt.io import files
 from hirs_opt.solvers import mixed_integer
 
 NONLINEAR_SUFFIXES = (".nl", ".gms")

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from hirs_opt import units
+from hirs_opt.core.link import ROUNDING, Budget, Hops, Link, Values, capacity_of, given
+from hirs_opt.core.result import Result, Status
+from hirs_opt.core.scenario import Scenario, check_scenario
 from hirs_opt.errors import InfeasibleError, SolverError
-from hirs_opt.link import ROUNDING, Budget, Hops, Link, Values, capacity_of, given
-from hirs_opt.result import Result, Status
-from hirs_opt.scenario import Scenario, check_scenario
+from hirs_opt.io import units
 
 TOLERANCE = 1e-9
 """How far, relatively, α or a power may pass its limit in a design that is called feasible."""

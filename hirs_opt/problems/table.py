@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from hirs_opt import units
+from hirs_opt.core.scenario import EXTENSION_KEYS, Scenario, check_scenario, extensions_in
 from hirs_opt.errors import InputError, unknown
-from hirs_opt.scenario import EXTENSION_KEYS, Scenario, check_scenario, extensions_in
+from hirs_opt.io import units
 
 METHODS = {
     "p1": ("enumeration", "minlp"),

@@ -2,12 +2,12 @@
 
 import time
 
-from hirs_opt import search
-from hirs_opt.design import Design, certify
+from hirs_opt.core.design import Design, certify
+from hirs_opt.core.link import Budget, Link, capacity_of, snr_for
+from hirs_opt.core.result import Result
+from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InfeasibleError
-from hirs_opt.link import Budget, Link, capacity_of, snr_for
-from hirs_opt.result import Result
-from hirs_opt.scenario import Scenario
+from hirs_opt.search import counts
 
 
 def solve(s: Scenario, problem: str = "p2", target_capacity: float | None = None) -> Result:
@@ -17,13 +17,13 @@ def solve(s: Scenario, problem: str = "p2", target_capacity: float | None = None
     if problem == "p4":
         link = link.at_full_power()
     if target_capacity is None:
-        best = search.best_capacity(link, budget)
+        best = counts.best_capacity(link, budget)
         objective, bound = "capacity", capacity_of(best.snr[0])
     else:
-        best = search.least_cost(link, budget, snr_for(target_capacity))
+        best = counts.least_cost(link, budget, snr_for(target_capacity))
         objective, bound = "cost", best.cost[0]
         if not bound >= 0:
-            most = float(capacity_of(search.best_capacity(link, budget).snr[0]))
+            most = float(capacity_of(counts.best_capacity(link, budget).snr[0]))
             raise InfeasibleError(unreachable(target_capacity, most), best_capacity=most)
     return certify(
         s,

@@ -10,9 +10,9 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hirs_opt import files
 from hirs_opt.errors import InputError
-from hirs_opt.text import printable
+from hirs_opt.io import files
+from hirs_opt.io.text import printable
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 """Okabe and Ito's colour-blind-safe palette, less the yellow that vanishes on white."""

@@ -12,16 +12,17 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.stats import qmc
 
-from hirs_opt import enumeration, units
 from hirs_opt.channel import common, elements, simulation
 from hirs_opt.channel.common import Sample, most_active, most_passive
 from hirs_opt.channel.estimator import Floats, Means
 from hirs_opt.channel.sampler import Paths
-from hirs_opt.design import GAP, Design, certify
-from hirs_opt.link import Budget, Link, Values, capacity_of
-from hirs_opt.progress import progress_bar
-from hirs_opt.result import Result
-from hirs_opt.scenario import Scenario
+from hirs_opt.core.design import GAP, Design, certify
+from hirs_opt.core.link import Budget, Link, Values, capacity_of
+from hirs_opt.core.result import Result
+from hirs_opt.core.scenario import Scenario
+from hirs_opt.io import units
+from hirs_opt.io.progress import progress_bar
+from hirs_opt.search import enumeration
 
 SMALL = "100 draws, 64 active elements and 20,000 elements in all"
 """The largest problem that the explicit model takes."""

@@ -6,9 +6,9 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from hirs_opt import files
+from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError
-from hirs_opt.scenario import Scenario
+from hirs_opt.io import files
 
 Status = Literal["optimal", "feasible", "time_limit", "estimated", "infeasible"]
 

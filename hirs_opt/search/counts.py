@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hirs_opt.link import ROUNDING, Budget, Link, Values
+from hirs_opt.core.link import ROUNDING, Budget, Link, Values
 
 Floats = NDArray[np.float64]
 Points = NDArray[np.intp]

@@ -1,0 +1,1 @@
+"""The scenario, the link's physics, the check of a design, and the result."""

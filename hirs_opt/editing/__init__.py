@@ -1,0 +1,1 @@
+"""What makes any statement editable, explainable and exportable."""

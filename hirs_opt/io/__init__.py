@@ -1,0 +1,1 @@
+"""Units, files, tables, safe text, progress and figure style."""

@@ -1,0 +1,1 @@
+"""One file a formulation, and the table of their routes and options."""

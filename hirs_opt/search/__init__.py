@@ -1,0 +1,1 @@
+"""Routes without a solver: exact enumeration, and P1 by sampling."""
