@@ -28,7 +28,7 @@ def check_suffix(path: files.FilePath, *, linear: bool) -> None:
 
 
 def write(native: Any, path: files.FilePath, *, overwrite: bool) -> None:
-    with mixed_integer.without_constant_rows(native) as broken:
+    with mixed_integer.without_constant_rows(native) as (broken, _):
         if broken:
             raise InfeasibleError(f"{broken[0]!r} is false whatever the design.", broken)
         target = files.check_writable(path, overwrite=overwrite)

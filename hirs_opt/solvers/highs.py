@@ -1,61 +1,100 @@
-"""HiGHS, through Pyomo."""
+"""HiGHS, given the model's matrix directly.
+
+Pyomo's own interface is slow to load a model, and redirects the output of every thread.
+"""
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-import highspy
-from pyomo.contrib.solver.common.results import TerminationCondition
-from pyomo.contrib.solver.solvers.highs import Highs
+import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap
 
 from hirs_opt.errors import SolverError
+from hirs_opt.solvers import process
 from hirs_opt.solvers.outcome import Clock, Outcome
+from hirs_opt.solvers.scaling import sides
 
-_SETTINGS = {"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9}
-_STOPS: dict[Any, Any] = {
-    TerminationCondition.convergenceCriteriaSatisfied: "solved",
-    TerminationCondition.maxTimeLimit: "time_limit",
-    TerminationCondition.provenInfeasible: "infeasible",
-    TerminationCondition.unbounded: "unbounded",
-    TerminationCondition.infeasibleOrUnbounded: "unbounded",
+Forms = list[tuple[Any, Any]]
+"""Each row and, last, the objective, with its linear form."""
+
+_SETTINGS = {
+    "threads": 1,
+    "mip_abs_gap": 0.0,
+    "mip_feasibility_tolerance": 1e-9,
+    "primal_feasibility_tolerance": 1e-9,
+}
+_STOPS: dict[str, Any] = {
+    "kOptimal": "solved",
+    "kObjectiveTarget": "node_limit",
+    "kSolutionLimit": "node_limit",
+    "kTimeLimit": "time_limit",
+    "killed": "time_limit",
+    "kInfeasible": "infeasible",
+    # `mixed_integer` confirms either by finding a design.
+    "kUnbounded": "unbounded",
+    "kUnboundedOrInfeasible": "unbounded",
 }
 
 
-def solve(native: Any, clock: Clock, gap: float, options: Mapping[str, Any]) -> Outcome:
-    settings = {**_SETTINGS, **options}
-    _check_settings(settings)
-    # HiGHS keeps one thread pool a process, and refuses a thread count that differs from its own.
-    highspy.Highs.resetGlobalScheduler(True)
-    results = Highs().solve(
-        native,
-        threads=1,
-        rel_gap=gap,
-        abs_gap=0,
-        time_limit=clock.left,
-        solver_options=settings,
-        load_solutions=False,
-        raise_exception_on_nonoptimal_result=False,
+def solve(
+    forms: Forms,
+    clock: Clock,
+    gap: float,
+    options: Mapping[str, Any],
+    *,
+    relaxed: bool = False,
+    warm_start: bool = False,
+) -> Outcome:
+    variables, problem = _matrix(forms, relaxed)
+    if not variables:
+        return Outcome("solved", True, problem["offset"])
+    start = {j: v.value for j, v in enumerate(variables) if warm_start and v.value is not None}
+    settings = {**_SETTINGS, "mip_rel_gap": gap, **options}
+    answer = process.run("highs", clock, problem=problem, start=start, settings=settings)
+    if answer["status"] not in _STOPS:
+        reason = answer.get("reason", f"status {answer['status'][1:]}")
+        raise SolverError(f"HiGHS failed ({reason}). Try another method.")
+    outcome = Outcome.load(_STOPS[answer["status"]], variables, answer)
+    if not (relaxed and "duals" in answer):
+        return outcome
+    return replace(
+        outcome,
+        duals=dict(zip((row for row, _ in forms[:-1]), answer["duals"], strict=True)),
+        reduced_costs=ComponentMap(zip(variables, answer["reduced_costs"], strict=True)),
     )
-    if results.termination_condition not in _STOPS:
-        if "interrupt" in results.solver_log.lower():
-            raise KeyboardInterrupt
-        raise SolverError(
-            f"HiGHS stopped with status {results.termination_condition.name!r}. Try another method."
-        )
-    stop = _STOPS[results.termination_condition]
-    if stop in ("infeasible", "unbounded"):
-        return Outcome(stop)
-    found = results.incumbent_objective is not None
-    if found:
-        results.solution_loader.load_vars()
-    bound = results.objective_bound
-    return Outcome(stop, found, bound if bound is not None and math.isfinite(bound) else None)
 
 
-def _check_settings(settings: Mapping[str, Any]) -> None:
-    """Through Pyomo, HiGHS passes over a misspelt option in silence."""
-    probe = highspy.Highs()
-    probe.silent()
-    for name, value in settings.items():
-        if probe.setOptionValue(name, value) != highspy.HighsStatus.kOk:
-            raise SolverError(f"HiGHS does not accept {name} = {value!r}. Upgrade highspy.")
+def _matrix(forms: Forms, relaxed: bool) -> tuple[list[Any], dict[str, Any]]:
+    """The variables, and the arguments of `passModel` in their order."""
+    *rows, (objective, goal) = forms
+    variables = list({id(v): v for _, form in forms for v in form.linear_vars}.values())
+    column = {id(variable): j for j, variable in enumerate(variables)}
+    cost = [0.0] * len(variables)
+    for variable, coefficient in zip(goal.linear_vars, goal.linear_coefs, strict=True):
+        cost[column[id(variable)]] = coefficient
+    starts, columns, coefficients, limits = [0], [], [], []
+    for row, form in rows:
+        columns += [column[id(variable)] for variable in form.linear_vars]
+        coefficients += form.linear_coefs
+        starts.append(len(columns))
+        limits.append([None if end is None else end - form.constant for end in sides(row)[::2]])
+    bounds = [variable.bounds for variable in variables]
+    return variables, {
+        "num_col": len(variables),
+        "num_row": len(rows),
+        "num_nz": len(columns),
+        "format": 2,  # By rows.
+        "sense": 1 if objective.sense == pyo.minimize else -1,
+        "offset": float(goal.constant),
+        "cost": cost,
+        "col_lower": [-math.inf if low is None else low for low, _ in bounds],
+        "col_upper": [math.inf if high is None else high for _, high in bounds],
+        "row_lower": [-math.inf if low is None else low for low, _ in limits],
+        "row_upper": [math.inf if high is None else high for _, high in limits],
+        "start": starts,
+        "index": columns,
+        "value": coefficients,
+        "integrality": [int(not relaxed and variable.is_integer()) for variable in variables],
+    }

@@ -26,22 +26,46 @@ def solve(
     gap: float = 1e-7,
     scip_nodes: int | None = None,
     highs_options: Mapping[str, Any] | None = None,
+    relaxed: bool = False,
+    warm_start: bool = False,
 ) -> Outcome:
     """Solve `native`, whose rows are well scaled, and load the solution into its variables.
 
     `solver` is "scip", "highs", or the name or object of another Pyomo solver. `gap` is relative.
+    HiGHS alone takes `relaxed`, to solve the linear relaxation and give its duals, and
+    `warm_start`, to begin from the values that the variables hold.
     """
     name = solver.lower() if isinstance(solver, str) else None
-    with LOCK, without_constant_rows(native, linear_only=name == "highs") as broken:
-        if broken:
-            return Outcome("infeasible")
-        if clock.left <= 0:
-            return Outcome("time_limit")
-        if name in ("scip", "scip_direct", "scip_persistent"):
-            return scip.solve(native, clock, gap, scip_nodes)
-        if name == "highs":
-            return highs.solve(native, clock, gap, highs_options or {})
-        return _solve_elsewhere(native, solver, clock)
+
+    def attempt() -> Outcome:
+        with without_constant_rows(native, linear_only=name == "highs") as (broken, forms):
+            if broken:
+                return Outcome("infeasible")
+            if clock.left <= 0:
+                return Outcome("time_limit")
+            if name in ("scip", "scip_direct", "scip_persistent"):
+                return scip.solve(native, clock, gap, scip_nodes)
+            if name == "highs":
+                options = highs_options or {}
+                return highs.solve(
+                    forms, clock, gap, options, relaxed=relaxed, warm_start=warm_start
+                )
+            return _solve_elsewhere(native, solver, clock)
+
+    with LOCK:
+        outcome = attempt()
+        if outcome.stop != "unbounded":
+            return outcome
+        # Solvers often mean "infeasible or unbounded". With no objective, only the first can be.
+        objective = next(native.component_data_objects(pyo.Objective, active=True))
+        goal, objective.expr = objective.expr, 0
+        try:
+            plain = attempt()
+        finally:
+            objective.expr = goal
+        if plain.has_solution:
+            return outcome
+        return Outcome("infeasible" if plain.stop == "unbounded" else plain.stop)
 
 
 def quiet() -> Any:
@@ -50,36 +74,41 @@ def quiet() -> Any:
 
 
 @contextmanager
-def without_constant_rows(native: Any, *, linear_only: bool = False) -> Iterator[list[str]]:
-    """Check the model's numbers, set aside rows with no free variable, and yield the false ones."""
-    constant_rows = _check_numbers(native, linear_only)
+def without_constant_rows(
+    native: Any, *, linear_only: bool = False
+) -> Iterator[tuple[list[str], highs.Forms]]:
+    """Check the model's numbers, and set aside the rows with no free variable.
+
+    Yields the names of those that are false, and the linear forms of the rest.
+    """
+    constant_rows, forms = [], []
+    for row in (*rows_of(native), *native.component_data_objects(pyo.Objective, active=True)):
+        form = _checked_form(row, linear_only)
+        if form.is_constant() and row.ctype is pyo.Constraint:
+            constant_rows.append(row)
+        else:
+            forms.append((row, form))
     with at_one(constant_rows):  # A variable times zero still needs a value.
         broken = [row.name for row in constant_rows if not holds(row)]
     for row in constant_rows:
         row.deactivate()
     try:
-        yield broken
+        yield broken, forms
     finally:
         for row in constant_rows:
             row.activate()
 
 
-def _check_numbers(native: Any, linear_only: bool) -> list[Any]:
-    """Refuse what a solver would misread, and return the rows that hold no free variable."""
-    constant_rows = []
-    for row in (*rows_of(native), *native.component_data_objects(pyo.Objective, active=True)):
-        form = linear_form(row)
-        if not all(abs(number) < _LARGEST for number in (form.constant, *form.linear_coefs)):
-            raise InputError(
-                f"{row.name!r} has a coefficient that is NaN, infinite or over 1e15, which "
-                "solvers misread. Correct it, or change the units."
-            )
-        if form.nonlinear_expr is not None:
-            if linear_only:
-                raise InputError(f"HiGHS cannot solve the nonlinear {row.name!r}. Use SCIP.")
-        elif not form.linear_vars and row.ctype is pyo.Constraint:
-            constant_rows.append(row)
-    return constant_rows
+def _checked_form(row: Any, linear_only: bool) -> Any:
+    form = linear_form(row)
+    if not all(abs(number) < _LARGEST for number in (form.constant, *form.linear_coefs)):
+        raise InputError(
+            f"{row.name!r} has a coefficient that is NaN, infinite or over 1e15, which "
+            "solvers misread. Correct it, or change the units."
+        )
+    if linear_only and form.nonlinear_expr is not None:
+        raise InputError(f"HiGHS cannot solve the nonlinear {row.name!r}. Use SCIP.")
+    return form
 
 
 def _solve_elsewhere(native: Any, solver: Any, clock: Clock) -> Outcome:

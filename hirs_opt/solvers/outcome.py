@@ -3,10 +3,13 @@
 import math
 import threading
 import time
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 from hirs_opt.io import units
+
+Stop = Literal["solved", "time_limit", "node_limit", "infeasible", "unbounded"]
 
 LOCK = threading.RLock()
 """Held around each solve, because Pyomo's solver interfaces hang under threads."""
@@ -17,12 +20,27 @@ class Outcome:
     """How a solver stopped. Any other way of stopping raises `SolverError`.
 
     "solved" is the solver's word only: a caller compares its own value with `bound`.
+    "infeasible" and "unbounded" mean that the solver proved exactly that.
     """
 
-    stop: Literal["solved", "time_limit", "node_limit", "infeasible", "unbounded"]
+    stop: Stop
     has_solution: bool = False
     """Whether the model's variables now hold a solution."""
     bound: float | None = None
+    duals: Mapping[Any, float] = field(default_factory=dict, repr=False)
+    """Of a relaxation: the objective's change for each unit that a row's limit rises."""
+    reduced_costs: Mapping[Any, float] = field(default_factory=dict, repr=False)
+    """Likewise for each unit that a variable rises."""
+
+    @classmethod
+    def load(cls, stop: Stop, variables: Sequence[Any], answer: Mapping[str, Any]) -> "Outcome":
+        """Put the "values" of `answer` into Pyomo's `variables`, and keep its "bound"."""
+        if stop in ("infeasible", "unbounded"):
+            return cls(stop)
+        for variable, value in zip(variables, answer.get("values", ()), strict=False):
+            variable.set_value(value, skip_validation=True)
+        bound = answer.get("bound", math.inf)
+        return cls(stop, "values" in answer, bound if math.isfinite(bound) else None)
 
     @property
     def timed_out(self) -> bool:
