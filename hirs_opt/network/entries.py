@@ -5,12 +5,12 @@ import numbers
 import os
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hirs_opt.core.scenario import EXTENSION_KEYS, KEYS, Scenario, check_key, read_value
+from hirs_opt.core.scenario import KEYS, Scenario, check_key, read_value
 from hirs_opt.errors import InputError, shown, unknown
 from hirs_opt.io import units
 from hirs_opt.io.tables import read_table
@@ -23,14 +23,18 @@ _FROM_GEOMETRY = (
     *("bs_distance", "user_distance", "user_gain"),
     *("bs_azimuth", "bs_elevation", "user_azimuth", "user_elevation"),
 )
-SCENARIO_KEYS = tuple(key for key in KEYS if key not in _FROM_GEOMETRY + EXTENSION_KEYS)
+SINGLE_SURFACE_KEYS = ("shared_power", "maximize", "circuit_power")
+SCENARIO_KEYS = tuple(key for key in KEYS if key not in _FROM_GEOMETRY + SINGLE_SURFACE_KEYS)
 """The scenario keys that a network honours."""
 
 _AXES = ("x", "y", "z")
 _FACING = tuple(f"facing_{axis}" for axis in _AXES)
 _DIRECT = ("direct_gain", "rician_direct")
+_SITE_KEYS = ("opening_cost", "n_active", "n_passive", "existing", "max_users")
+_STATION_KEYS = ("tx_power", "bs_antennas")
 _COLUMNS = {
-    "sites": ("name", *_AXES, "opening_cost", *_FACING, *KEYS),
+    "base_stations": ("name", *_AXES, *_STATION_KEYS),
+    "sites": ("name", *_AXES, *_SITE_KEYS, *_FACING, *KEYS),
     "users": ("name", *_AXES, "weight", *_DIRECT),
     "links": ("from", "to", "gain", "rician"),
 }
@@ -44,6 +48,19 @@ class Entry(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Station:
+    """A base station. `own` holds its `tx_power` and `bs_antennas`, where it has its own."""
+
+    name: str
+    position: Point | None
+    own: dict[str, Any]
+    origin: str
+
+    def to_dict(self) -> dict[str, Any]:
+        return _present({"name": self.name, "position": self.position} | _plain(self.own))
+
+
+@dataclass(frozen=True)
 class Site:
     """A candidate surface. `scenario` is the network's, with the site's `own` keys on top."""
 
@@ -54,10 +71,15 @@ class Site:
     own: dict[str, Any]
     scenario: Scenario
     origin: str
+    n_active: int | None = None
+    n_passive: int | None = None
+    existing: bool = False
+    max_users: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         place = {"name": self.name, "position": self.position, "facing": self.facing}
-        return _present({**place, "opening_cost": self.opening_cost}) | _plain(self.own)
+        keys = {key: getattr(self, key) for key in _SITE_KEYS} | {"existing": self.existing or None}
+        return _present(place | keys) | _plain(self.own)
 
 
 @dataclass(frozen=True)
@@ -129,6 +151,24 @@ def read_name(value: object) -> str:
     return unicodedata.normalize("NFC", value.strip())  # macOS stores accents apart.
 
 
+def is_absent(value: object) -> bool:
+    return value is None or (isinstance(value, str) and value.strip().lower() == "none")
+
+
+def read_switch(name: str, value: object) -> bool:
+    """True or false, in any of the ways that a spreadsheet or a flag spells them."""
+    word = str(value).strip().lower() if isinstance(value, str | numbers.Real | np.bool_) else ""
+    if word in ("true", "yes", "y", "1", "1.0"):
+        return True
+    if word in ("false", "no", "n", "0", "0.0") or is_absent(value):
+        return False
+    raise InputError(f"{name}: {shown(value)} is neither true nor false. Write one of them.")
+
+
+def read_count(name: str, value: object, low: int = 0) -> int | None:
+    return None if is_absent(value) else units.count(name, value, low)
+
+
 def read_point(name: str, value: object) -> Point:
     """Two or three coordinates, in metres."""
     with units.named(name):
@@ -181,7 +221,7 @@ def read_scenario_keys(keys: Mapping[Any, Any], others: Collection[str]) -> dict
                 f"{key} has no place in a network, where positions decide it. "
                 "Remove it, and give any measured gains as links."
             )
-        if key in EXTENSION_KEYS:
+        if key in SINGLE_SURFACE_KEYS:
             raise InputError(
                 f"{key} applies to a single surface, not to a network. Remove it, or write the "
                 'constraint yourself on build(network, method="minlp").'
@@ -196,6 +236,7 @@ def read_scenario_keys(keys: Mapping[Any, Any], others: Collection[str]) -> dict
 
 
 def read_site(entry: Entry, defaults: Scenario) -> Site:
+    """A site that has yet to pass through `with_defaults`."""
     keys = dict(entry.keys)
     with units.named(entry.origin):
         name = _pop_name(keys)
@@ -203,10 +244,35 @@ def read_site(entry: Entry, defaults: Scenario) -> Site:
         if facing is not None and not math.hypot(*facing) > 1e-12:
             raise InputError("facing has no direction. Give one, such as [-1, 1], or remove it.")
         opening_cost = units.real("opening_cost", keys.pop("opening_cost", 0))
-        own = read_scenario_keys(keys, ("position", "facing", "opening_cost"))
-        budget = min(own.get("budget", math.inf), defaults.budget)
-        scenario = defaults.replace(**own | {"budget": budget})
-    return Site(name, position, facing, opening_cost, own, scenario, entry.origin)
+        limits: dict[str, Any] = {
+            key: read_count(key, keys.pop(key, None), low)
+            for key, low in (("n_active", 0), ("n_passive", 0), ("max_users", 1))
+        }
+        limits["existing"] = read_switch("existing", keys.pop("existing", None))
+        own = read_scenario_keys(keys, ("position", "facing", *_SITE_KEYS))
+    return Site(name, position, facing, opening_cost, own, defaults, entry.origin, **limits)
+
+
+def with_defaults(sites: Sequence[Site], defaults: Scenario) -> tuple[Site, ...]:
+    """`sites`, each with the scenario of its own keys on top of `defaults`."""
+    scenarios: dict[str, Scenario] = {}  # Thousands of sites share a few sets of keys.
+    placed = []
+    for site in sites:
+        if (own := repr(site.own)) not in scenarios:
+            budget = min(site.own.get("budget", math.inf), defaults.budget)
+            with units.named(site.origin):
+                scenarios[own] = defaults.replace(**site.own | {"budget": budget})
+        placed.append(replace(site, scenario=scenarios[own]))
+    return tuple(placed)
+
+
+def read_station(entry: Entry) -> Station:
+    keys = dict(entry.keys)
+    with units.named(entry.origin):
+        _refuse_unknown(keys, (*_COLUMNS["base_stations"], "position"))
+        name, position = _pop_name(keys), _pop_point(keys, "position", _AXES)
+        own = {key: read_value(key, value) for key, value in keys.items()}
+    return Station(name, position, own, entry.origin)
 
 
 def read_user(entry: Entry) -> User:

@@ -1,5 +1,6 @@
 """Candidate sites, users and one budget."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,18 +10,24 @@ from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError, shown, unknown
 from hirs_opt.io import files, units
 from hirs_opt.io.units import Power
-from hirs_opt.network import entries
-from hirs_opt.network.entries import BASE_STATION, SCENARIO_KEYS, Edge, Point, Site, User
-from hirs_opt.network.visibility import Geometry, Pairs
+from hirs_opt.network import entries, site_rules
+from hirs_opt.network.entries import BASE_STATION, SCENARIO_KEYS, Edge, Point, Site, Station, User
+from hirs_opt.network.sight import Geometry, Sight
+from hirs_opt.network.toml_writer import to_toml
+from hirs_opt.network.visibility import Pairs
 
 OBJECTIVES = ("max-min", "min-cost", "coverage", "sum")
 MAX_PAIRS = 10_000_000
 
-_TABLES = ("sites", "users", "links")
+_TABLES = ("base_stations", "sites", "users", "links")
 _KEYS = (
     *("objective", "target_capacity", "max_sites", "total_amplification_power"),
-    *("base_station", "max_range", "blocked", *_TABLES),
+    *("serve_direct", "max_users", "base_station", "max_range", "blocked", *_TABLES),
 )
+
+
+class _Read(tuple[Any, ...]):
+    """Entries that a network has read already, which a copy takes over as they are."""
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -35,8 +42,11 @@ class Network:
     target_capacity: float | None
     max_sites: int | None
     total_amplification_power: Power | None
+    serve_direct: bool
+    max_users: int | None
     scenario: Scenario
     base_station: Point | None
+    base_stations: tuple[Station, ...]
     sites: tuple[Site, ...]
     users: tuple[User, ...]
     blocked: tuple[tuple[str, str], ...]
@@ -53,22 +63,30 @@ class Network:
                 f"The objective {values['objective']!r} needs a target_capacity. "
                 "Give one, in bit/s/Hz."
             )
-        sites, users = entries.gather("sites", own["sites"]), entries.gather("users", own["users"])
-        if len(sites) * len(users) > MAX_PAIRS:
+        found = {kind: _gather(kind, own[kind]) for kind in ("sites", "users")}
+        n_sites, n_users = map(len, found.values())
+        if n_sites * n_users > MAX_PAIRS:
             raise InputError(
-                f"{len(sites):,} sites and {len(users):,} users make more than {MAX_PAIRS:,} "
+                f"{n_sites:,} sites and {n_users:,} users make more than {MAX_PAIRS:,} "
                 "site-user pairs. Split the area, or merge users that are close together."
             )
-        links = None if own["links"] is None else entries.gather("links", own["links"])
+        sites = _entries(found["sites"], lambda entry: entries.read_site(entry, scenario))
+        links = own["links"]
         vars(self).update(
             values,
             scenario=scenario,
-            sites=tuple(entries.read_site(entry, scenario) for entry in sites),
-            users=tuple(map(entries.read_user, users)),
-            links=None if links is None else tuple(map(entries.read_edge, links)),
+            base_stations=_stations(values["base_station"], own["base_stations"]),
+            sites=entries.with_defaults(sites, scenario),
+            users=_entries(found["users"], entries.read_user),
+            links=None if links is None else _entries(_gather("links", links), entries.read_edge),
         )
-        places = self.base_station, self.sites, self.users
-        vars(self)["pairs"] = Pairs(Geometry(*places, self.blocked, self.links, self.max_range))
+        site_rules.check_keys(self.sites)
+        nodes = self.base_stations, self.sites, self.users
+        sight = Sight(Geometry(scenario, *nodes, self.blocked, self.links, self.max_range))
+        vars(self)["pairs"] = Pairs(sight, self.max_users, self.serve_direct)
+        site_rules.check_existing(self.pairs)
+        if self.serves_all:
+            site_rules.check_room(self.pairs)
 
     @classmethod
     def load(cls, path: files.FilePath, /, **changes: Any) -> Self:
@@ -103,20 +121,27 @@ class Network:
         found["links"] = [{**data, "from": a, "to": b} for a, b, data in graph.edges(data=True)]
         return cls(**found | keys)
 
+    def save(self, path: files.FilePath, *, overwrite: bool = False) -> None:
+        """Write one TOML file that holds the whole network, tables included."""
+        files.write_text(path, to_toml(self.to_dict()), overwrite=overwrite)
+
     def replace(self, /, **keys: Any) -> Self:
         """A copy with `keys` changed, checked like any other network."""
-        return type(self)(**self.to_dict() | keys)
+        kept = _keys_of(vars(self), _Read)
+        if keys.keys() & {"base_station", "base_stations"}:
+            del kept["base_station"], kept["base_stations"]
+        return type(self)(**kept | keys)
 
     def to_dict(self) -> dict[str, Any]:
         """Every key, in JSON's types. `Network(**n.to_dict())` is the same network."""
-        scenario = self.scenario.to_dict()
-        keys = {key: scenario[key] for key in SCENARIO_KEYS}
-        for key in _KEYS:
-            value = getattr(self, key)
-            if key in _TABLES and value is not None:
-                value = [entry.to_dict() for entry in value]
-            keys[key] = str(value) if isinstance(value, Power) else value
-        return keys
+        return _keys_of(vars(self), _rows)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"keys": self.to_dict()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """The first release pickled the attributes, and later ones pickle the keys."""
+        Network.__init__(self, **state.get("keys") or _keys_of(state, _rows))
 
     @property
     def budget(self) -> float:
@@ -140,24 +165,24 @@ class Network:
         import networkx as nx
 
         graph = nx.Graph()
-        graph.add_node(BASE_STATION, kind="bs", position=self.base_station)
-        for kind, nodes in (("site", self.sites), ("user", self.users)):
+        for station in self.base_stations:
+            graph.add_node(station.name, position=None)
+        for kind, nodes in (("bs", self.base_stations), ("site", self.sites), ("user", self.users)):
             for node in nodes:
                 data = node.to_dict()
                 graph.add_node(data.pop("name"), kind=kind, **data)
         pairs = self.pairs
-        for site, s, count in zip(self.sites, pairs.scenarios, pairs.count, strict=True):
-            if count:
+        for i, (site, s) in enumerate(zip(self.sites, pairs.scenarios, strict=True)):
+            if pairs.count[i]:
                 rician = s.rician if s.rician_bs is None else s.rician_bs
-                graph.add_edge(BASE_STATION, site.name, gain=s.bs_gain, rician=rician)
+                feed = self.base_stations[pairs.station[i]].name
+                graph.add_edge(feed, site.name, gain=s.bs_gain, rician=rician)
         for pair, (i, j) in enumerate(zip(pairs.site, pairs.user, strict=True)):
             hop = pairs.hop(pair)
             ends = self.sites[i].name, self.users[j].name
             graph.add_edge(*ends, gain=hop["user_gain"], rician=hop["rician_user"])
         for edge in self.links or ():
-            if BASE_STATION in edge.ends and any(
-                graph.nodes[n]["kind"] == "user" for n in edge.ends
-            ):
+            if {graph.nodes[end]["kind"] for end in edge.ends} == {"bs", "user"}:
                 graph.add_edge(*edge.ends, gain=edge.gain, rician=edge.rician)
         return nx.freeze(graph)
 
@@ -166,6 +191,40 @@ class Network:
             f"<Network: {len(self.sites)} sites, {len(self.users)} users, "
             f"budget {self.budget:g}, {self.objective}>"
         )
+
+
+def _keys_of(attributes: Mapping[str, Any], table: Callable[[Any], Any]) -> dict[str, Any]:
+    """The keys that give a network with these attributes. `table` converts each one's entries."""
+    scenario = attributes["scenario"].to_dict()
+    keys = {key: scenario[key] for key in SCENARIO_KEYS}
+    for key in _KEYS:
+        value = attributes.get(key)
+        if key == "base_stations" and value and value[0].origin == "base_station":
+            value = None
+        if key in _TABLES and value is not None:
+            value = table(value)
+        keys[key] = str(value) if isinstance(value, Power) else value
+    return keys
+
+
+def _rows(table: Any) -> list[dict[str, Any]]:
+    return [entry.to_dict() for entry in table]
+
+
+def _gather(kind: str, source: Any) -> Any:
+    return source if isinstance(source, _Read) else entries.gather(kind, source)
+
+
+def _entries(found: Any, read: Callable[[entries.Entry], Any]) -> tuple[Any, ...]:
+    return tuple(found if isinstance(found, _Read) else map(read, found))
+
+
+def _stations(position: Point | None, source: Any) -> tuple[Station, ...]:
+    if source is None:
+        return (Station(BASE_STATION, position, {}, "base_station"),)
+    if position is not None:
+        raise InputError("base_station and base_stations are both given. Keep one.")
+    return _entries(_gather("base_stations", source), entries.read_station)
 
 
 def _read(key: str, value: Any) -> Any:
@@ -178,11 +237,13 @@ def _read(key: str, value: Any) -> Any:
         return name
     if key == "blocked":
         return _read_blocked(() if value is None else value)
-    if value is None or (isinstance(value, str) and value.strip().lower() == "none"):
+    if key == "serve_direct":
+        return entries.read_switch(key, value)
+    if entries.is_absent(value):
         return None
     if key == "base_station":
         return entries.read_point(key, value)
-    if key == "max_sites":
+    if key in ("max_sites", "max_users"):
         return units.count(key, value, low=1)
     if key == "target_capacity":
         return units.real(key, value, high=500)

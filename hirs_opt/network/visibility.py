@@ -1,77 +1,49 @@
 """Which sites can serve which users, and the link of each such pair."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hirs_opt.core.link import ROUNDING, Budget, Link, Values, given
-from hirs_opt.core.scenario import KEYS, Scenario, joint_rules
-from hirs_opt.errors import InputError, shown, unknown
-from hirs_opt.network.entries import BASE_STATION, Edge, Point, Site, User
+from hirs_opt.core.link import ROUNDING, Budget, Link, Values, given, los_share
+from hirs_opt.core.scenario import Scenario, joint_rules
+from hirs_opt.errors import InputError, shown
+from hirs_opt.io import units
+from hirs_opt.network.sight import CLEAR, CUT_OFF, OBSTACLES, Sight, View
 from hirs_opt.search.counts import Floats, Points
 
-_NEAR = 1e-6
-"""Metres. Closer points coincide, and a boundary is this thick, so that a turned map agrees."""
-
-_OBSTACLES = (
-    "",
-    "cut off from the base station",
-    "not linked to it",
-    "blocked",
-    "beyond max_range",
-    "facing away",
-)
-_PER_USER = ("user_gain", "rician_user", "direct_gain", "rician_direct")
-
-
-@dataclass(frozen=True)
-class Geometry:
-    """All that decides who sees whom. Without `edges`, any two nodes may see each other."""
-
-    base_station: Point | None
-    sites: Sequence[Site]
-    users: Sequence[User]
-    blocked: Sequence[tuple[str, str]]
-    edges: Sequence[Edge] | None
-    max_range: float | None
+NO_STATION = -1
 
 
 class Pairs:
-    """The pairs in which a site sees both a user and the base station, as flat arrays.
+    """The pairs in which a site sees both a user and a base station, as flat arrays.
 
     Pairs come site by site, and within a site from the strongest hop to the weakest.
     """
 
-    def __init__(self, geometry: Geometry) -> None:
-        sight = _Sight(geometry)
-        self._sites, self._users = geometry.sites, geometry.users
-        self.scenarios, self._obstacle, hops = [], [], []
-        for site in geometry.sites:
-            scenario, obstacle, keys = sight.of(site)
-            seen = np.flatnonzero(obstacle == 0)
-            seen = seen[np.argsort(-keys["user_gain"][seen], kind="stable")]
-            self.scenarios.append(scenario)
-            self._obstacle.append(obstacle)
-            hops.append({"user": seen} | {key: keys[key][seen] for key in _PER_USER})
-        self.count: Points = np.array([len(hop["user"]) for hop in hops])
-        self.first: Points = np.cumsum(self.count) - self.count
-        self.site: Points = np.repeat(np.arange(len(hops)), self.count)
-        self.user: Points = np.concatenate([hop["user"] for hop in hops])
-        self._keys = {key: np.concatenate([hop[key] for hop in hops]) for key in _PER_USER}
-
-        keys = {key: self.of_sites(key, self.site) for key in KEYS if key != "maximize"}
-        self.keys = SimpleNamespace(**keys | {k: _compact(v) for k, v in self._keys.items()})
+    def __init__(self, sight: Sight, max_users: int | None, serve_direct: bool) -> None:
+        self.sight = sight
+        self._sites, self._users = sight.geometry.sites, sight.geometry.users
+        self._choose_feeds()
+        self._find_pairs()
+        self.keys = _Keys(self, **{key: _compact(values) for key, values in self._keys.items()})
         for broken, message in joint_rules(self.keys):
             if len(self) and np.any(broken):
                 raise InputError(f"{self.label(int(np.argmax(broken)))}: {message}")
         self.link = Link.of(self.keys)
+        self._serve_directly(serve_direct)
 
-        self.opening_cost: Floats = np.array([site.opening_cost for site in geometry.sites])
+        self.existing: NDArray[np.bool_] = np.array([site.existing for site in self._sites])
+        self.n_active: Floats = np.array([site.n_active for site in self._sites], dtype=float)
+        self.n_passive: Floats = np.array([site.n_passive for site in self._sites], dtype=float)
+        """A site's fixed count, or NaN where it is free."""
+        self.max_users: Floats = np.array(
+            [site.max_users or max_users or np.inf for site in self._sites], dtype=float
+        )
+        self.opening_cost: Floats = np.array(
+            [0.0 if site.existing else site.opening_cost for site in self._sites]
+        )
         left = self.of_sites("budget") * (1 + ROUNDING) - self.opening_cost
         self.affordable: NDArray[np.bool_] = left >= 0
         self.budget = Budget(
@@ -82,13 +54,82 @@ class Pairs:
         )
         """What each site can spend on elements, were it the only one built."""
 
+    def _choose_feeds(self) -> None:
+        """Each site takes the base station that delivers the most power to it."""
+        sight, stations = self.sight, self.sight.geometry.stations
+        view = sight.view(sight.sites, sight.stations, strict=True)
+
+        def key(name: str) -> Floats:
+            """A site's own key comes before its station's, and that before the network's."""
+            usual = [st.own.get(name, getattr(sight.geometry.scenario, name)) for st in stations]
+            own = np.array([[site.own.get(name)] for site in self._sites], dtype=float)
+            return given(own, np.array(usual, dtype=float))
+
+        beam = (key("bs_antennas") - 1) * los_share(view.rician) + 1
+        best = np.argmax(key("tx_power") * view.gain * beam, axis=1)
+        self.feed = View(*(part[sight.sites, best] for part in view))
+        """The hop into each site from its base station."""
+        self.station: Points = np.where(self.feed.obstacle == CLEAR, best, NO_STATION)
+        self.scenarios = [site.scenario for site in self._sites]
+        for i in np.flatnonzero(self.station != NO_STATION).tolist():
+            s, own = self.scenarios[i], self._sites[i].own
+            keys = {k: v for k, v in stations[best[i]].own.items() if k not in own}
+            keys["bs_gain"] = float(self.feed.gain[i])
+            if self.feed.rician[i] != given(s.rician_bs, s.rician):
+                keys["rician_bs"] = float(self.feed.rician[i])
+            self.scenarios[i] = s.model_copy(update=keys)
+
+    def _find_pairs(self) -> None:
+        sight = self.sight
+        self._obstacle = sight.obstacles(sight.sites, sight.users, strict=True)
+        self._obstacle[self.station == NO_STATION] = CUT_OFF
+        site, user = np.nonzero(self._obstacle == CLEAR)
+        gain, rician = sight.hops(site, sight.users[user], strict=True)
+        self.count: Points = np.bincount(site, minlength=len(self._sites))
+        self.first: Points = np.cumsum(self.count) - self.count
+        hops = zip(self.first, np.split(gain, self.first[1:]), strict=True)
+        order = np.concatenate([first + np.argsort(-g, kind="stable") for first, g in hops])
+        self.site: Points = site
+        self.user: Points = user[order]
+
+        self._direct = sight.direct()
+        direct_gain, rician_direct = (part[self.station[site], self.user] for part in self._direct)
+        usual = given(np.asarray(self.of_sites("direct_gain", site)), 0.0)
+        self._keys = {
+            "user_gain": gain[order],
+            "rician_user": rician[order],
+            "direct_gain": given(direct_gain, usual),
+            "rician_direct": given(rician_direct, self.of_sites("rician_direct", site)),
+        }
+
+    def _serve_directly(self, allowed: bool) -> None:
+        s, stations = self.sight.geometry.scenario, self.sight.geometry.stations
+        power = np.array([[station.own.get("tx_power", s.tx_power)] for station in stations])
+        snr = allowed * power * given(self._direct[0], s.direct_gain or 0.0) / s.receiver_noise
+        self.direct_snr: Floats = snr.max(axis=0)
+        """Each user's mean SNR with no site, and 0 where it may not be served so."""
+        self.direct_station: Points = np.where(self.direct_snr > 0, snr.argmax(axis=0), NO_STATION)
+        for station, user in zip(*np.unique(self.direct_station, return_index=True), strict=True):
+            if station != NO_STATION:
+                with units.named(f"user {shown(self._users[user].name)}"):
+                    self.direct_scenario(user)
+
+    def direct_scenario(self, user: int) -> Scenario:
+        """The link of a user that is served with no site: evaluate it with no elements."""
+        s, station = self.sight.geometry.scenario, self.direct_station[user]
+        gain, rician = (np.asarray(part[station, user]) for part in self._direct)
+        return s.replace(
+            **self.sight.geometry.stations[station].own,
+            direct_gain=float(given(gain, s.direct_gain or 0.0)),
+            rician_direct=float(given(rician, s.rician_direct)),
+        )
+
     def __len__(self) -> int:
         return len(self.site)
 
     def of_sites(self, key: str, sites: Any = slice(None)) -> Values:
         """A scenario key at each of `sites`, or one number where all agree. NaN means None."""
-        values = _compact(np.array([getattr(s, key) for s in self.scenarios], dtype=float))
-        return values[sites] if values.ndim else values
+        return _of_sites(self.scenarios, key, sites)
 
     def find(self, site: int, user: int) -> int | None:
         first = self.first[site]
@@ -121,158 +162,37 @@ class Pairs:
         return len(np.unique(self.user)) == n_users and bool(widest.sum() >= n_users)
 
     def unreachable(self) -> dict[int, str]:
-        """The users that no site sees, each with the reason."""
-        obstacles = np.array(self._obstacle)
+        """The users that no site sees and no direct link serves, each with the reason."""
+        obstacles = self._obstacle
         return {
             int(user): ", ".join(
-                f"{n} site{' is' if n == 1 else 's are'} {_OBSTACLES[code]}"
+                f"{n} site{' is' if n == 1 else 's are'} {OBSTACLES[code]}"
                 for code, n in sorted(Counter(obstacles[:, user].tolist()).items())
             )
-            for user in np.flatnonzero(obstacles.all(axis=0))
+            for user in np.flatnonzero(obstacles.all(axis=0) & (self.direct_snr == 0))
         }
+
+
+class _Keys:
+    """The scenario keys of every pair, as arrays. A site's key is gathered when first read."""
+
+    def __init__(self, pairs: Pairs, **of_pairs: Values) -> None:
+        vars(self).update(of_pairs, _scenarios=pairs.scenarios, _site=pairs.site)
+
+    def __getattr__(self, key: str) -> Values:
+        if key.startswith("_"):
+            raise AttributeError(key)
+        setattr(self, key, _of_sites(self._scenarios, key, self._site))
+        return getattr(self, key)
+
+
+def _of_sites(scenarios: list[Scenario], key: str, sites: Any) -> Values:
+    found = [getattr(s, key) for s in scenarios]
+    values = _compact(np.array(found, dtype=float))
+    return values[sites] if values.ndim else values
 
 
 def _compact(values: Values) -> Values:
     """One number in place of many equal ones, which saves most of the memory and arithmetic."""
     same = len(values) and (np.isnan(values).all() or (values == values[0]).all())
     return np.asarray(values[0]) if same else values
-
-
-class _Sight:
-    """The view from each site."""
-
-    def __init__(self, geometry: Geometry) -> None:
-        self.geometry = geometry
-        self.size = _check_nodes(geometry)
-        self.index = {user.name: number for number, user in enumerate(geometry.users)}
-        self.index[BASE_STATION] = -1  # Arrays over the users hold the base station last.
-        self.names = [*self.index]
-        self.origins = [*(user.origin for user in geometry.users), "base_station"]
-        places = [*(user.position for user in geometry.users), geometry.base_station]
-        self.places = np.array([self._place(place) for place in places])
-
-        hubs = [BASE_STATION, *(site.name for site in geometry.sites)]
-        self.blocked: dict[str, list[int]] = {name: [] for name in hubs}
-        for number, ends in enumerate(geometry.blocked, 1):
-            hub, other = self._sorted(ends, f"blocked, entry {number}")
-            self.blocked[hub].append(other)
-        self.edges: dict[str, dict[int, Edge]] = {name: {} for name in hubs}
-        for edge in geometry.edges or ():
-            hub, other = self._sorted(edge.ends, edge.origin)
-            if self.edges[hub].setdefault(other, edge) is not edge:
-                first = self.edges[hub][other].origin
-                raise InputError(f"{edge.origin}: this link is also at {first}. Keep one.")
-
-        self.direct_gain, self.rician_direct = (
-            given(measured, np.array([user.own.get(key) for user in geometry.users], dtype=float))
-            for key, measured in zip(
-                _PER_USER[2:], self._measured(BASE_STATION)[:, :-1], strict=True
-            )
-        )
-        for user, edge in self.edges[BASE_STATION].items():
-            if np.isnan(self.direct_gain[user]):
-                raise InputError(f"{edge.origin}: a direct link needs a gain. Give or remove it.")
-        self.direct_gain[self.blocked[BASE_STATION]] = 0.0
-
-    def _place(self, position: Point | None) -> Floats:
-        return np.full(self.size, np.nan) if position is None else np.array(position)
-
-    def _sorted(self, ends: tuple[str, str], origin: str) -> tuple[str, int]:
-        """A pair as its site (or else the base station), and the index of its other end."""
-        for name in ends:
-            if name not in self.blocked and name not in self.index:
-                raise InputError(f"{origin}: {unknown('name', name, [*self.blocked, *self.index])}")
-        hub, other = sorted(ends, key=lambda name: (name in self.index, name != BASE_STATION))
-        if hub == other or hub not in self.blocked or other not in self.index:
-            raise InputError(
-                f"{origin}: no signal passes from {shown(hub)} to {shown(other)}. "
-                f'Pair a site with a user, or either with "{BASE_STATION}".'
-            )
-        return hub, self.index[other]
-
-    def _measured(self, hub: str) -> Floats:
-        """The gains and the Rician factors on the edges of `hub`, and NaN elsewhere."""
-        measured = np.full((2, len(self.places)), np.nan)
-        for other, edge in self.edges[hub].items():
-            measured[:, other] = edge.gain, edge.rician
-        return measured
-
-    def of(self, site: Site) -> tuple[Scenario, NDArray[np.int8], dict[str, Floats]]:
-        """The site's scenario, and for each user the obstacle (0 if none) and the hop's keys."""
-        s, offsets = site.scenario, self.places - self._place(site.position)
-        distance = np.linalg.norm(offsets, axis=1)
-        self._refuse(distance < _NEAR, site, "is at the same position as", "Move one of them.")
-        gain, rician = self._measured(site.name)
-        gain[-1] = given(gain[-1:], given(s.bs_gain, np.nan))[0]
-        obstacle = self._obstacles(site, offsets, distance)
-
-        exponent = np.append(np.full(len(gain) - 1, s.user_exponent), s.bs_exponent)
-        gain = given(gain, s.reference_gain * distance**-exponent)
-        seen = obstacle == 0
-        remedy = "Give both a position, or give the link a gain."
-        self._refuse(seen & np.isnan(gain), site, "has no known gain to", remedy)
-        extreme = seen & ((gain < 1e-30) | (gain > 1e6))
-        self._refuse(extreme, site, "has a gain outside -300 to 60 dB to", "Check the units.")
-
-        feed = {"bs_gain": gain[-1], "rician_bs": rician[-1]} if seen[-1] else {}
-        scenario = s.model_copy(update={k: float(v) for k, v in feed.items() if not np.isnan(v)})
-        hops = (
-            gain[:-1],
-            given(rician[:-1], given(s.rician_user, s.rician)),
-            given(self.direct_gain, given(s.direct_gain, 0.0)),
-            given(self.rician_direct, s.rician_direct),
-        )
-        return scenario, obstacle[:-1], dict(zip(_PER_USER, hops, strict=True))
-
-    def _obstacles(self, site: Site, offsets: Floats, distance: Floats) -> NDArray[np.int8]:
-        unlinked, blocked, far, behind = np.zeros((4, len(distance)), dtype=bool)
-        if self.geometry.edges is not None:
-            unlinked[:] = True
-            unlinked[list(self.edges[site.name])] = False
-        blocked[self.blocked[site.name]] = True
-        unplaced = np.isnan(distance) & ~unlinked & ~blocked
-        remedy = "Give both a position, or remove {}."
-        if self.geometry.max_range is not None:
-            self._refuse(unplaced[:-1], site, "has no distance to", remedy.format("max_range"))
-            far[:-1] = distance[:-1] > self.geometry.max_range + _NEAR
-        if site.facing is not None:
-            self._refuse(unplaced, site, "has no direction to", remedy.format("facing"))
-            behind = offsets @ site.facing < -_NEAR * np.linalg.norm(site.facing)
-        hidden = [unlinked, blocked, far, behind]
-        cut_off = np.full(len(distance), any(mask[-1] for mask in hidden))
-        return np.select([cut_off, *hidden], range(1, len(_OBSTACLES))).astype(np.int8)
-
-    def _refuse(self, where: NDArray[np.bool_], site: Site, fault: str, remedy: str) -> None:
-        if where.any():
-            other = int(np.argmax(where))
-            raise InputError(
-                f"{self.origins[other]}: {shown(self.names[other])} {fault} "
-                f"site {shown(site.name)} ({site.origin}). {remedy}"
-            )
-
-
-def _check_nodes(geometry: Geometry) -> int:
-    """Refuse repeated names, missing positions and mixed dimensions; return the dimension."""
-    origins = {BASE_STATION: "the base station"}
-    points: list[tuple[str, str, Point | None]] = [("base_station", "it", geometry.base_station)]
-    nodes: Iterable[Site | User] = (*geometry.sites, *geometry.users)
-    for node in nodes:
-        if node.name in origins:
-            raise InputError(
-                f"{node.origin}: the name {shown(node.name)} is a duplicate of "
-                f"{origins[node.name]}. Rename it."
-            )
-        origins[node.name] = node.origin
-        points.append((node.origin, shown(node.name), node.position))
-    points += [(site.origin, "facing", site.facing) for site in geometry.sites if site.facing]
-
-    size, first = next(((len(point), origin) for origin, _, point in points if point), (2, ""))
-    for origin, what, point in points:
-        if point is None and geometry.edges is None:
-            raise InputError(f"{origin}: {what} has no position. Give its x and y coordinates.")
-        if point is not None and len(point) != size:
-            raise InputError(
-                f"{origin}: {what} has {len(point)} coordinates, and {first} has {size}. "
-                "Use two dimensions or three throughout."
-            )
-    return size

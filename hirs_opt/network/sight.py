@@ -1,0 +1,251 @@
+"""Who sees whom, and the gain of each hop: from base stations, between sites, and to users."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hirs_opt.core.link import given
+from hirs_opt.core.scenario import Scenario
+from hirs_opt.errors import InputError, shown, unknown
+from hirs_opt.network.entries import Edge, Point, Site, Station, User
+from hirs_opt.search.counts import Floats, Points
+
+NEAR = 1e-6
+"""Metres. Closer points coincide, and a boundary is this thick, so that a turned map agrees."""
+
+OBSTACLES = (
+    "",
+    "cut off from the base station",
+    "not linked to it",
+    "blocked",
+    "beyond max_range",
+    "facing away",
+    "at the same position",
+    "behind a building",
+    "without a known gain",
+)
+"""Why a hop does not exist, by its code. The first reason that applies is the one given."""
+CLEAR, CUT_OFF, _UNLINKED, _BLOCKED, _FAR, _BEHIND, _SAME, _HIDDEN, _NO_GAIN = range(len(OBSTACLES))
+
+Codes = NDArray[np.int8]
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """All that decides who sees whom. Without `edges`, any two nodes may see each other."""
+
+    scenario: Scenario
+    stations: Sequence[Station]
+    sites: Sequence[Site]
+    users: Sequence[User]
+    blocked: Sequence[tuple[str, str]]
+    edges: Sequence[Edge] | None
+    max_range: float | None
+
+
+class View(NamedTuple):
+    """Some hops. Where `obstacle` is not `CLEAR`, the gain is 0 and `OBSTACLES` has the reason."""
+
+    gain: Floats
+    rician: Floats
+    obstacle: Codes
+
+
+class Sight:
+    """The hops of a geometry. Nodes are numbered: the sites, then the users, then the stations."""
+
+    def __init__(self, geometry: Geometry) -> None:
+        self.geometry = geometry
+        self.nodes: list[Site | User | Station] = [*geometry.sites, *geometry.users]
+        self.nodes += geometry.stations
+        ends = np.cumsum([len(geometry.sites), len(geometry.users)])
+        self.sites, self.users, self.stations = np.split(np.arange(len(self.nodes)), ends)
+        size = _check_nodes(geometry)
+        self.places = _points((node.position for node in self.nodes), size)
+        """Each node's position in metres, or NaN."""
+        self._facing = np.full_like(self.places, np.nan)
+        self._facing[self.sites] = _points((site.facing for site in geometry.sites), size)
+        self._facing /= np.linalg.norm(self._facing, axis=1, keepdims=True)
+
+        self._index = {node.name: number for number, node in enumerate(self.nodes)}
+        blocked = enumerate(geometry.blocked, 1)
+        self._blocked = _both_ways([self._pair(ends, f"blocked, entry {n}") for n, ends in blocked])
+        edges: dict[tuple[int, int], Edge] = {}
+        for edge in geometry.edges or ():
+            if (first := edges.setdefault(self._pair(edge.ends, edge.origin), edge)) is not edge:
+                raise InputError(f"{edge.origin}: this link is also at {first.origin}. Keep one.")
+        self._edges = dict(sorted(edges.items()))
+        self._linked = _both_ways(list(edges))
+        for a, b in edges:
+            if b < len(self.sites):  # Only a chain uses this link, but a fault in it is told now.
+                self.view(np.array([a]), np.array([b]), strict=True)
+
+    def _pair(self, ends: tuple[str, str], origin: str) -> tuple[int, int]:
+        for name in ends:
+            if name not in self._index:
+                raise InputError(f"{origin}: {unknown('name', name, self._index)}")
+        a, b = sorted(self._index[name] for name in ends)
+        if a == b or (a >= len(self.sites) and type(self.nodes[a]) is type(self.nodes[b])):
+            raise InputError(
+                f"{origin}: no signal passes from {shown(ends[0])} to {shown(ends[1])}. Pair a "
+                f"site with a user or another site, or either with {shown(self.nodes[-1].name)}."
+            )
+        return a, b
+
+    @cached_property
+    def between_sites(self) -> View:
+        """The hop from each site (the row) to each other (the column)."""
+        return self.view(self.sites, self.sites)
+
+    def to_user(self, user: int) -> View:
+        """The hop from each site to a user, whether or not that site sees a base station."""
+        return View._make(part[:, 0] for part in self.view(self.sites, self.users[[user]]))
+
+    def view(self, sites: Points, others: Points, *, strict: bool = False) -> View:
+        """The hops between `sites` (rows) and `others` (columns), which are all of one kind.
+
+        `strict` refuses a hop that cannot be judged, where it would otherwise not exist.
+        """
+        obstacle = self.obstacles(sites, others, strict=strict)
+        seen = np.nonzero(obstacle == CLEAR)
+        gain, rician = np.zeros((2, *obstacle.shape))
+        gain[seen], rician[seen] = self.hops(sites[seen[0]], others[seen[1]], strict=strict)
+        obstacle[np.isnan(gain)] = _NO_GAIN
+        return View(np.nan_to_num(gain), rician, obstacle)
+
+    def obstacles(self, sites: Points, others: Points, *, strict: bool = False) -> Codes:
+        """What stands between each of `sites` (rows) and each of `others` (columns)."""
+        step = max(1, 2**18 // len(others))  # Blocks that stay in the processor's cache.
+        blocks = np.split(sites, range(step, len(sites), step))
+        return np.concatenate([self._obstacles(block, others, strict) for block in blocks])
+
+    def _obstacles(self, sites: Points, others: Points, strict: bool) -> Codes:
+        offsets = [axis[others] - axis[sites, None] for axis in self.places.T]
+        distance = np.sqrt(sum(offset * offset for offset in offsets))
+        facings = self._facing[sites].T[:, :, None], -self._facing[others].T[:, None, :]
+        reach = self.geometry.max_range if others[0] < self.stations[0] else None
+
+        code = np.where(distance < NEAR, np.int8(_SAME), np.int8(CLEAR))
+        for facing in facings:
+            if not np.isnan(facing).all():
+                code[sum(map(np.multiply, offsets, facing)) < -NEAR] = _BEHIND
+        if reach is not None:
+            code[distance > reach + NEAR] = _FAR
+        code[self._among(self._blocked, sites, others)] = _BLOCKED
+        if self.geometry.edges is not None:
+            code[~self._among(self._linked, sites, others)] = _UNLINKED
+        if strict:
+            ends = sites[:, None], others
+            self._refuse(distance < NEAR, *ends, "is at the same position as", "Move one of them.")
+            unplaced = np.isnan(distance) & (code == CLEAR)
+            remedy = "Give both a position, or remove {}."
+            if reach is not None:
+                self._refuse(unplaced, *ends, "has no distance to", remedy.format("max_range"))
+            unplaced &= ~np.isnan(facings[0][0]) | ~np.isnan(facings[1][0])
+            self._refuse(unplaced, *ends, "has no direction to", remedy.format("facing"))
+        return code
+
+    def _among(self, pairs: Points, rows: Points, columns: Points) -> NDArray[np.bool_]:
+        """Whether each of `rows` makes one of `pairs` with each of `columns`."""
+        place = np.full((2, len(self.nodes)), -1)
+        place[0, rows], place[1, columns] = np.arange(len(rows)), np.arange(len(columns))
+        found = np.zeros((len(rows) + 1, len(columns) + 1), dtype=bool)
+        found[place[0, pairs[0]], place[1, pairs[1]]] = True
+        return found[:-1, :-1]
+
+    def hops(self, sites: Points, others: Points, *, strict: bool) -> tuple[Floats, Floats]:
+        """The gain and the Rician factor between each site and its other, all of one kind."""
+        hop = "bs" if len(others) and others[0] >= self.stations[0] else "user"
+        gain, rician = self._measured(sites, others)
+        if hop == "bs":
+            gain = given(gain, self._key("bs_gain")[sites])
+        distance = np.linalg.norm(self.places[others] - self.places[sites], axis=1)
+        exponent = self._key(f"{hop}_exponent")[sites]
+        gain = given(gain, self._key("reference_gain")[sites] * distance**-exponent)
+        if strict:
+            remedy = "Give both a position, or give the link a gain."
+            self._refuse(np.isnan(gain), sites, others, "has no known gain to", remedy)
+            fault = "has a gain outside -300 to 60 dB to"
+            self._refuse((gain < 1e-30) | (gain > 1e6), sites, others, fault, "Check the units.")
+        return gain, given(rician, given(self._key(f"rician_{hop}"), self._key("rician"))[sites])
+
+    def direct(self) -> tuple[Floats, Floats]:
+        """The gain and Rician factor from each station (row) to each user; NaN if not given."""
+        stations, users = np.meshgrid(self.stations, self.users, indexing="ij")
+        gain, rician = (
+            given(measured, np.array([user.own.get(key) for user in self.geometry.users], float))
+            for key, measured in zip(
+                ("direct_gain", "rician_direct"), self._measured(stations, users), strict=True
+            )
+        )
+        unknown_gain = np.isnan(gain) & self._among(self._linked, self.stations, self.users)
+        for pair in zip(users[unknown_gain], stations[unknown_gain], strict=True):
+            origin = self._edges[pair].origin
+            raise InputError(f"{origin}: a direct link needs a gain. Give or remove it.")
+        gain[self._among(self._blocked, self.stations, self.users)] = 0.0
+        return gain, rician
+
+    def _key(self, key: str) -> Floats:
+        return np.array([getattr(site.scenario, key) for site in self.geometry.sites], float)
+
+    def _measured(self, a: Points, b: Points) -> tuple[Floats, Floats]:
+        """The gain and the Rician factor that a link gives for each pair, and NaN elsewhere."""
+        size = len(self.nodes)
+        listed = np.array([*(low * size + high for low, high in self._edges), size**2])
+        values = np.array([*((e.gain, e.rician) for e in self._edges.values()), [None] * 2], float)
+        wanted = np.minimum(a, b) * size + np.maximum(a, b)
+        found = np.searchsorted(listed, wanted)
+        found[listed[found] != wanted] = -1
+        return values[found, 0], values[found, 1]
+
+    def _refuse(self, where: Any, sites: Points, others: Points, fault: str, remedy: str) -> None:
+        if where.any():
+            first = np.unravel_index(np.argmax(where), where.shape)
+            site, other = (
+                self.nodes[np.broadcast_to(n, where.shape)[first]] for n in (sites, others)
+            )
+            raise InputError(
+                f"{other.origin}: {shown(other.name)} {fault} "
+                f"site {shown(site.name)} ({site.origin}). {remedy}"
+            )
+
+
+def _points(points: Iterable[Point | None], size: int) -> Floats:
+    return np.array([point or (np.nan,) * size for point in points], dtype=float)
+
+
+def _both_ways(pairs: list[tuple[int, int]]) -> Points:
+    ends = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
+    return np.hstack([ends, ends[::-1]])
+
+
+def _check_nodes(geometry: Geometry) -> int:
+    """Refuse repeated names, missing positions and mixed dimensions; return the dimension."""
+    origins: dict[str, str] = {}
+    points: list[tuple[str, str, Point | None]] = []
+    nodes: Iterable[Site | User | Station] = (*geometry.stations, *geometry.sites, *geometry.users)
+    for node in nodes:
+        if node.name in origins:
+            raise InputError(
+                f"{node.origin}: the name {shown(node.name)} is a duplicate of "
+                f"{origins[node.name]}. Rename it."
+            )
+        only = node.origin == "base_station"
+        origins[node.name] = "the base station" if only else node.origin
+        points.append((node.origin, "it" if only else shown(node.name), node.position))
+    points += [(site.origin, "facing", site.facing) for site in geometry.sites if site.facing]
+
+    size, first = next(((len(point), origin) for origin, _, point in points if point), (2, ""))
+    for origin, what, point in points:
+        if point is None and geometry.edges is None:
+            raise InputError(f"{origin}: {what} has no position. Give its x and y coordinates.")
+        if point is not None and len(point) != size:
+            raise InputError(
+                f"{origin}: {what} has {len(point)} coordinates, and {first} has {size}. "
+                "Use two dimensions or three throughout."
+            )
+    return size

@@ -1,0 +1,101 @@
+"""Refuse site keys that contradict each other, with the site's name."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from hirs_opt.core.link import ROUNDING, Link
+from hirs_opt.errors import InputError, shown
+from hirs_opt.network.entries import Site
+from hirs_opt.network.visibility import Pairs
+
+
+def check_keys(sites: Sequence[Site]) -> None:
+    for site in sites:
+        if site.existing or site.n_active is not None or site.n_passive is not None:
+            for fault in _contradictions(site):
+                raise _refusal(site, fault)
+
+
+def _refusal(site: Site, fault: str) -> InputError:
+    return InputError(f"{site.origin}: site {shown(site.name)} {fault}")
+
+
+def _contradictions(site: Site) -> Iterator[str]:
+    s, a, p = site.scenario, site.n_active or 0, site.n_passive or 0
+    if site.existing and None in (site.n_active, site.n_passive):
+        yield "is existing, so it needs both n_active and n_passive. Give them, even if one is 0."
+    for key, count in (("n_active", a), ("n_passive", p)):
+        if count % (s.tile_size or 1):
+            yield (
+                f"has {key} = {count}, which is no whole number of tiles of {s.tile_size}. "
+                "Change the count, or give the site its own tile_size."
+            )
+    if s.max_elements is not None and a + p > s.max_elements:
+        yield f"has {a + p} elements, and max_elements is {s.max_elements}. Change one of them."
+    static = a * (s.active_static_power or 0) + p * (s.passive_static_power or 0)
+    if s.max_static_power is not None and static > s.max_static_power * (1 + ROUNDING):
+        yield (
+            f"has elements that draw {static:.6g} W, and max_static_power is "
+            f"{s.max_static_power}. Lower the counts, or raise the limit."
+        )
+    cost = site.opening_cost + a * s.active_cost + p * s.passive_cost
+    cost += (s.supply_cost or 0) * (a > 0)
+    if not site.existing and cost > site.own.get("budget", np.inf) * (1 + ROUNDING):
+        yield (
+            f"costs {cost:.10g} with its fixed counts, and its own budget is "
+            f"{site.own['budget']:.10g}. Lower the counts, or raise that budget."
+        )
+
+
+def check_existing(pairs: Pairs) -> None:
+    """A site that stands already must be able to power its amplifiers."""
+    for i in np.flatnonzero(pairs.existing & (pairs.n_active > 0) & (pairs.count > 0)).tolist():
+        site, s = pairs.sight.geometry.sites[i], pairs.scenarios[i]
+        link = Link.of(s)
+        if site.n_active > (most := link.most_active()):
+            raise _refusal(
+                site,
+                f"has {site.n_active} active elements, and its amplification_power feeds "
+                f"{most:.0f} at alpha_min. Raise the power, or lower the count.",
+            )
+        least = s.alpha_min**2 * s.amplification_power / link.power
+        if s.max_element_power is not None and least > s.max_element_power * (1 + ROUNDING):
+            raise _refusal(
+                site,
+                f"has amplifiers that put out {least:.6g} W each at alpha_min, and "
+                f"max_element_power is {s.max_element_power}. Raise that limit.",
+            )
+
+
+def check_room(pairs: Pairs) -> None:
+    """Where every user must be served, `max_users` must leave room for those whom sites see."""
+    if not (pairs.max_users < pairs.count).any():
+        return
+    from scipy.sparse import csgraph, csr_array
+
+    geometry = pairs.sight.geometry
+    n_sites, n_users = len(geometry.sites), len(geometry.users)
+    needy = pairs.direct_snr[pairs.user] == 0
+    users, sites = np.unique(pairs.user[needy]), np.arange(n_sites)
+    # A flow from a source through the users and their sites to a sink.
+    source, sink = n_sites + n_users, n_sites + n_users + 1
+    tails = np.r_[np.full(len(users), source), n_sites + pairs.user[needy], sites]
+    heads = np.r_[n_sites + users, pairs.site[needy], np.full(n_sites, sink)]
+    room = np.r_[np.ones(len(users)), np.full(needy.sum(), 2), pairs.max_users.clip(max=n_users)]
+    room, tails, heads = (values.astype(np.int32) for values in (room, tails, heads))
+    arcs = csr_array((room, (tails, heads)), shape=(sink + 1, sink + 1))
+    flow = csgraph.maximum_flow(arcs, source, sink)
+    if flow.flow_value == len(users):
+        return
+    # What the leftover users can still reach is a set of full sites, and users who see no other.
+    crowd = csgraph.breadth_first_order((arcs - flow.flow) > 0, source, return_predecessors=False)
+    full = np.sort(crowd[crowd < n_sites])
+    names = ", ".join(shown(geometry.sites[i].name) for i in full[:5])
+    names += f" and {len(full) - 5} more" if len(full) > 5 else ""
+    raise InputError(
+        f"max_users is too small: {len(crowd) - len(full) - 1} users see only "
+        f"{'site' if len(full) == 1 else 'the sites'} {names}, with room for "
+        f"{pairs.max_users[full].sum():.0f}. Raise it, add a site, or choose the objective "
+        "coverage or sum."
+    )
