@@ -3,9 +3,17 @@
 import difflib
 from collections.abc import Iterable
 
+from hirs_opt.legible import legible
+
 
 class HirsError(Exception):
     """The base of every error below."""
+
+    def __str__(self) -> str:
+        return legible(super().__str__())
+
+    def __repr__(self) -> str:
+        return legible(super().__repr__())
 
 
 class InputError(HirsError):

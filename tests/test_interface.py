@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 from pathlib import Path
 
 import pytest
@@ -78,7 +79,8 @@ def test_the_public_interface_is_the_listed_one():
         for line in path.read_text(encoding="utf-8").splitlines()
     }
     found = set(interface()) - INTERNAL
-    assert sorted(listed - found) == [], "These were released, and must stay."
+    optional = {re.sub(r"=.*\)$", ")", line) for line in found}  # An argument may gain a default.
+    assert sorted(listed - found - optional) == [], "These were released, and must stay."
     assert sorted(found - listed) == [], "If these are meant to be public, list them."
 
 
