@@ -1,43 +1,38 @@
 """The one place that decodes users' files, and the one that writes them."""
 
-import codecs
 import json
 import math
 import os
 import re
 import secrets
+import stat
 import tomllib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from hirs_opt.errors import InputError, shown
+from hirs_opt.errors import HirsError, InputError, shown
+from hirs_opt.io.encoding import decode
+from hirs_opt.legible import Message
 
 FilePath = str | os.PathLike[str]
 
 FORMAT = 1
-"""The version of every file format that the package writes."""
+"""The version of the results, plans, sweeps and checkpoints that the package writes."""
+
+TOML_FORMAT = 2
+"""The version of scenario and network files. Format 1 spelt out every default."""
 
 MAX_BYTES = 10_000_000
 
-_MARKS = (  # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 _STRING_OR_COMMENT = re.compile(r"""("(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|#.*)""")
-# What another code page, or damaged UTF-8, looks like in Windows-1252. Comments may hold anything.
-_NOT_WESTERN = re.compile(r"^[^#\n]*?(?:[^\x00-\x7f]{4}|[ÂÃ][\xa0-\xbf])", re.MULTILINE)
 _TYPOGRAPHY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " "})
 _PACKAGES = ("hirs-opt", "numpy", "scipy", "cvxpy", "clarabel", "pyomo", "highspy", "pyscipopt")
 
 
-def read_text(path: FilePath, max_bytes: int = MAX_BYTES) -> str:
-    """A text file in UTF-8, UTF-16 or Windows-1252, with its line ends as "\\n"."""
+def read_bytes(path: FilePath, max_bytes: int = MAX_BYTES) -> bytes:
     try:
         with Path(path).open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -45,35 +40,44 @@ def read_text(path: FilePath, max_bytes: int = MAX_BYTES) -> str:
         raise InputError(f"Cannot read {path}: {_reason(error)}. Check the path.") from None
     if len(data) > max_bytes:
         raise InputError(f"{path} is over the limit of {max_bytes / 1e6:g} MB. Check the path.")
-    for encoding in _encodings(data):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if encoding == "cp1252" and (odd := _NOT_WESTERN.search(text)):
-            line = text.count("\n", 0, odd.end()) + 1
-            raise InputError(f"{path}, line {line}: the encoding is unclear. Save it as UTF-8.")
-        if "\0" not in text:
-            return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
-    raise InputError(f"{path} is not a text file. Save it as UTF-8 text.")
+    return data
+
+
+def read_text(path: FilePath, max_bytes: int = MAX_BYTES) -> str:
+    """A text file in Unicode or a Latin code page, with its line ends as "\\n"."""
+    return decode(read_bytes(path, max_bytes), str(path)).text
 
 
 def _reason(error: Exception) -> str:
     return str(getattr(error, "strerror", None) or error).lower()
 
 
-def _encodings(data: bytes) -> tuple[str, ...]:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return (encoding,)
-    if b"\0" in data[:2]:  # UTF-16 with no mark: its first character is ASCII.
-        return ("utf-16-be" if data[0] == 0 else "utf-16-le",)
-    return "utf-8", "cp1252"
+@contextmanager
+def reading(path: FilePath, kind: str) -> Iterator[None]:
+    """Blame `path` for any error inside: given a damaged file, a parser may raise anything."""
+    try:
+        yield
+    except HirsError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"Cannot read {path} as {kind}: {shown(error, 160)}. It is damaged, or of another "
+            "kind. Save or copy it again."
+        ) from None
 
 
-def read_toml(path: FilePath) -> dict[str, Any]:
-    """A TOML file's keys, less its `format`, which is checked."""
-    pieces = _STRING_OR_COMMENT.split(read_text(path))
+def read_toml(path: FilePath, warnings: list[str] | None = None) -> dict[str, Any]:
+    """A TOML file's keys, less its `format`. Any doubt about its encoding joins `warnings`."""
+    return read_toml_with_format(path, warnings)[0]
+
+
+def read_toml_with_format(
+    path: FilePath, warnings: list[str] | None = None
+) -> tuple[dict[str, Any], int]:
+    content, doubt = decode(read_bytes(path), str(path), comments=True)
+    if doubt and warnings is not None:
+        warnings.append(Message(doubt))
+    pieces = _STRING_OR_COMMENT.split(content)
     pieces[::2] = [code.translate(_TYPOGRAPHY) for code in pieces[::2]]
     text = "".join(pieces)
     try:
@@ -82,8 +86,8 @@ def read_toml(path: FilePath) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML: {error}.{_advice(text, error)}") from None
     except (RecursionError, ValueError):
         raise InputError(f"{path} has a value too long or too deeply nested to read.") from None
-    check_format(path, keys.pop("format", FORMAT))
-    return keys
+    version = check_format(path, keys.pop("format", TOML_FORMAT), TOML_FORMAT)
+    return keys, version
 
 
 def _advice(text: str, error: tomllib.TOMLDecodeError) -> str:
@@ -99,24 +103,30 @@ def _advice(text: str, error: tomllib.TOMLDecodeError) -> str:
     return f" The line is {shown(line)}. {remedy}"
 
 
-def read_json(path: FilePath) -> dict[str, Any]:
-    """A JSON object that the package wrote, less its `format`, which is checked."""
+def parse_json(path: FilePath, max_bytes: int = MAX_BYTES) -> Any:
+    """Whatever a JSON file holds."""
     try:
-        keys = json.loads(read_text(path, max_bytes=100 * MAX_BYTES))
+        return json.loads(read_text(path, max_bytes))
     except (RecursionError, ValueError) as error:
         raise InputError(f"{path} is not valid JSON: {error}.") from None
+
+
+def read_json(path: FilePath) -> dict[str, Any]:
+    """A JSON object that the package wrote, less its `format`, which is checked."""
+    keys = parse_json(path, max_bytes=100 * MAX_BYTES)
     if not isinstance(keys, dict) or "format" not in keys:
         raise InputError(f"{path} has no format key. Give a file that hirs-opt wrote.")
     check_format(path, keys.pop("format"))
     return keys
 
 
-def check_format(path: FilePath, version: object) -> None:
-    if str(version) != str(FORMAT):
+def check_format(path: FilePath, version: object, newest: int = FORMAT) -> int:
+    if str(version) not in map(str, range(1, newest + 1)):
         raise InputError(
-            f"{path} has format {shown(version)}, and this version reads format {FORMAT}. "
+            f"{path} has format {shown(version)}, and this version reads format {newest}. "
             "Upgrade hirs-opt."
         )
+    return int(str(version))
 
 
 def check_writable(path: FilePath, *, overwrite: bool) -> Path:
@@ -125,8 +135,11 @@ def check_writable(path: FilePath, *, overwrite: bool) -> Path:
     try:
         if target.is_dir():
             raise InputError(f"{target} is a folder. Name a file.")
-        if not target.parent.is_dir():
-            raise InputError(f"Cannot write {target}: {target.parent} is not a folder. Create it.")
+        if target.exists() and not target.is_file():
+            raise InputError(f"{target} is a device or a pipe. Name a file.")
+        folder = (_followed(target) if target.is_symlink() else target).parent
+        if not folder.is_dir():
+            raise InputError(f"Cannot write {target}: {folder} is not a folder. Create it.")
         if target.exists() and not overwrite:
             raise InputError(
                 f"{target} exists. Choose another name, or pass --force (overwrite=True in Python)."
@@ -136,20 +149,52 @@ def check_writable(path: FilePath, *, overwrite: bool) -> Path:
     return target
 
 
+def _followed(path: Path) -> Path:
+    """The file that `path` leads to, which need not exist yet."""
+    try:
+        return Path(os.path.realpath(path, strict=True))
+    except FileNotFoundError:
+        return Path(os.path.realpath(path))
+
+
 @contextmanager
 def atomic(path: FilePath, *, overwrite: bool) -> Iterator[Path]:
-    """Yield a scratch path with the same suffix, which becomes `path` if the block succeeds."""
-    target = check_writable(path, overwrite=overwrite)
-    scratch = target.with_name(f".{secrets.token_hex(8)}{target.suffix}")
+    """Yield a scratch path with the same suffix, which becomes `path` if the block succeeds.
+
+    A symbolic link stays a link, and the file that is replaced passes on its mode and owner.
+    """
+    given = check_writable(path, overwrite=overwrite)
+    target = _followed(given) if given.is_symlink() else given
+    scratch = target.with_name(f".{secrets.token_hex(8)}{given.suffix}")
     try:
+        old = target.stat() if target.exists() else None
+        if old is not None:
+            scratch.touch(0o600)  # What replaces a private file is never readable by others.
         yield scratch
-        with scratch.open("rb+") as file:
-            os.fsync(file.fileno())
+        flush(scratch)
+        if old is not None:
+            _inherit(scratch, old)
         scratch.replace(target)
     except OSError as error:
-        raise InputError(f"Cannot write {target}: {_reason(error)}.") from None
+        raise InputError(f"Cannot write {given}: {_reason(error)}.") from None
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def flush(path: Path) -> None:
+    """Force a file onto the disk, which is when some file systems first say that they are full."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+def _inherit(path: Path, old: os.stat_result) -> None:
+    if hasattr(os, "chown"):
+        for owner in (-1, old.st_uid):  # Anyone may keep the group, but only root the owner.
+            with suppress(OSError):
+                os.chown(path, owner, old.st_gid)
+    with suppress(OSError):  # Some file systems have no modes.
+        path.chmod(stat.S_IMODE(old.st_mode))
 
 
 def write_text(path: FilePath, text: str, *, overwrite: bool) -> None:
@@ -164,7 +209,7 @@ def versions() -> dict[str, str]:
 
 def to_toml(keys: Mapping[str, Any]) -> str:
     """Flat keys as TOML, stamped with `format`. TOML has no null, so those are left out."""
-    stamped = {"format": FORMAT, **keys}
+    stamped = {"format": TOML_FORMAT, **keys}
     return "".join(f"{key} = {json.dumps(v)}\n" for key, v in stamped.items() if v is not None)
 
 

@@ -1,124 +1,267 @@
-"""Read CSV as spreadsheets save it, and write CSV that is safe to open in one."""
+"""Read tables as people keep them, and write CSV that is safe to open in a spreadsheet."""
 
-import csv
-import io
 import math
 import numbers
 import re
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from itertools import islice
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
+from typing import Any, NamedTuple
 
-from hirs_opt.errors import InputError, shown, unknown
-from hirs_opt.io import files
+from hirs_opt.errors import InputError, shown
+from hirs_opt.io import files, sheets
+from hirs_opt.io.headings import REMARKS, Heading, Vocabulary, is_remark, unit_of
+from hirs_opt.io.sheets import Record, Sheet, is_blank
 from hirs_opt.io.units import named
+from hirs_opt.legible import Message
 
-_DELIMITERS = ";\t,|"  # A table of one column fits them all, and must not be cut at "1,5".
-_TITLE_ROWS = 50
-REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "description")
+__all__ = ["REMARKS", "Row", "Rows", "csv_lines", "read_table", "write_table"]
+
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|average|mean):?", re.IGNORECASE)
-_DECLARED = re.compile(r'\A"?sep=.?"?$', re.IGNORECASE | re.MULTILINE)
-_INVISIBLE = str.maketrans("", "", "\ufeff\u200b\x1a")
+_FOOTNOTE = re.compile(
+    r"[#*©†]|(sources?|notes?) ?:|(exported|generated|printed|prepared|(last )?updated)\b",
+    re.IGNORECASE,
+)
+_PROSE = re.compile(r".*(: |\w \w+\.$)|(\S+ ){4}")
+_NUMBER = re.compile(r"[-+−–]?\s?(?:[0-9][0-9_.,]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _DECIMAL = re.compile(r"[-+−–]?\s?([0-9]*([.,])[0-9]+)(?:[eE][-+]?[0-9]+)?(?:\s*[^\s0-9.,]+)?")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _FORMULA = re.compile(r"['\s]*[-=+@]|'*[\t\r]")
 
 
 class Row(NamedTuple):
-    """A row's first line in the file, and its cells by column. Empty cells are left out."""
+    """A row's number, its cells by key, and its place for a message. Empty cells are left out."""
 
     line: int
-    cells: dict[str, str]
+    cells: dict[str, Any]
+    place: str
+
+
+class Rows(list[Row]):
+    """A table's rows, what the user should know of how they were read, and the file's own `crs`."""
+
+    warnings: tuple[str, ...] = ()
+    crs: str | None = None
 
 
 def read_table(
-    path: files.FilePath, columns: Collection[str], *, text: Collection[str] = ("name",)
-) -> list[Row]:
-    """The rows under the header, whose every name must be among `columns`.
+    source: Any,
+    columns: Collection[str],
+    *,
+    text: Collection[str] = ("name",),
+    sheet: str = "",
+    symbols: Mapping[str, str] | None = None,
+    keep_labels: bool = False,
+) -> Rows:
+    """The rows of a CSV file, workbook, GeoJSON file or DataFrame, as `docs/tables.md` describes.
 
-    A column of notes is passed over. Decimal commas become points, except in the `text` columns.
+    `columns` are the keys, of which `text` hold no numbers. A bare number takes its heading's unit.
+    `sheet` is the preferred sheet of a workbook, and `symbols` leads from a symbol to its key.
+    With `keep_labels`, a row that holds only text is kept, even if it looks like a footer.
     """
-    content = _DECLARED.sub("", files.read_text(path).translate(_INVISIBLE))
-    with named(str(path)):
-        delimiter, start = _find_header(content, columns)
-        records = list(_records(content, delimiter))
-        for line, cells in records[:start]:
-            if sum(bool(re.fullmatch(r"[-+]?[0-9.,]+", cell)) for cell in cells) > 1:
-                raise InputError(f"line {line} has data above the header. Move it below.")
-        with named(f"line {records[start][0]}"):
-            header = _header(records[start][1], columns)
-        rows = [_row(line, cells, header) for line, cells in records[start + 1 :]]
-        rows = [row for row in rows if row.cells]
+    vocabulary = Vocabulary(columns, symbols)
+    is_frame = hasattr(source, "notna")
+    name = (sheet or "table") if is_frame else str(source)
+    found = [sheets.frame_sheet(source)] if is_frame else sheets.read_sheets(source, vocabulary)
+    notes: list[str] = []
+    with named(name):
+        table, start = _choose(found, vocabulary, sheet, notes)
+        (line, header), *body = table.records[start:]
+        with named(table.place(line)) if table.is_free_form else nullcontext():
+            headings = _headings(header, body, vocabulary, notes)
+        if table.is_free_form:
+            body = _under_units(body, headings, text)
+            body = _above_footer(table, body, headings, text, keep_labels, notes)
+        rows = Rows(_row(table, record, header, headings, text) for record in body)
+        rows[:] = [row for row in rows if row.cells]
         if not rows:
             raise InputError("there are no rows under the header. Add some.")
-        if _TOTAL.fullmatch(label := next(iter(rows[-1].cells.values()))):
-            raise InputError(
-                f"line {rows[-1].line}: {shown(label)} looks like a row of totals. "
-                "Remove it, or rename it if it is data."
-            )
-        _resolve_decimals(rows, text, usual="," if delimiter == ";" and len(header) > 1 else ".")
+        _resolve_decimals(rows, text, table.decimal_mark)
+    _attach_units(rows, {h.key: h.unit for h in headings.values() if h.unit and h.key not in text})
+    if keep_labels and (bare := [row for row in rows if row.cells.keys() <= set(text)]):
+        others = f" So do {len(bare) - 1:,} more rows." if len(bare) > 1 else ""
+        notes.append(
+            f"{bare[0].place}: {shown(next(iter(bare[0].cells.values())))} sets no key, so it "
+            f"takes every default.{others} Remove it if it is a footer."
+        )
+    rows.warnings = tuple(map(Message, [*table.warnings, *(f"{name}: {n}" for n in notes)]))
+    rows.crs = table.crs
     return rows
 
 
-def _records(content: str, delimiter: str, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
-    """Each row that is not empty, with its first line."""
-    if strict:  # Padding after a closing quote is harmless, but the strict reader refuses it.
-        content = re.sub(rf'(?<=[^"{delimiter}\s]") +(?=[{delimiter}\n]|\Z)', "", content)
-    source = io.StringIO(content)
-    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=strict)
-    line = 1
-    try:
-        for record in reader:
-            cells = [cell.strip() for cell in record]
-            if any(cells):
-                yield line, cells
-            line = reader.line_num + 1
-    except csv.Error as error:
-        if strict:
-            raise InputError(f"line {line} cannot be read: {error}. Check its quotes.") from None
-
-
-def _column(cell: str) -> str:
-    return re.sub(r"[\s-]+", "_", cell.lower())
-
-
-def _find_header(content: str, columns: Collection[str]) -> tuple[str, int]:
-    """The delimiter and the row that show the most known columns."""
-    known = {
-        (delimiter, index): len({_column(cell) for cell in cells}.intersection(columns))
-        for delimiter in _DELIMITERS
-        for index, (_, cells) in enumerate(islice(_records(content, delimiter, False), _TITLE_ROWS))
-    }
-    if not any(known.values()):
+def _choose(
+    found: list[Sheet], vocabulary: Vocabulary, wanted: str, notes: list[str]
+) -> tuple[Sheet, int]:
+    """The sheet with the table, and the index of its header: the row that names the most keys."""
+    found = [s for s in found if s.title.strip().lower() in (wanted, wanted[:-1])] or found
+    tables = []
+    for sheet in found:
+        top = sheet.records[: sheets.TITLE_ROWS if sheet.is_free_form else 1]
+        keys = [sheets.known_keys(cells, vocabulary) for _, cells in top]
+        if any(keys):
+            tables.append((max(keys), sheet, keys.index(max(keys))))
+    if not tables:
+        for sheet in found[:1]:
+            for cell in sheet.records[0][1][:100] if sheet.records else ():
+                vocabulary.refuse_near_miss(cell)
         raise InputError(
             f"there is no header row. Add one that names the columns, such as "
-            f"{', '.join(islice(columns, 3))}, with commas, semicolons or tabs between them."
+            f"{', '.join(vocabulary.keys[:3])}, with commas, semicolons or tabs between them."
         )
-    return max(known, key=known.__getitem__)
+    _, sheet, start = max(tables, key=lambda table: (min(table[0], 2), -found.index(table[1])))
+    if len(tables) > 1:
+        remedy = f" To read another, name it {wanted!r}." if wanted else ""
+        notes.append(f"{len(tables)} sheets hold tables, and {shown(sheet.title)} is read.{remedy}")
+    for line, cells in sheet.records[:start]:
+        if sum(map(_is_number, cells)) > 1:
+            raise InputError(f"{sheet.place(line)} has data above the header. Move it below.")
+    return sheet, start
 
 
-def _header(cells: list[str], columns: Collection[str]) -> list[str]:
-    header = [_column(cell) for cell in cells]
-    for cell, column in zip(cells, header, strict=True):
-        if column and column not in columns and column not in REMARKS:
-            raise unknown("column", cell, columns)
-        if column and header.count(column) > 1:
-            raise InputError(f"the column {column!r} appears twice. Keep one.")
-    return header
+def _is_number(cell: object) -> bool:
+    if isinstance(cell, str):
+        return _NUMBER.fullmatch(cell) is not None
+    return isinstance(cell, numbers.Real) and not (isinstance(cell, bool) or hasattr(cell, "text"))
 
 
-def _row(line: int, cells: list[str], header: list[str]) -> Row:
-    found = {}
-    for index, cell in enumerate(cells):
-        if not cell or (index < len(header) and header[index] in REMARKS):
+def _headings(
+    header: list[Any], body: list[Record], vocabulary: Vocabulary, notes: list[str]
+) -> dict[int, Heading]:
+    """What each column that is read means, by its index."""
+    if len(header) > 1000 and not all(map(is_blank, header[1000:])):
+        raise InputError("there are over 1,000 columns. Keep those you need.")
+    claims: dict[str, list[tuple[int, Heading]]] = {}
+    for index, cell in enumerate(header):
+        if not is_remark(cell) and (heading := vocabulary.read(cell)):
+            claims.setdefault(heading.key, []).append((index, heading))
+    chosen = dict(_settle(rivals, header, body) for rivals in claims.values())
+    claimed = {index for rivals in claims.values() for index, _ in rivals}
+    unused = [i for i, c in enumerate(header) if not (i in chosen or is_blank(c) or is_remark(c))]
+    for index in unused:
+        if index not in claimed:
+            vocabulary.refuse_near_miss(header[index], claims)
+    if is_blank(header[0]) and any(not is_blank(cells[0]) for _, cells in body):
+        notes.append("the first column has no heading, and is not used.")  # As pandas writes it.
+    if unused:
+        listed = ", ".join(shown(header[index], 30) for index in unused[:8])
+        more = f" and {len(unused) - 8} more" if len(unused) > 8 else ""
+        subject = "columns {} are" if len(unused) > 1 else "column {} is"
+        notes.append(f"the {subject.format(listed + more)} not used.")
+        if len(claims.get("name", ())) > 1:
+            source = next(index for index, heading in chosen.items() if heading.key == "name")
+            notes[-1] += f" Names come from {shown(header[source])}."
+    return chosen
+
+
+def _settle(
+    rivals: list[tuple[int, Heading]], header: list[Any], body: list[Record]
+) -> tuple[int, Heading]:
+    """The one column to read, of those that mean the same key."""
+    rivals = sorted(rivals, key=lambda rival: rival[1].rank)
+    if len(rivals) == 1:
+        return rivals[0]
+    (first, best), (second, other) = rivals[:2]
+    if str(header[first]).lower() == str(header[second]).lower():
+        raise InputError(f"the column {best.key!r} appears twice. Keep one.")
+    if best.key == "name":  # Stops share names, and many have none, but each has its own ID.
+        full = [cells for _, cells in body if sum(not is_blank(cell) for cell in cells) > 2]
+        for index, heading in rivals:
+            names = [str(cells[index]) if index < len(cells) else "" for cells in full]
+            if all(names) and len(set(names)) == len(names):
+                return index, heading
+    elif best.rank or not other.rank:
+        raise InputError(
+            f"{best.key} is given twice, as {shown(header[first])} and {shown(header[second])}. "
+            "Keep one."
+        )
+    return first, best
+
+
+def _under_units(
+    body: list[Record], headings: dict[int, Heading], text: Collection[str]
+) -> list[Record]:
+    """`body` less a first row that holds only units, which go to the `headings`."""
+    cells = body[0][1] if body else []
+    given = {i: cells[i] for i in headings if i < len(cells) and not is_blank(cells[i])}
+    units = {i: unit_of(str(cell).strip("()[] ")) for i, cell in given.items()}
+    is_dimension = any(unit and headings[i].key not in text for i, unit in units.items())
+    if None in units.values() or not is_dimension or any(headings[i].unit for i in units):
+        return body
+    headings.update({i: headings[i]._replace(unit=unit) for i, unit in units.items() if unit})
+    return body[1:]
+
+
+def _above_footer(
+    sheet: Sheet,
+    body: list[Record],
+    headings: dict[int, Heading],
+    text: Collection[str],
+    keep_labels: bool,
+    notes: list[str],
+) -> list[Record]:
+    """`body` less the totals and the prose at its end. What could be data is never dropped."""
+
+    def values(cells: list[Any]) -> list[Any]:
+        keyed = (i for i in headings if i < len(cells) and headings[i].key not in text)
+        return [cells[i] for i in keyed if not is_blank(cells[i])]
+
+    kept, footer = list(body), list[tuple[int, str]]()
+    usual = values(body[0][1]) if body else []
+    for position in range(max(len(body) - sheets.TITLE_ROWS, 1), len(body))[::-1]:
+        line, cells = body[position]
+        filled = [str(cell) for cell in cells if not is_blank(cell)]
+        label, given = filled[0], values(cells)
+        is_note = _FOOTNOTE.match(label) and not any(map(_is_number, given))
+        if _TOTAL.fullmatch(label):
+            if len(given) >= len(usual):
+                raise InputError(
+                    f"{sheet.place(line)}: {shown(label)} looks like a row of totals. "
+                    "Remove it, or rename it if it is data."
+                )
+        elif given:
+            is_worded = is_note and not keep_labels and any(map(_is_number, usual))
+            if not (is_worded or (len(filled) == 1 and (is_note or _PROSE.match(label)))):
+                break
+        else:
+            above = next(p for p in range(position)[::-1] if not p or values(body[p][1]))
+            is_apart = line - body[above][0] > position - above  # An empty row lies between.
+            if keep_labels or not (usual and (is_apart or is_note or _PROSE.match(label))):
+                continue
+        footer.append((line, label))
+        del kept[position]
+    if footer:
+        line, label = footer[-1]
+        more = f", with {len(footer) - 1} more below it" if len(footer) > 1 else ""
+        notes.append(f"{sheet.place(line)}: {shown(label)} is left out as a footer{more}.")
+    return kept
+
+
+def _row(
+    sheet: Sheet,
+    record: Record,
+    header: list[Any],
+    headings: dict[int, Heading],
+    text: Collection[str],
+) -> Row:
+    place, found = sheet.place(record[0]), {}
+    for index, cell in enumerate(record[1]):
+        if is_blank(cell):
             continue
-        if index >= len(header) or not header[index]:
-            raise InputError(
-                f"line {line}: {shown(cell)} is in column {index + 1}, which has no header. "
-                "Name or remove the column, or quote a cell that holds the delimiter."
-            )
-        found[header[index]] = cell[1:] if cell[0] == "'" and _FORMULA.match(cell[1:]) else cell
-    return Row(line, found)
+        if index not in headings:
+            if index >= len(header) or (index and is_blank(header[index])):
+                raise InputError(
+                    f"{place}: {shown(cell)} is in column {index + 1}, which has no header. "
+                    "Name or remove the column, or quote a cell that holds the delimiter."
+                )
+            continue
+        key = headings[index].key
+        if isinstance(cell, sheets.Unreadable):
+            raise InputError(f"{place}: {key}: {cell}")
+        if key in text and not isinstance(cell, str) and _is_number(cell):
+            cell = str(cell).removesuffix(".0")
+        elif isinstance(cell, str) and cell[0] == "'" and _FORMULA.match(cell[1:]):
+            cell = cell[1:]
+        found[key] = cell
+    return Row(record[0], found, place)
 
 
 def _resolve_decimals(rows: list[Row], text: Collection[str], usual: str) -> None:
@@ -127,16 +270,24 @@ def _resolve_decimals(rows: list[Row], text: Collection[str], usual: str) -> Non
         (row, column, match)
         for row in rows
         for column, cell in row.cells.items()
-        if column not in text and len(cell) < 100 and (match := _DECIMAL.fullmatch(cell))
+        if column not in text and isinstance(cell, str) and len(cell) < 100
+        if (match := _DECIMAL.fullmatch(cell))
     ]
     marks = {match[2] for _, _, match in decimals if not _THOUSANDS.fullmatch(match[1])} or {usual}
     for row, column, match in decimals:
         if _THOUSANDS.fullmatch(match[1]) and marks != {match[2]}:
             raise InputError(
-                f"line {row.line}: {column}: {shown(match[0])} is ambiguous, as {match[2]!r} could "
+                f"{row.place}: {column}: {shown(match[0])} is ambiguous, as {match[2]!r} could "
                 "mark decimals or thousands. Use one decimal mark, and no thousands separator."
             )
         row.cells[column] = match[0].replace(",", ".")
+
+
+def _attach_units(rows: list[Row], units: Mapping[str, str]) -> None:
+    for key, unit in units.items():
+        for row in rows:
+            if _is_number(row.cells.get(key)):
+                row.cells[key] = f"{row.cells[key]} {unit}"
 
 
 def csv_lines(rows: Iterable[Sequence[object]]) -> Iterator[str]:

@@ -16,6 +16,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
+from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError
 from hirs_opt.io import files
 from hirs_opt.study.points import Points
@@ -89,8 +90,10 @@ def _parsed(line: bytes) -> dict[str, Any]:
 
 def _identity(study: Study, points: Points) -> dict[str, str]:
     """A digest of each thing that a row depends on."""
+    base: Any = study.scenario
+    keys = vars(base) if isinstance(base, Scenario) else base.to_dict()  # A network holds caches.
     parts = {
-        "scenario": {key: _plain(value) for key, value in study.scenario.__dict__.items()},
+        "scenario": {key: _plain(value) for key, value in keys.items()},
         "points": [(key, _plain(column)) for key, column in points.columns.items()],
         "problem": study.problem,
         "method": study.method,

@@ -1,0 +1,268 @@
+"""The cells of a CSV file, a workbook or a file of GeoJSON points, before they have a meaning."""
+
+import csv
+import io
+import math
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from hirs_opt.errors import InputError, shown
+from hirs_opt.io import files
+from hirs_opt.io.encoding import decode
+from hirs_opt.io.headings import Vocabulary, unit_of
+from hirs_opt.io.units import named
+
+TITLE_ROWS = 50
+MAX_CELLS = 1_000_000
+"""The most cells of a workbook, which takes about ten seconds to read."""
+
+_MAX_UNPACKED = 10 * files.MAX_BYTES
+_DELIMITERS = ";\t,|"  # A table of one column fits them all, and must not be cut at "1,5".
+_DECLARED = re.compile(r'\A"?sep=.?"?$', re.IGNORECASE | re.MULTILINE)
+_INVISIBLE = str.maketrans("", "", "\ufeff\u200b\x1a")
+_DEGREES = re.compile(r"(.*:)?(CRS:?84h?|4326|4979)", re.IGNORECASE)
+
+Record = tuple[int, list[Any]]
+"""A row's number and its cells. An empty cell is ""."""
+
+
+class Unreadable(str):
+    """A cell with no value to read. The text says why, in case its column is needed."""
+
+    __slots__ = ()
+
+
+@dataclass
+class Sheet:
+    """The rows that are not empty. `place` names a row's number for a message."""
+
+    records: list[Record]
+    place: Callable[[int], str]
+    title: str = ""
+    is_free_form: bool = True
+    """Whether titles and footers may surround the table. If not, the first row is its header."""
+    decimal_mark: str = "."
+    warnings: list[str] = field(default_factory=list)
+    crs: str | None = None
+
+
+def is_blank(cell: object) -> bool:
+    return isinstance(cell, str) and not cell
+
+
+def _cleaned(value: Any) -> Any:
+    if isinstance(value, str):
+        return value.translate(_INVISIBLE).strip()
+    return "" if value is None else value
+
+
+def known_keys(cells: Sequence[Any], vocabulary: Vocabulary) -> int:
+    """How many keys a row would name, if it were the header."""
+    headings = (vocabulary.read(cell) for cell in cells[:1000] if cell and isinstance(cell, str))
+    return len({heading.key for heading in headings if heading})
+
+
+def read_sheets(path: files.FilePath, vocabulary: Vocabulary) -> list[Sheet]:
+    """Each table that a file might hold: one, or a workbook's visible sheets."""
+    data, suffix = files.read_bytes(path), Path(path).suffix.lower()
+    if suffix == ".ods" or data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(
+            f"{path} is an .ods or .xls workbook, or has a password. Save it as plain .xlsx or CSV."
+        )
+    if suffix in (".xlsx", ".xlsm") or (data.startswith(b"PK") and b"xl/workbook" in data):
+        with files.reading(path, "an .xlsx workbook"), named(str(path)), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="openpyxl")  # They concern styles.
+            return _workbook(data)
+    text, doubt = decode(data, str(path))
+    if suffix in (".geojson", ".json") or re.match(r'\s*\{\s*"', text):
+        document = files.parse_json(path)
+        with named(str(path)):
+            sheet = _points(document, vocabulary)
+    else:
+        with named(str(path)):
+            sheet = _delimited(text, vocabulary)
+    sheet.warnings = [*filter(None, [doubt]), *(f"{path}: {w}" for w in sheet.warnings)]
+    return [sheet]
+
+
+def _delimited(text: str, vocabulary: Vocabulary) -> Sheet:
+    """The delimiter is the one that shows the most keys, or failing that the most columns."""
+    content = _DECLARED.sub("", text.translate(_INVISIBLE))
+
+    def evidence(delimiter: str) -> tuple[int, int]:
+        rows = [cells for _, cells in islice(csv_records(content, delimiter, False), TITLE_ROWS)]
+        keys = max((known_keys(cells, vocabulary) for cells in rows), default=0)
+        return keys, 0 if keys or not rows else len(rows[0])
+
+    delimiter = max(_DELIMITERS, key=evidence)
+    sheet = Sheet(list(csv_records(content, delimiter)), "line {}".format)
+    widths = [len(cells) for _, cells in sheet.records]
+    if delimiter == ";" and max(widths, default=0) > 1:
+        sheet.decimal_mark = ","
+    if len(widths) > 2 and widths[-3] == widths[-2] > widths[-1] > 1 and content[-1] != "\n":
+        sheet.warnings.append("the last line is short and unfinished. Check that none is lost.")
+    return sheet
+
+
+def csv_records(content: str, delimiter: str, strict: bool = True) -> Iterator[Record]:
+    """Each row that is not empty, with its first line."""
+    if strict:  # Padding after a closing quote is harmless, but the strict reader refuses it.
+        content = re.sub(rf'(?<=[^"{delimiter}\s]") +(?=[{delimiter}\n]|\Z)', "", content)
+    source = io.StringIO(content)
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    line = 1
+    try:
+        for record in reader:
+            cells = [cell.strip() for cell in record]
+            if any(cells):
+                yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise InputError(f"line {line} cannot be read: {error}. Check its quotes.") from None
+
+
+def _workbook(data: bytes) -> list[Sheet]:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED:
+            raise InputError(f"unpacked, it is over the limit of {_MAX_UNPACKED / 1e6:g} MB.")
+        if member := archive.testzip():
+            raise ValueError(f"its part {member} fails its checksum")
+    formulas = {
+        (title, number, index)
+        for title, number, row in _workbook_rows(data, values=False)
+        for index, cell in enumerate(row)
+        if cell.data_type == "f"
+    }
+    records: dict[str, list[Record]] = {}
+    for title, number, row in _workbook_rows(data, values=True):
+        cells = [_value(cell, (title, number, i) in formulas) for i, cell in enumerate(row)]
+        if not all(map(is_blank, cells)):
+            records.setdefault(title, []).append((number, cells))
+    return [Sheet(rows, partial(_sheet_row, title), title) for title, rows in records.items()]
+
+
+def _sheet_row(title: str, number: int) -> str:
+    return f"sheet {shown(title)}, row {number}"
+
+
+def _workbook_rows(data: bytes, *, values: bool) -> Iterator[tuple[str, int, Sequence[Any]]]:
+    """A formula's cell holds its saved value if `values`, and else the formula."""
+    import openpyxl
+
+    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values)
+    cells = 0
+    for sheet in book.worksheets:
+        if sheet.sheet_state != "visible":
+            continue
+        sheet.reset_dimensions()  # Some programs state too small a size, which would hide rows.
+        for number, row in enumerate(sheet.iter_rows(), 1):
+            cells += len(row)
+            if cells > MAX_CELLS or number > 2**20:
+                raise InputError(
+                    f"it is over the limit of {MAX_CELLS:,} cells. Save the table alone, or as CSV."
+                )
+            yield sheet.title, number, row
+
+
+def _value(cell: Any, is_formula: bool) -> Any:
+    value = cell.value
+    if cell.data_type == "e":
+        return Unreadable(f"the cell holds the error {shown(value)}. Correct it.")
+    if value is None and is_formula and cell.data_type == "n":
+        return Unreadable("its formula has no saved value. Open the workbook and save it again.")
+    if cell.data_type == "d":
+        return str(value).removesuffix(" 00:00:00")
+    if type(value) not in (int, float):
+        return _cleaned(value)
+    form = cell.number_format or ""
+    if re.fullmatch("00+", form) and isinstance(value, int):  # A name such as 007.
+        return str(value).zfill(len(form))
+    if (suffix := re.search(r'" ?([^"]+)"$', form)) and (unit := unit_of(suffix[1])):
+        return f"{value!r} {unit}"
+    return value
+
+
+def _points(document: Any, vocabulary: Vocabulary) -> Sheet:
+    kind = document.get("type") if isinstance(document, dict) else None
+    features = [document] if kind == "Feature" else kind and document.get("features")
+    if kind not in ("Feature", "FeatureCollection") or not isinstance(features, list):
+        raise InputError("it is not GeoJSON. Give a FeatureCollection of points.")
+    points, properties = [], []
+    for number, feature in enumerate(features, 1):
+        with named(f"feature {number}"):
+            points.append(_point(feature))
+            properties.append(_properties(feature))
+    if not points:
+        raise InputError("it has no features. Add some points.")
+
+    sheet = Sheet([], "feature {}".format, is_free_form=False, crs=_crs(document))
+    is_projected = sheet.crs or any(abs(c) > 360 for point in points for c in point[:2])
+    axes = ["x", "y"] if is_projected else ["longitude", "latitude"]
+    if axes[0] not in vocabulary.keys:
+        raise InputError("this table holds no places, so it cannot be GeoJSON. Use CSV or .xlsx.")
+    headings = dict.fromkeys(name for given in properties for name in given)
+    if len(headings) * len(points) > 10 * MAX_CELLS:
+        raise InputError(f"its {len(headings):,} properties are too many. Keep those you need.")
+    keys = {name: getattr(vocabulary.read(name), "key", None) for name in headings}
+    # A GIS keeps the columns that the points were made from, and does not move them with a point.
+    names = [name for name in headings if keys[name] not in ("x", "y", "longitude", "latitude")]
+    if "z" not in keys.values() and any(len(point) > 2 and point[2] for point in points):
+        axes.append("z")
+        sheet.warnings.append(
+            "each point's third coordinate is read as its height above ground. If it is above "
+            "the sea, add a height property."
+        )
+    sheet.records.append((0, [*names, *axes]))
+    for number, (point, given) in enumerate(zip(points, properties, strict=True), 1):
+        cells = [_cleaned(given.get(name)) for name in names]
+        sheet.records.append((number, cells + point[: len(axes)]))
+    return sheet
+
+
+def _point(feature: Any) -> Any:
+    geometry = feature.get("geometry") if isinstance(feature, dict) else None
+    if not isinstance(geometry, dict):
+        raise InputError("it has no geometry. Give it a point, or remove it.")
+    kind, point = geometry.get("type"), geometry.get("coordinates")
+    if kind == "MultiPoint" and isinstance(point, list) and len(point) == 1:
+        kind, point = "Point", point[0]
+    if kind != "Point":
+        raise InputError(f"its geometry is {shown(kind)}. Give one Point a feature.")
+    is_list = isinstance(point, list) and len(point) >= 2
+    if not (is_list and all(type(c) in (int, float) and abs(c) < math.inf for c in point)):
+        raise InputError(f"{shown(point)} is not a point. Write [longitude, latitude].")
+    return point
+
+
+def _properties(feature: dict[str, Any]) -> dict[str, Any]:
+    given = feature.get("properties") or {}
+    if not isinstance(given, dict):
+        raise InputError(f"its properties are {shown(given)}. Give an object.")
+    has_id = any(re.fullmatch(r"\W*id", name, re.IGNORECASE) for name in given)
+    return given if has_id or "id" not in feature else given | {"id": feature["id"]}
+
+
+def _crs(document: dict[str, Any]) -> str | None:
+    """The system that a file names in the manner of GeoJSON's first edition, as GDAL still does."""
+    if document.get("crs") is None:
+        return None
+    try:
+        name = document["crs"]["properties"]["name"]
+        return None if _DEGREES.fullmatch(name) else name
+    except (LookupError, TypeError):
+        raise InputError("its crs has no name. Export it in longitude and latitude.") from None
+
+
+def frame_sheet(frame: Any) -> Sheet:
+    """A DataFrame's cells, with its rows named by its index."""
+    rows = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
+    records = list(enumerate([list(frame.columns), *rows]))
+    return Sheet(records, lambda number: f"row {frame.index[number - 1]}", is_free_form=False)
