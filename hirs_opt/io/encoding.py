@@ -40,16 +40,16 @@ class Decoded(NamedTuple):
     doubt: str
 
 
-def decode(data: bytes, name: str, *, comments: bool = False) -> Decoded:
-    """Unicode in any form, or a Latin code page. With `comments`, text after # may be anything."""
+def decode(data: bytes, name: str, *, guess: bool = True, comments: bool = False) -> Decoded:
+    """Unicode, or a Latin code page if we may `guess`. With `comments`, anything may follow #."""
     marked = _marked(data)
     try:
         text, doubt = data.decode(marked or "utf-8"), ""
     except UnicodeDecodeError as error:
-        if marked:
+        if marked or not guess:
             raise InputError(
                 f"{name} is not a text file, or is damaged: byte {error.start:,} is not "
-                f"{marked.upper()}. Save it as UTF-8 text."
+                f"{(marked or 'utf-8').upper()}. Save it as UTF-8 text."
             ) from None
         text, doubt = ("\0", "") if b"\0" in data else _guess(data, name, comments)
     if "\0" in text:

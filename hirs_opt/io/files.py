@@ -1,5 +1,6 @@
 """The one place that decodes users' files, and the one that writes them."""
 
+import gc
 import json
 import math
 import os
@@ -35,10 +36,11 @@ _PACKAGES = ("hirs-opt", "numpy", "scipy", "cvxpy", "clarabel", "pyomo", "highsp
 def read_bytes(path: FilePath, max_bytes: int = MAX_BYTES) -> bytes:
     try:
         with Path(path).open("rb") as file:
-            data = file.read(max_bytes + 1)
+            size = os.fstat(file.fileno()).st_size  # A pipe or a device gives 0.
+            data = b"" if size > max_bytes else file.read(size or max_bytes + 1)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"Cannot read {path}: {_reason(error)}. Check the path.") from None
-    if len(data) > max_bytes:
+    if max(size, len(data)) > max_bytes:
         raise InputError(f"{path} is over the limit of {max_bytes / 1e6:g} MB. Check the path.")
     return data
 
@@ -59,6 +61,8 @@ def reading(path: FilePath, kind: str) -> Iterator[None]:
         yield
     except HirsError:
         raise
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+        raise InputError(f"Cannot read {path}: {_reason(error)}. Check the path.") from None
     except Exception as error:
         raise InputError(
             f"Cannot read {path} as {kind}: {shown(error, 160)}. It is damaged, or of another "
@@ -66,15 +70,17 @@ def reading(path: FilePath, kind: str) -> Iterator[None]:
         ) from None
 
 
-def read_toml(path: FilePath, warnings: list[str] | None = None) -> dict[str, Any]:
+def read_toml(
+    path: FilePath, warnings: list[str] | None = None, max_bytes: int = MAX_BYTES
+) -> dict[str, Any]:
     """A TOML file's keys, less its `format`. Any doubt about its encoding joins `warnings`."""
-    return read_toml_with_format(path, warnings)[0]
+    return read_toml_with_format(path, warnings, max_bytes)[0]
 
 
 def read_toml_with_format(
-    path: FilePath, warnings: list[str] | None = None
+    path: FilePath, warnings: list[str] | None = None, max_bytes: int = MAX_BYTES
 ) -> tuple[dict[str, Any], int]:
-    content, doubt = decode(read_bytes(path), str(path), comments=True)
+    content, doubt = decode(read_bytes(path, max_bytes), str(path), comments=True)
     if doubt and warnings is not None:
         warnings.append(Message(doubt))
     pieces = _STRING_OR_COMMENT.split(content)
@@ -103,17 +109,23 @@ def _advice(text: str, error: tomllib.TOMLDecodeError) -> str:
     return f" The line is {shown(line)}. {remedy}"
 
 
-def parse_json(path: FilePath, max_bytes: int = MAX_BYTES) -> Any:
-    """Whatever a JSON file holds."""
+def parse_json(path: FilePath, max_bytes: int = MAX_BYTES, *, guess: bool = True) -> Any:
+    """Whatever a JSON file holds. It must be Unicode, unless we may `guess` a code page."""
+    text = decode(read_bytes(path, max_bytes), str(path), guess=guess).text
+    was_collecting = gc.isenabled()
+    gc.disable()  # JSON has no cycles, and looking for them takes most of a large file's time.
     try:
-        return json.loads(read_text(path, max_bytes))
+        return json.loads(text)
     except (RecursionError, ValueError) as error:
         raise InputError(f"{path} is not valid JSON: {error}.") from None
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def read_json(path: FilePath) -> dict[str, Any]:
     """A JSON object that the package wrote, less its `format`, which is checked."""
-    keys = parse_json(path, max_bytes=100 * MAX_BYTES)
+    keys = parse_json(path, max_bytes=100 * MAX_BYTES, guess=False)
     if not isinstance(keys, dict) or "format" not in keys:
         raise InputError(f"{path} has no format key. Give a file that hirs-opt wrote.")
     check_format(path, keys.pop("format"))
@@ -121,6 +133,8 @@ def read_json(path: FilePath) -> dict[str, Any]:
 
 
 def check_format(path: FilePath, version: object, newest: int = FORMAT) -> int:
+    if not str(version).isdecimal() or version == 0:
+        raise InputError(f"{path} has format {shown(version)}, which no version writes. Mend it.")
     if str(version) not in map(str, range(1, newest + 1)):
         raise InputError(
             f"{path} has format {shown(version)}, and this version reads format {newest}. "

@@ -1,7 +1,7 @@
 """The file that holds a sweep's rows as they finish, so that a stopped sweep can go on.
 
 Its first line identifies the study, and each later line is one row. Lines are only ever added, so a
-kill can tear the last one at most.
+kill can tear the last one at most. A row that is torn or fails its checksum is solved again.
 """
 
 import hashlib
@@ -10,6 +10,8 @@ import json
 import pickle
 import re
 import sys
+import warnings
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,10 +21,12 @@ from typing import Any
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError
 from hirs_opt.io import files
+from hirs_opt.legible import Message
 from hirs_opt.study.points import Points
 from hirs_opt.study.rows import Row, Study, versions
 
 _AFRESH = "To start afresh, delete it or pass --force without --resume."
+_TORN = re.compile(rb"[ -~]*\s*")
 
 
 @contextmanager
@@ -50,7 +54,7 @@ def open_checkpoint(
     append("\n")  # It ends a torn line.
     empty = target.stat().st_size
     try:
-        yield done, lambda index, row: append(json.dumps({"point": index, "row": row}) + "\n")
+        yield done, lambda index, row: append(json.dumps(_entry(index, row)) + "\n")
     except InputError:
         if is_new and target.stat().st_size == empty:  # It would only block the corrected study.
             target.unlink()
@@ -62,7 +66,9 @@ def _read(path: Path, identity: Any, size: int) -> dict[int, Row]:
         with path.open("rb") as file:
             header = _parsed(file.readline(1_000_000))
             if not isinstance(header.get("study"), dict):
-                raise InputError(f"{path} is not a sweep's checkpoint. Name another file.")
+                raise InputError(
+                    f"{path} is not a sweep's checkpoint, or is damaged. Name another file."
+                )
             files.check_format(path, header.get("format"))
             if changed := [
                 part for part in identity if identity[part] != header["study"].get(part)
@@ -71,13 +77,24 @@ def _read(path: Path, identity: Any, size: int) -> dict[int, Row]:
                     f"{path} is left from a different study (changed: {', '.join(changed)}). "
                     f"Repeat that study to resume it. {_AFRESH}"
                 )
-            return {
-                entry["point"]: entry["row"]
-                for entry in map(_parsed, file)
-                if entry.get("point") in range(size) and isinstance(entry.get("row"), dict)
-            }
+            done, damaged = dict[Any, Any](), 0
+            for line in file:
+                entry = _parsed(line)
+                index, row = entry.get("point"), entry.get("row")
+                if entry.get("checksum") == _entry(index, row)["checksum"]:
+                    done[index] = row
+                else:
+                    damaged += bool(entry) or not _TORN.fullmatch(line)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    if damaged:
+        note = f"{path} is damaged in {damaged:,} of its lines. Their points are solved again."
+        warnings.warn(Message(note), stacklevel=2)
+    return {index: row for index, row in done.items() if index in range(size)}
+
+
+def _entry(index: Any, row: Any) -> dict[str, Any]:
+    return {"point": index, "row": row, "checksum": zlib.crc32(json.dumps([index, row]).encode())}
 
 
 def _parsed(line: bytes) -> dict[str, Any]:

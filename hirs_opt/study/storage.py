@@ -4,6 +4,8 @@ import csv
 import json
 import math
 import re
+import warnings
+import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +13,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hirs_opt.errors import InputError, shown
-from hirs_opt.io import files, tables
+from hirs_opt.io import files, matlab, tables
+from hirs_opt.legible import Message
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,6 +24,8 @@ About = dict[str, Any]
 
 MAX_SLOW_ROWS = 1_000_000
 """The most rows of a JSON or MATLAB file, which are read and written a cell at a time."""
+
+_MAX_MAT_BYTES = 2**31
 
 
 def check_output(path: files.FilePath, rows: int, *, overwrite: bool) -> Path:
@@ -43,10 +48,13 @@ def save_sweep(table: "pd.DataFrame", path: files.FilePath, *, overwrite: bool =
     if "scenario" not in getattr(table, "attrs", {}):
         raise InputError("This is not a sweep's table. Give one from sweep or load_sweep.")
     target = check_output(path, len(table), overwrite=overwrite)
-    about = describe(table)
+    about = json.loads(json.dumps(describe(table)))
+    typed = _typed(table, about)
+    about["checksum"] = _checksum(typed, about)
     with files.atomic(target, overwrite=overwrite) as scratch:
-        _FORMATS[_suffix(target)][0](_typed(table, about), about, scratch)
+        _FORMATS[_suffix(target)][0](typed, about, scratch)
         if _suffix(target) == ".csv":
+            files.flush(scratch)  # A full disk must stop the pair before either is replaced.
             text = json.dumps(about, indent=2) + "\n"
             files.write_text(_companion(target), text, overwrite=overwrite)
 
@@ -54,21 +62,38 @@ def save_sweep(table: "pd.DataFrame", path: files.FilePath, *, overwrite: bool =
 def load_sweep(path: files.FilePath) -> "pd.DataFrame":
     """Read a file from `save_sweep` or `hirs-opt sweep`, with its description in `attrs`."""
     import pandas as pd
-    from scipy.io.matlab import MatReadError
 
-    read = _FORMATS[_suffix(path)][1]
-    try:
-        about, columns = read(Path(path))
+    suffix = _suffix(path)
+    with files.reading(path, "a sweep"):
+        about, columns = _FORMATS[suffix][1](Path(path))
         files.check_format(path, about["format"])
         table = _typed(pd.DataFrame({name: columns[name] for name in about["types"]}), about)
         if len(table) != about["rows"]:
             raise ValueError(f"it has {len(table)} of its {about['rows']} rows")
-    except (OSError, ValueError, LookupError, TypeError, MatReadError) as error:
-        raise InputError(
-            f"Cannot read {path} as a sweep: {shown(error, 160)}. Give a file that hirs-opt wrote."
-        ) from None
+        stored = about.pop("checksum", None)  # The first release wrote none.
+        is_changed = stored is not None and stored != _checksum(table, about)
+        if is_changed and suffix not in (".csv", ".json"):
+            raise ValueError("its contents do not match its checksum")
+    if is_changed:  # In a text file, damage that leaves it well formed is like an edit.
+        name = f"{path} or {_companion(Path(path)).name}" if suffix == ".csv" else path
+        note = f"{name} was edited or damaged after it was saved: its checksum does not match."
+        warnings.warn(Message(note), stacklevel=2)
     table.attrs = {key: value for key, value in about.items() if key not in ("rows", "types")}
     return table
+
+
+def _checksum(table: "pd.DataFrame", about: About) -> int:
+    """Of the values and not the bytes, so that other line ends or indents leave it as it is."""
+    total = zlib.crc32(json.dumps(about, sort_keys=True).encode())
+    for name, kind in about["types"].items():
+        if kind == "text":
+            values, texts = table[name].factorize()
+            total = zlib.crc32(json.dumps(texts.tolist()).encode(), total)
+        else:
+            values = table[name].to_numpy()
+        canonical = np.where(np.isnan(values), np.nan, values + 0.0)  # One NaN, and one zero.
+        total = zlib.crc32(canonical.astype("<f8", copy=False).data, total)
+    return total
 
 
 def describe(table: "pd.DataFrame") -> About:
@@ -133,6 +158,9 @@ def _read_csv(path: Path) -> tuple[About, Any]:
             parse_options=arrow_csv.ParseOptions(newlines_in_values=True),
             convert_options=arrow_csv.ConvertOptions(column_types=types),
         ).to_pandas()
+    for name in _texts(about):
+        if any("\0" in text for text in table[name].unique()):
+            raise ValueError(f"its column {name} holds zeroed bytes")
     return about, table.assign(**{name: table[name].map(_unguarded) for name in _texts(about)})
 
 
@@ -141,14 +169,16 @@ def _write_parquet(table: "pd.DataFrame", about: About, path: Path) -> None:
     from pyarrow import parquet
 
     data = pa.Table.from_pandas(table, preserve_index=False)
-    parquet.write_table(data.replace_schema_metadata({"hirs-opt": json.dumps(about)}), path)
+    data = data.replace_schema_metadata({"hirs-opt": json.dumps(about)})
+    parquet.write_table(data, path, write_page_checksum=True)
 
 
 def _read_parquet(path: Path) -> tuple[About, Any]:
     from pyarrow import parquet
 
     with path.open("rb") as file:
-        data = parquet.ParquetFile(file).read()
+        data = parquet.ParquetFile(file, page_checksum_verification=True).read()
+    data.validate(full=True)
     return json.loads(data.schema.metadata[b"hirs-opt"]), data.to_pandas()
 
 
@@ -174,24 +204,17 @@ def _read_json(path: Path) -> tuple[About, Any]:
 
 
 def _write_mat(table: "pd.DataFrame", about: About, path: Path) -> None:
-    from scipy.io import savemat
-
     for name in table.columns:
         if name == "about" or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,62}", str(name)):
             raise InputError(f"A MATLAB file cannot have a column {shown(name)}. Rename it.")
-    variables = {name: table[name].to_numpy().reshape(-1, 1) for name in table.columns}
-    with path.open("wb") as file:
-        savemat(file, {**variables, "about": json.dumps(about)}, do_compression=True)
+    variables = {name: table[name].to_numpy() for name in table.columns}
+    matlab.write(path, {**variables, "about": json.dumps(about)})
 
 
 def _read_mat(path: Path) -> tuple[About, Any]:
-    from scipy.io import loadmat
-
-    with path.open("rb") as file:
-        variables = loadmat(file)
-    about = json.loads(variables["about"][0])
-    columns: dict[str, Any] = {name: np.ravel(variables[name]) for name in about["types"]}
-    return about, columns | {n: ["".join(cell) for cell in columns[n]] for n in _texts(about)}
+    variables = matlab.read(path, _MAX_MAT_BYTES)
+    about = json.loads(variables.pop("about"))
+    return about, {n: list(v) if isinstance(v, tuple) else v.ravel() for n, v in variables.items()}
 
 
 _FORMATS: dict[str, tuple[Callable[..., None], Callable[[Path], tuple[About, Any]]]] = {

@@ -1,0 +1,153 @@
+"""Read one vector of numbers, such as each element's gain, from a .csv, .npy or .mat file."""
+
+import csv
+import io
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hirs_opt.errors import InputError, shown, unknown
+from hirs_opt.io import files, matlab, units
+
+MAX_BYTES = 100_000_000
+
+_SOURCE = re.compile(r"(.+\.(?:csv|tsv|txt|dat|npy|mat))(?::(.+))?", re.IGNORECASE | re.DOTALL)
+_DECIBELS = re.compile(r"(.*?)[ _(\[]*\bdb[)\]]?|(.*)_db", re.IGNORECASE)
+_WORD = re.compile(r"(?!(?:nan|inf(?:inity)?)$)[^\W\d]", re.IGNORECASE)
+
+
+def is_source(text: str) -> bool:
+    """Whether `text` names a file for `read_vector`."""
+    return _SOURCE.fullmatch(text) is not None
+
+
+def read_vector(source: files.FilePath) -> NDArray[np.float64]:
+    """The linear values of a row or a column. `FILE:NAME` picks a variable or a heading.
+
+    In text, a value or a heading may be in dB, as a power ratio.
+    """
+    match = _SOURCE.fullmatch(str(source))
+    if match is None:
+        raise InputError(f"Cannot tell the format of {source}. Give a .csv, .npy or .mat file.")
+    path, name = match.groups()
+    suffix = Path(path).suffix.lower()
+    if suffix == ".npy":
+        found = {name or "": _npy(path)}
+    elif suffix == ".mat":
+        found = matlab.read(path, MAX_BYTES)
+    else:
+        text = files.read_text(path, MAX_BYTES)
+        with units.named(path):
+            found = _columns(text)
+    with units.named(path):
+        name = _pick(found, name, path)
+        return _vector(
+            _numbers(found[name], name) if isinstance(found[name], list) else found[name]
+        )
+
+
+def _npy(path: str) -> Any:
+    stream = io.BytesIO(files.read_bytes(path, MAX_BYTES))
+    with files.reading(path, "a NumPy array"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # A damaged header is parsed as Python.
+        array = np.lib.format.read_array(stream, allow_pickle=False)
+        if stream.read(1):
+            raise ValueError("it holds more than its header declares")
+    return array
+
+
+def _pick(found: dict[str, Any], name: str | None, path: str) -> str:
+    if name is not None:
+        spellings = {_bare(key): key for key in found} | {key: key for key in found}
+        if name not in spellings and _bare(name) not in spellings:
+            raise unknown("name", name, found)
+        return spellings.get(name) or spellings[_bare(name)]
+    # A MATLAB workspace holds scalars and text beside the vector.
+    vectors = [key for key, value in found.items() if isinstance(value, list) or _is_long(value)]
+    names = vectors or list(found)
+    if len(names) != 1:
+        listed = ", ".join(shown(key, 30) for key in names[:8])
+        raise InputError(
+            f"it holds {listed}. Pick one, as in {Path(path).name}:{_bare(names[0])}."
+            if names
+            else "it holds no numbers. Save a row or a column."
+        )
+    return names[0]
+
+
+def _is_long(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind in "iufc" and value.size > 1
+
+
+def _bare(heading: str) -> str:
+    match = _DECIBELS.fullmatch(heading)
+    return (match[1] or match[2] or heading if match else heading).lower()
+
+
+def _columns(text: str) -> dict[str, list[str]]:
+    """Each column by its heading, or each row by its label. A lone vector needs neither."""
+    lines = [line.strip() for line in text.split("\n")]
+    lines = [line for line in lines if line.strip(",; ") and line[0] not in "#%"]
+    if not lines:
+        return {}
+    sample = re.sub(r'"[^"]*"', "", "\n".join(lines[:50]))
+    delimiter = next((d for d in ";\t," if d in sample), "")
+    if delimiter == "," and len(lines) > 1 and (_WORD.match(lines[0]) and "," not in lines[0]):
+        delimiter = ";"  # One heading, over decimal commas.
+    if delimiter:
+        rows = list(csv.reader((line.rstrip(delimiter) for line in lines), delimiter=delimiter))
+    elif _WORD.match(lines[0].strip('"')) and len(lines) > 1:
+        rows = [[line.strip('"')] for line in lines]
+    else:
+        rows = [re.split(r"\s+(?![dD][bB])", line.replace('"', "")) for line in lines]
+    if all(
+        len(row) > 1 and _WORD.match(row[0]) and not _WORD.match(row[1].strip()) for row in rows
+    ):
+        return {row[0].strip(): row[1:] for row in rows}
+    if len(rows) == 1:
+        return {"": rows[0]}
+    header = [cell.strip() for cell in rows.pop(0)] if _WORD.match(rows[0][-1].strip()) else [""]
+    if len(header) == 1 == len(rows):
+        return {header[0]: rows[0]}
+    if width := next((len(row) for row in rows if len(row) != len(header)), 0):
+        raise InputError(
+            f"it has {len(rows):,} rows, and one has {width:,} cells. Give one row or one column, "
+            "with decimal points, or give each column a heading."
+        )
+    columns = {heading: [row[i] for row in rows] for i, heading in enumerate(header)}
+    if len(columns) < len(header):
+        raise InputError("two columns have the same heading. Rename one.")
+    return {h: cells for h, cells in columns.items() if h or len(header) == 1}
+
+
+def _numbers(cells: list[str], heading: str) -> NDArray[np.float64]:
+    is_decibels = _DECIBELS.fullmatch(heading) is not None
+    if re.search(r"[(\[]", heading) and not (is_decibels or "linear" in heading.lower()):
+        raise InputError(f"cannot read the unit of {shown(heading)}. Give dB, or none for linear.")
+    try:
+        values = np.array([cell.replace(",", ".") for cell in cells], dtype=float)
+    except ValueError:
+        values = np.empty(len(cells))
+        for index, cell in enumerate(cells):
+            with units.named(f"value {index + 1}"):
+                amount, unit = units.split(cell.replace(",", "."))
+                values[index] = units.ratio(f"{amount} {unit or 'dB' * is_decibels}")
+        return values
+    return 10 ** (np.minimum(values, 3000) / 10) if is_decibels else values
+
+
+def _vector(values: Any) -> NDArray[np.float64]:
+    kind = values.dtype.kind if isinstance(values, np.ndarray) else ""
+    if kind == "c":
+        raise InputError("its values are complex. Give power gains: abs(h)**2.")
+    if kind not in ("i", "u", "f") or not values.size:
+        raise InputError("it holds no plain array of numbers. Save a full row or column.")
+    if values.size != max(values.shape, default=1):
+        raise InputError(f"its shape is {values.shape}. Give one row or one column.")
+    if (bad := np.flatnonzero(~np.isfinite(values))).size:
+        raise InputError(f"value {bad[0] + 1} is {values.flat[bad[0]]}. Give a finite number.")
+    return np.asarray(values, dtype=float).ravel()
