@@ -111,7 +111,7 @@ def test_files_as_editors_save_them(tmp_path, encoding, ending):
         (b"budget = 1,500\n", "budget = 1,500.*ambiguous"),
         (b"tx_power = 15 dBm\n", "line 1.*straight quotes"),
         (b"budget = 1\nbudget = 2\n", "once"),
-        (b"format = 2\n", "Upgrade"),
+        (b"format = 3\n", "Upgrade"),
         (b"[[sites]]\n", "network file"),
         (b"x = " + b"[" * 100_000, "nested"),
         (b"\x89PNG\0\0\0", "not a text file"),

@@ -8,7 +8,7 @@ import numpy as np
 
 from hirs_opt.core.link import ROUNDING, Budget, Hops, Link, Values, capacity_of, given
 from hirs_opt.core.result import Result, Status
-from hirs_opt.core.scenario import Scenario, check_scenario
+from hirs_opt.core.scenario import Scenario, check_scenario, is_unplaced, remarks
 from hirs_opt.errors import InfeasibleError, SolverError
 from hirs_opt.io import units
 
@@ -115,6 +115,11 @@ def cautions(s: Any, snr: Values, gain_sum: Values) -> Iterator[tuple[Values, st
     yield np.abs(s.alpha_max - 10**0.7) < 1e-12, FOURTEEN_DECIBELS
 
 
+def warnings_on(s: Scenario) -> list[str]:
+    """The warnings that the keys of `s` earn, whatever the design."""
+    return [text for applies, text in remarks(s) if applies]
+
+
 def unbuildable(problem: str, reason: str) -> str:
     """The warning for an answer to P4 or P5 whose α breaks its bounds."""
     return (
@@ -141,6 +146,7 @@ def report(s: Scenario, design: Design, **known: Any) -> Result:
         "snr": snr,
         "power_drawn": design.total(design.element_power(s)),
         "power_transmitted": float(s.tx_power),
+        "position": s.position,
         "scenario": s,
     }
     known["warnings"] = (*known.get("warnings", ()), *warnings)
@@ -171,6 +177,8 @@ def certify(
             )
     if known["status"] in ("feasible", "time_limit"):
         notes.append(UNPROVEN)
+    asked = known.get("scenario", s)
+    notes += warnings_on(s if is_unplaced(asked) else asked)
     return report(s, design, **known | {"warnings": notes})
 
 
@@ -200,18 +208,21 @@ def read_design(s: Scenario, n_active: object, n_passive: object, alpha: object 
     """A user's design. Without `alpha` it takes the best one that the power limits allow."""
     check_scenario(s)
     a, p = units.count("n_active", n_active), units.count("n_passive", n_passive)
+    alpha = units.scalar(alpha)
     if alpha is None:
-        return Design(a, p, float(_limited_link(s, a).best_alpha(float(a), float(p))))
+        link = Link.of(s.model_copy(update={"amplification_power": usable_power(s, a)}))
+        return Design(a, p, float(link.best_alpha(float(a), float(p))))
     with units.named("alpha"):
         if not isinstance(alpha, list | tuple | np.ndarray):
             return Design(a, p, units.within(units.amplitude(alpha), 0, 1e30))
     return Design(a, p, units.vector("alpha", alpha, a, low=0))
 
 
-def _limited_link(s: Scenario, a: int) -> Link:
+def usable_power(s: Scenario, a: float) -> float:
+    """The watts that `a` equal elements may put out, by every limit that `s` sets."""
     power: float = s.amplification_power
     if s.shared_power is not None:
         power = max(s.shared_power - s.tx_power, 0.0)
     if s.max_element_power is not None:
         power = min(power, a * s.max_element_power)
-    return Link.of(s.model_copy(update={"amplification_power": power}))
+    return power

@@ -13,8 +13,10 @@ from typing import Any, Self
 
 import numpy as np
 
-Values = Any
-"""A float, or an array of floats."""
+from hirs_opt.core import radio
+from hirs_opt.core.radio import Values as Values
+from hirs_opt.core.radio import given as given
+from hirs_opt.errors import InputError
 
 MAX_ELEMENTS = 1e9
 
@@ -31,13 +33,6 @@ def snr_for(capacity: Values) -> Values:
     return np.expm1(capacity * np.log(2)) * (1 - 1e-12)
 
 
-def given(value: Values | None, default: Values) -> Values:
-    """An optional key's value. In an array of scenarios, NaN stands for None."""
-    if isinstance(value, np.ndarray):
-        return np.where(np.isnan(value), default, value)
-    return default if value is None else value
-
-
 def los_share(rician: Values) -> Values:
     """κ = K/(K + 1), the share of a hop's power that is in its line of sight."""
     finite = np.minimum(rician, 1e300)
@@ -46,9 +41,14 @@ def los_share(rician: Values) -> Values:
 
 def path_gains(s: Any) -> tuple[Values, Values]:
     """The mean power gains of the two hops, for one antenna."""
+    if s.bs_distance is None:
+        raise InputError(
+            "span leaves the surface's position open, and this needs it fixed. Give position, "
+            "such as the one that solve finds."
+        )
     return (
-        given(s.bs_gain, s.reference_gain * s.bs_distance**-s.bs_exponent),
-        given(s.user_gain, s.reference_gain * s.user_distance**-s.user_exponent),
+        given(s.bs_gain, radio.hop_gain(s, "bs", s.bs_distance, radio.heights_of(s, "bs"))),
+        given(s.user_gain, radio.hop_gain(s, "user", s.user_distance, radio.heights_of(s, "user"))),
     )
 
 

@@ -1,5 +1,6 @@
 """What a solve returns."""
 
+import math
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, Self
 
@@ -8,13 +9,24 @@ from numpy.typing import NDArray
 
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError
-from hirs_opt.io import files
+from hirs_opt.io import files, units
+from hirs_opt.io.text import Summarised, Summary, Table
+from hirs_opt.legible import Message
 
 Status = Literal["optimal", "feasible", "time_limit", "estimated", "infeasible"]
 
+_GOALS = {
+    "capacity": "the highest capacity",
+    "outage_capacity": "the highest outage capacity",
+    "cost": "the least cost",
+    "energy_efficiency": "the highest energy efficiency",
+    "relaxed_capacity": "the better rounding of the relaxed optimum",
+    "in_phase_amplitude": "the best phase shifts",
+}
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Result:
+class Result(Summarised):
     """A design, its figures computed again in NumPy, and how far it is proven.
 
     `docs/python.md` describes each attribute.
@@ -47,6 +59,17 @@ class Result:
     half_width: float | None = field(default=None, repr=False)
     p2_loss: float | None = field(default=None, repr=False)
     p2_loss_half_width: float | None = field(default=None, repr=False)
+    position: float | None = field(default=None, repr=False)
+    outage: float | None = field(default=None, repr=False)
+    objective_half_width: float | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", tuple(map(Message, self.warnings)))
+
+    @property
+    def data_rate(self) -> float | None:
+        """The capacity over the scenario's bandwidth, in bit/s."""
+        return self.scenario.bandwidth and self.capacity * self.scenario.bandwidth
 
     @property
     def gap(self) -> float | None:
@@ -57,7 +80,18 @@ class Result:
         """The attributes by name, with the scenario's keys under "scenario"."""
         keys = {item.name: getattr(self, item.name) for item in fields(self)}
         del keys["scenario"]
-        return {**keys, "gap": self.gap, "scenario": self.scenario.to_dict()}
+        derived = {"gap": self.gap, "data_rate": self.data_rate}
+        return {**keys, **derived, "scenario": self.scenario.to_dict()}
+
+    def _summary(self) -> Summary:
+        lines = figures(self)
+        if self.objective not in _GOALS:
+            lines["objective"] = f"{self.objective_value:.9g}"
+        if self.bound is not None:
+            lines["bound"] = f"{self.bound:.8g} (gap {self.gap:.1e})"
+        if self.method != "evaluate":
+            lines["method"] = self.method
+        return Summary(headline(self), [Table((), list(lines.items()))], warnings=self.warnings)
 
     def save(self, path: files.FilePath, *, overwrite: bool = False) -> None:
         """Write the JSON that `--json` prints."""
@@ -77,3 +111,44 @@ class Result:
             return cls(**keys)
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{path} is not a whole result file: {error}.") from None
+
+
+def headline(r: Result) -> str:
+    if r.method == "evaluate":
+        return f"The design is {r.status}"
+    return f"{r.problem.upper()}, {_GOALS.get(r.objective, 'your objective')}: {r.status}"
+
+
+def figures(r: Result) -> dict[str, str]:
+    """What there is to say of a design, a line for each label."""
+    alpha = "" if r.alpha is None else f" at α = {r.alpha:.4f}"
+    if r.alphas is not None and r.n_active and np.ptp(r.alphas) >= 5e-5:
+        alpha = f" at α = {r.alphas.min():.4f} to {r.alphas.max():.4f}"
+    lines = {"design": f"{r.n_active} active{alpha}, {r.n_passive} passive, cost {r.cost:.10g}"}
+    if r.position is not None:
+        lines["position"] = f"{r.position:.3f} m along a span of {r.scenario.span:g} m"
+    if r.outage is not None:
+        reached = f"{r.objective_value:.4f}{spread(r.objective_half_width)} bit/s/Hz"
+        lines["outage"] = f"{100 - 100 * r.outage:.10g} % of draws reach {reached}"
+    lines["capacity"] = f"{r.capacity:.6f}{spread(r.half_width)} bit/s/Hz"
+    if r.data_rate is not None:
+        lines["data rate"] = units.bit_rate(r.data_rate)
+    if r.p2_loss is not None and r.p2_loss_half_width is not None:
+        apart = abs(r.p2_loss) > r.p2_loss_half_width
+        loss = f"{r.p2_loss:.4f}{spread(r.p2_loss_half_width)} bit/s/Hz"
+        lines["P2 design"] = f"loses {loss}" if apart else f"cannot be told apart ({loss})"
+    if r.relaxed_n_active is not None:
+        counts = f"{r.relaxed_n_active:.2f} active, {r.relaxed_n_passive:.2f} passive"
+        lines["relaxed"] = f"{counts}, {r.objective_value:.6f} bit/s/Hz under LoS"
+    if r.scenario.shared_power is not None:
+        lines["P_B"] = f"{units.dbm(r.power_transmitted):.2f} dBm"
+    if r.objective == "energy_efficiency":
+        lines["efficiency"] = f"{r.objective_value:.6g} bit/s/Hz/W"
+    if r.power_drawn:
+        lines["amplifiers"] = f"{units.dbm(r.power_drawn):.2f} dBm"
+    return lines
+
+
+def spread(half_width: float | None) -> str:
+    """Rounded up, so that an interval never looks narrower than it is."""
+    return "" if half_width is None else f" ± {math.ceil(half_width * 1e4) / 1e4:.4f}"

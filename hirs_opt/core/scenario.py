@@ -1,15 +1,17 @@
 """A link in physical units: the flat vocabulary of files, flags, sweeps and tables."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator, model_validator
+from pydantic import BaseModel, ConfigDict, field_validator
 
-from hirs_opt.core import link
+from hirs_opt.core import link, radio, relations
 from hirs_opt.core.link import MAX_ELEMENTS
+from hirs_opt.core.relations import DERIVED
 from hirs_opt.errors import InputError, shown, unknown
 from hirs_opt.io import files, units
 from hirs_opt.io.units import Power
@@ -24,22 +26,30 @@ class Key:
     high: float = math.inf
     unit: str = ""
     symbol: str = ""
+    choices: tuple[str, ...] = ()
+    """The words that a key of text may hold."""
 
 
-def _goal(value: object) -> str:
-    goals = ("capacity", "energy_efficiency")
-    goal = value.strip().lower().replace("-", "_") if isinstance(value, str) else None
-    if goal not in goals:
-        raise unknown("goal", value if goal else shown(value), goals)
-    return goal
+def _choice(kind: str, *choices: str) -> Key:
+    def read(value: object) -> str:
+        for choice in choices:
+            if isinstance(value, str) and _plain(value) == _plain(choice):
+                return choice
+        raise unknown(kind, value if isinstance(value, str) else shown(value), choices)
+
+    return Key(read, choices=choices)
 
 
 def _power(symbol: str = "", low: float = 0.0) -> Key:
     return Key(Power, low, 1e12, "W", symbol)
 
 
-def _length(symbol: str) -> Key:
-    return Key(units.length, 1e-6, 1e9, "m", symbol)
+def _length(symbol: str = "", low: float = 1e-6) -> Key:
+    return Key(units.length, low, 1e9, "m", symbol)
+
+
+def _antenna() -> Key:
+    return Key(units.antenna_gain, 1e-10, 1e10)
 
 
 def _angle() -> Key:
@@ -62,7 +72,8 @@ class Scenario(BaseModel):
     """A base station, a surface, a user and a budget. Defaults are those of the paper's Section V.
 
     Values are given as in a file ("15 dBm", "10 dB", 60) and held in watts, linear ratios, metres
-    and degrees. `docs/scenario.md` describes each key.
+    and degrees. A scenario remembers which keys were given; one left out holds its default,
+    or what other keys make it. `docs/scenario.md` describes each key.
     """
 
     model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True)
@@ -101,6 +112,22 @@ class Scenario(BaseModel):
     bs_antennas: Annotated[int, _count("M", high=1e6)] = 1
     phase_bits: Annotated[int | None, _count("b", high=64)] = None
 
+    frequency: Annotated[float | None, Key(units.frequency, 1e4, 1e14, "Hz")] = None
+    bandwidth: Annotated[float | None, Key(units.frequency, 1e-3, 1e14, "Hz")] = None
+    noise_figure: Annotated[float | None, Key(units.ratio, 1, 1e12)] = None
+    amplifier_noise_figure: Annotated[float | None, Key(units.ratio, 1, 1e12)] = None
+    bs_antenna_gain: Annotated[float, _antenna()] = 1.0
+    element_gain: Annotated[float, _antenna()] = 1.0
+    user_antenna_gain: Annotated[float, _antenna()] = 1.0
+    bs_path_loss: Annotated[str | None, _choice("law", *radio.LAWS)] = None
+    user_path_loss: Annotated[str | None, _choice("law", *radio.LAWS)] = None
+    bs_height: Annotated[float, _length(low=0)] = 10.0
+    surface_height: Annotated[float, _length(low=0)] = 6.0
+    user_height: Annotated[float, _length(low=0)] = 1.5
+    span: Annotated[float | None, _length()] = None
+    surface_offset: Annotated[float, _length(low=0)] = 0.0
+    position: Annotated[float | None, _length(low=0)] = None
+
     # The keys below switch on the functions of `hirs_opt.extensions`.
     tile_size: Annotated[int | None, _count()] = None
     supply_cost: Annotated[float | None, _cost(low=0)] = None
@@ -108,57 +135,56 @@ class Scenario(BaseModel):
     passive_static_power: Annotated[Power | None, _power()] = None
     max_static_power: Annotated[Power | None, _power()] = None
     shared_power: Annotated[Power | None, _power(low=1e-30)] = None
-    maximize: Annotated[str, Key(_goal)] = "capacity"
+    maximize: Annotated[str, _choice("goal", "capacity", "energy_efficiency")] = "capacity"
     circuit_power: Annotated[Power | None, _power()] = None
     max_element_power: Annotated[Power | None, _power()] = None
     amplifier_group_size: Annotated[int | None, _count()] = None
 
     def __init__(self, /, **keys: Any) -> None:
-        for name in keys:
-            check_key(name)
-        super().__init__(**keys)
+        values = _read_keys(keys)
+        _refuse(relations.contradictions(values))
+        derived = {
+            key: _held(key, value)
+            for key, value in relations.derive(values, DEFAULTS).items()
+            if key not in values and value is not DEFAULTS[key]
+        }
+        super().__init__(**values, **derived)
+        self.__pydantic_fields_set__.difference_update(derived)
+        _refuse(joint_rules(self))
 
     @field_validator("*", mode="plain")
     @classmethod
-    def _read(cls, value: object, info: ValidationInfo) -> Any:
-        return read_value(str(info.field_name), value)
-
-    @model_validator(mode="after")
-    def _check_together(self) -> Self:
-        for broken, message in joint_rules(self):
-            if broken:
-                raise InputError(message)
-        return self
+    def _already_read(cls, value: object) -> object:
+        return value
 
     @classmethod
     def load(cls, path: files.FilePath) -> Self:
         """Read a TOML file of scenario keys."""
-        keys = files.read_toml(path)
+        keys = read_file(path)
         with units.named(str(path)):
-            if "sites" in keys or "users" in keys:
-                raise InputError("this is a network file. Use hirs-opt plan, or Network.load.")
             return cls(**keys)
 
     def save(self, path: files.FilePath, *, overwrite: bool = False) -> None:
-        """Write every key that has a value, so that the file stands without the defaults."""
-        files.write_text(path, files.to_toml(self.to_dict()), overwrite=overwrite)
+        """Write the keys that were given, and each default that no other key can replace."""
+        files.write_text(path, files.to_toml(saved_keys(self)), overwrite=overwrite)
 
     def replace(self, /, **keys: Any) -> Self:
         """A copy with `keys` changed, checked like any other scenario."""
-        return type(self)(**{**self.__dict__, **keys})
+        return type(self)(**stated(self) | keys)
 
     def to_dict(self) -> dict[str, Any]:
-        """Every key, in JSON's types. `Scenario(**s.to_dict()) == s`."""
-        return {
-            key: str(value) if isinstance(value, Power) or value == math.inf else value
-            for key, value in self.__dict__.items()
-        }
+        """Every key, in JSON's types; None if it is derived. `Scenario(**s.to_dict()) == s`."""
+        derived = {key: None for key, source in DERIVED.items() if getattr(self, source)}
+        return _plain_values(self.__dict__ | derived | stated(self))
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise InputError(f"A scenario cannot be changed. Use s.replace({name}=...) for a copy.")
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
-        """A pickle from an earlier release lacks the keys that came later."""
+        """A pickle from the first release lacks the later keys, and spells out every default."""
+        if "frequency" not in state["__dict__"]:
+            changed = {key for key, value in state["__dict__"].items() if value != DEFAULTS[key]}
+            state = state | {"__pydantic_fields_set__": changed}
         super().__setstate__(state | {"__dict__": DEFAULTS | state["__dict__"]})
 
     def __repr_args__(self) -> list[tuple[str, Any]]:
@@ -168,6 +194,26 @@ class Scenario(BaseModel):
 KEYS: dict[str, Key] = {name: field.metadata[0] for name, field in Scenario.model_fields.items()}
 DEFAULTS: dict[str, Any] = {name: field.default for name, field in Scenario.model_fields.items()}
 EXTENSION_KEYS = tuple(KEYS)[tuple(KEYS).index("tile_size") :]
+PLACEMENT_KEYS = (
+    "span",
+    "position",
+    "surface_offset",
+    "bs_height",
+    "surface_height",
+    "user_height",
+)
+"""The keys that say where the three ends of one link stand."""
+
+_UNRELATED = (
+    *("alpha_min", "alpha_max", "budget", "active_cost", "passive_cost", "bs_antennas", "maximize"),
+    *("bs_azimuth", "bs_elevation", "user_azimuth", "user_elevation"),
+)
+"""The keys with a default that no other key replaces or overrides."""
+_LISTED = (
+    *("rician_bs", "rician_user", "max_elements", "wavelength", "element_spacing"),
+    *("array_columns", "bs_gain", "direct_gain", "phase_bits"),
+)
+"""Keys that all appear, mostly as None, only where `to_dict` has spelt out every default."""
 
 
 def check_key(name: str) -> None:
@@ -181,26 +227,66 @@ def check_key(name: str) -> None:
 
 
 def _plain(symbol: str) -> str:
-    spelt = {"σ": "sigma", "β": "beta", "λ": "lambda", "²": "2", "_": None, "^": None}
+    spelt = {"σ": "sigma", "β": "beta", "λ": "lambda", "²": "2", **dict.fromkeys("_^- ")}
     return str(symbol).lower().translate(str.maketrans(spelt))
 
 
 def read_value(name: str, value: object) -> Any:
-    """The value of one key, in the unit that a scenario holds it in."""
+    """The value of one key, in the unit that a scenario holds it in. None leaves it out."""
     check_key(name)
-    key = KEYS[name]
-    absent = value is None or (isinstance(value, str) and value.strip().lower() == "none")
-    if absent and DEFAULTS[name] is None:
+    key, value = KEYS[name], units.scalar(value)
+    if (value is None or _says_none(value)) and (DEFAULTS[name] is None or name in DERIVED):
         return None
     with units.named(name):
         result = key.read(value)
-        if not isinstance(result, str):
-            units.within(result, key.low, key.high, key.unit)
-        return result
+        if isinstance(result, str) or key.low <= result <= key.high:
+            return result
+        if key.read is units.ratio and key.high < math.inf and "db" in str(value).lower():
+            units.refuse_level(value, key.low, key.high)
+        if key.read is units.frequency and 0 < result < key.low:
+            raise InputError(f'{result:g} Hz is too low. Give the unit, as in "{result:g} GHz".')
+        return units.within(result, key.low, key.high, key.unit)
 
 
-def joint_rules(s: Any) -> Iterator[tuple[Any, str]]:
-    """Each rule that spans several keys: where it is broken, and what to say.
+def _says_none(value: object) -> bool:
+    return isinstance(value, str) and value.strip().lower() == "none"
+
+
+def _read_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys that count as given, with their values."""
+    for name in keys:
+        check_key(name)
+    read = {name: read_value(name, value) for name, value in keys.items()}
+    values = {name: value for name, value in read.items() if value is not None}
+    if _says_none(keys.get("amplifier_noise")) and "amplifier_noise_figure" not in values:
+        raise InputError('amplifier_noise: none is ambiguous. For no noise write "0 W".')
+    if all(name in keys for name in _LISTED):
+        return {name: value for name, value in values.items() if _matters(name, values)}
+    return values
+
+
+def _matters(name: str, keys: Mapping[str, Any]) -> Any:
+    """Where leaving `name` out of `keys` would change its value, or lift a contradiction."""
+    return (keys[name] != DEFAULTS[name]) | radio.is_set(keys.get(DERIVED.get(name, "")))
+
+
+def _held(key: str, value: float) -> Any:
+    """A derived value, as a scenario holds it."""
+    if math.isnan(value):
+        return None
+    if KEYS[key].read is Power:
+        return Power(f"{float(value)!r} W")
+    return float(value)
+
+
+def _refuse(rules: relations.Rules) -> None:
+    for broken, message in rules:
+        if broken:
+            raise InputError(message)
+
+
+def joint_rules(s: Any) -> relations.Rules:
+    """Each rule on the values of several keys: where it is broken, and what to say.
 
     As in `Link.of`, the attributes of `s` may be arrays.
     """
@@ -214,17 +300,63 @@ def joint_rules(s: Any) -> Iterator[tuple[Any, str]]:
         "bs_antennas and direct_gain cannot be combined: with a direct link the best beam no "
         "longer points at the surface, which the model assumes. Remove one of them.",
     )
-    for hop, gain in zip(("bs", "user"), link.path_gains(s), strict=True):
-        yield (
-            (gain < 1e-30) | (gain > 1e6),
-            f"reference_gain, {hop}_distance and {hop}_exponent give a gain outside -300 dB to "
-            "60 dB. Check their units.",
-        )
+    yield from relations.geometry_rules(s)
+
+
+def stated(s: Scenario) -> dict[str, Any]:
+    """The keys that were given, even at their defaults. `Scenario(**stated(s))` is `s` exactly."""
+    return {key: v for key, v in s.__dict__.items() if key in s.model_fields_set and v is not None}
 
 
 def changed_keys(s: Scenario) -> dict[str, Any]:
-    """The keys that differ from their defaults."""
-    return {key: value for key, value in s.__dict__.items() if value != DEFAULTS[key]}
+    """The fewest keys that describe `s`: those that differ from what they would be if left out."""
+    keys = stated(s)
+    return {name: value for name, value in keys.items() if _matters(name, keys)}
+
+
+def saved_keys(s: Scenario) -> dict[str, Any]:
+    """What a file holds, in JSON's types. A default is left out where writing it would bind."""
+    keys = stated(s)
+    return _plain_values({k: v for k, v in s.__dict__.items() if k in keys or k in _UNRELATED})
+
+
+def _plain_values(keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: str(v) if isinstance(v, Power) or v == math.inf else v for k, v in keys.items()}
+
+
+def read_file(path: files.FilePath) -> dict[str, Any]:
+    """The keys that a scenario file gives."""
+    keys, version = files.read_toml_with_format(path)
+    with units.named(str(path)):
+        if "sites" in keys or "users" in keys:
+            raise InputError("this is a network file. Use hirs-opt plan, or Network.load.")
+        return without_defaults(keys) if version == 1 else keys
+
+
+def without_defaults(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """A format-1 file's `keys`, less the scenario keys that only spell out a default."""
+    return {k: v for k, v in keys.items() if k not in KEYS or read_value(k, v) != DEFAULTS[k]}
+
+
+def spread(s: Scenario, columns: Mapping[str, Any]) -> SimpleNamespace:
+    """Many scenarios at once: `s` with the arrays `columns` in place of its keys, unchecked."""
+    keys = stated(s) | dict(columns)
+    values = DEFAULTS | keys | relations.derive(keys, DEFAULTS)
+    if all(name in columns for name in _LISTED):
+        listed = (name for name in columns if DEFAULTS.get(name) is not None)
+        keys |= {name: np.where(_matters(name, keys), keys[name], np.nan) for name in listed}
+    return SimpleNamespace(**values, stated=keys)
+
+
+def remarks(s: Any) -> relations.Rules:
+    """The warnings that the keys earn whatever the design, for a scenario or a `spread`."""
+    yield from relations.idle(stated(s) if isinstance(s, Scenario) else s.stated, s)
+    yield from relations.doubts(s)
+
+
+def is_unplaced(s: Scenario) -> bool:
+    """Whether the surface's position is left to be chosen."""
+    return s.span is not None and s.position is None
 
 
 def extensions_in(s: Scenario) -> list[str]:

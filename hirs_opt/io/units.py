@@ -22,7 +22,8 @@ _QUANTITY = re.compile(
 _LONGEST = 100
 _WATTS = {"W": 1.0, "w": 1.0, "kW": 1e3, "mW": 1e-3, "µW": 1e-6, "uW": 1e-6, "nW": 1e-9}
 _WATTS |= {"kw": 1e3, "µw": 1e-6, "uw": 1e-6, "nw": 1e-9, "pW": 1e-12}
-_METRES = {"": 1.0, "m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3}
+_METRES = {"": 1.0, "m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048, "mi": 1609.344}
+_HERTZ = {"": 1.0, "hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _DEGREES = {"": 1.0, "°": 1.0, "deg": 1.0}
 
 
@@ -35,8 +36,14 @@ def named(name: str) -> Iterator[None]:
         raise InputError(f"{name}: {error}") from None
 
 
+def scalar(value: object) -> object:
+    """The content of an array of no dimensions, and anything else as it is."""
+    return value[()] if isinstance(value, np.ndarray) and not value.ndim else value
+
+
 def split(value: object, example: str = "20 or 3e4") -> tuple[float, str]:
     """The number and the unit ("" if none) of a value. Infinity passes; NaN does not."""
+    value = scalar(value)
     if isinstance(value, str):
         amount, unit = _split_text(value, example)
     elif isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
@@ -72,6 +79,14 @@ def dbm(watts: float) -> float:
     return 10 * math.log10(watts) + 30 if watts > 0 else -math.inf
 
 
+def bit_rate(rate: float) -> str:
+    """Bits per second, as engineers write them."""
+    for prefix, size in (("T", 1e12), ("G", 1e9), ("M", 1e6), ("k", 1e3)):
+        if rate >= size:
+            return f"{rate / size:.5g} {prefix}bit/s"
+    return f"{rate:.5g} bit/s"
+
+
 class Power(float):
     """A power in watts that was given with a unit, and prints as it was given."""
 
@@ -81,6 +96,8 @@ class Power(float):
         if isinstance(value, cls):
             return value
         amount, unit = split(value, '"15 dBm"')
+        if not unit:
+            raise InputError(f"a power needs a unit. {_unit_advice(amount)}")
         self = super().__new__(cls, _watts(amount, unit))
         self.text = f"{repr(amount).removesuffix('.0')} {_spelt(unit)}"
         return self
@@ -100,6 +117,15 @@ def watts(power: str) -> float:
     return float(Power(power))
 
 
+def _unit_advice(amount: float) -> str:
+    """A level in dBm is seldom written with more than one decimal, and watts are never negative."""
+    if amount < 0:
+        return f'Write "{amount:g} dBm".'
+    if amount == 0 or (amount >= 1 and round(amount, 1) == amount):
+        return f'Write "{amount:g} dBm", or "{amount:g} W" if it is watts, as from ho.watts.'
+    return f'For watts, as from ho.watts, write "{amount:.12g} W" or "{dbm(amount):.6g} dBm".'
+
+
 def _spelt(unit: str) -> str:
     return {"dbm": "dBm", "dbw": "dBW"}.get(unit.lower(), unit)
 
@@ -111,11 +137,10 @@ def _watts(amount: float, unit: str) -> float:
         return from_decibels(amount)
     if unit in _WATTS:
         return amount * _WATTS[unit]
-    if not unit:
-        raise InputError(f'a power needs a unit. Write "{amount:g} dBm" or "{amount:g} W".')
     if unit.lower().endswith("hz"):
         raise InputError(
-            f"{shown(unit)} is a density, not a power. Add 10·log10(bandwidth in Hz) and give dBm."
+            f"{shown(unit)} is a density, not a power. Give bandwidth and a noise figure, or add "
+            "10·log10(bandwidth in Hz) and give dBm."
         )
     if unit.lower() == "mw":
         raise InputError(f"{shown(unit)} could be milliwatts or megawatts. Write mW, or use W.")
@@ -135,7 +160,15 @@ def number(value: object) -> float:
 
 def length(value: object) -> float:
     """A length in metres."""
-    return _scaled(value, _METRES, "Give metres, or use m, km, cm or mm.")
+    return _scaled(value, _METRES, "Give metres, or use m, km, cm, mm, ft or mi.")
+
+
+def frequency(value: object) -> float:
+    """A frequency in hertz."""
+    amount, unit = split(value, '"28 GHz"')
+    if unit.lower() not in _HERTZ:
+        raise InputError(f"{shown(unit)} is not a unit of frequency. Use Hz, kHz, MHz, GHz or THz.")
+    return amount * _HERTZ[unit.lower()]
 
 
 def angle(value: object) -> float:
@@ -162,6 +195,16 @@ def ratio(value: object, decibel_exponent: float = 1.0) -> float:
     return amount
 
 
+def antenna_gain(value: object) -> float:
+    """A ratio that may also be written in dBi."""
+    amount, unit = split(value, '"5 dBi"')
+    if unit.lower() not in ("", "db", "dbi"):
+        raise InputError(
+            f"{shown(unit)} is not a unit of antenna gain. Use dBi, or none for linear."
+        )
+    return ratio(f"{amount!r} dB" if unit else amount)
+
+
 def amplitude(value: object) -> float:
     """An amplitude ratio α. Decibels are its power gain, 20·log10 α."""
     return ratio(value, decibel_exponent=0.5)
@@ -170,6 +213,7 @@ def amplitude(value: object) -> float:
 def rician(value: object) -> float:
     """A Rician factor: a ratio, "los" or "rayleigh"."""
     words = {"los": math.inf, "∞": math.inf, "rayleigh": 0.0}
+    value = scalar(value)
     if isinstance(value, str) and value.strip().lower() in words:
         return words[value.strip().lower()]
     return ratio(value)
@@ -182,6 +226,15 @@ def within(amount: float, low: float, high: float, unit: str = "") -> float:
             f"{amount:.12g}{unit} is out of range. Give a value from {low:g} to {high:g}{unit}."
         )
     return amount
+
+
+def refuse_level(value: object, low: float, high: float) -> None:
+    """Refuse a ratio that was written in decibels, with its limits in decibels too."""
+    level, least = split(value)[0], 10 * math.log10(low) if low else -math.inf
+    remedy = f"Give a value from {least:g} to {10 * math.log10(high):g} dB."
+    if level > 0 and -level >= least:
+        remedy = f'This is a gain: for a loss of {level:g} dB write "{-level:g} dB".'
+    raise InputError(f"{level:g} dB is out of range. {remedy}")
 
 
 def count(name: str, value: object, low: int = 0, high: float = 1e9) -> int:
@@ -205,6 +258,8 @@ def vector(name: str, value: object, size: int, low: float = 1e-12) -> NDArray[n
             values = np.asarray(None)
         if values.dtype.kind not in "iuf":
             raise InputError(f"{shown(value)} is not a list of real numbers. Give linear values.")
+        if values.shape in ((1, size), (size, 1)):  # A row or a column, as MATLAB keeps a vector.
+            values = values.ravel()
         if values.shape not in ((), (size,)):
             raise InputError(f"its shape is {values.shape}. Give {size} values, one an element.")
         if values.size:

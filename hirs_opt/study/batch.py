@@ -2,14 +2,16 @@
 
 import time
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from hirs_opt.core import design
+from hirs_opt.core import design, relations
 from hirs_opt.core.link import ROUNDING, Budget, Hops, Link, Values, capacity_of, given, snr_for
-from hirs_opt.core.scenario import joint_rules
+from hirs_opt.core.radio import is_set
+from hirs_opt.core.scenario import joint_rules, remarks, spread
 from hirs_opt.search import counts
 from hirs_opt.search.enumeration import unreachable
 from hirs_opt.study.axes import Column
@@ -18,13 +20,16 @@ from hirs_opt.study.rows import Study
 _UNCHECKED = "The enumeration route returned a design that breaks {!r}. Try another method."
 
 
-def applies(study: Study) -> bool:
-    return study.method == "enumeration" and study.problem in ("p2", "p4")
+def applies(study: Study, columns: Mapping[str, Column] = {}) -> bool:
+    """Whether every point is an enumeration at a known position."""
+    keys = study.scenario.__dict__ | dict(columns)
+    unplaced = np.any(is_set(keys["span"]) & ~is_set(keys["position"]))
+    return study.method == "enumeration" and study.problem in ("p2", "p4") and not unplaced
 
 
 def _scenarios(study: Study, columns: Mapping[str, Column]) -> SimpleNamespace:
     target = {"target_capacity": study.options.get("target_capacity")}
-    return SimpleNamespace(**{**study.scenario.__dict__, **target, **columns})
+    return spread(study.scenario, target | dict(columns))
 
 
 def _filled(size: int, text: str) -> Column:
@@ -36,7 +41,8 @@ def screen(study: Study, columns: Mapping[str, Column]) -> tuple[Column, Column]
     """Which points `Scenario` would accept, and its reason for refusing each of the others."""
     size = len(next(iter(columns.values())))
     valid, reasons = np.ones(size, dtype=bool), _filled(size, "")
-    for broken, message in joint_rules(_scenarios(study, columns)):
+    s = _scenarios(study, columns)
+    for broken, message in chain(relations.contradictions(s.stated), joint_rules(s)):
         reasons[valid & broken] = message
         valid &= np.logical_not(broken)
     return valid, reasons
@@ -87,6 +93,10 @@ def _solve(s: SimpleNamespace, problem: str, size: int) -> dict[str, Column]:
         "power_transmitted": s.tx_power,
     }
     figures["objective_value"] = figures["bound"] = figures[objective]
+    if s.bandwidth is not None:
+        figures["data_rate"] = figures["capacity"] * s.bandwidth
+    if s.position is not None:
+        figures["position"] = s.position
 
     solved = status == "optimal"
     for name, holds in _checks(s, figures):
@@ -126,7 +136,9 @@ def _warnings(s: Any, problem: str, found: Mapping[str, Values], gain_sum: Value
                 design.unbuildable(problem, f"α is {alpha:.9g}, beyond the limit of {limit:.9g}")
                 for alpha, limit in zip(found["alpha"][~holds].tolist(), limits, strict=True)
             ]
-    for applies_to, text in design.cautions(s, found["snr"], gain_sum):
-        rows = np.broadcast_to(applies_to, texts.shape)
-        texts[rows] = [f"{earlier} | {text}" if earlier else text for earlier in texts[rows]]
+    for applies_to, text in chain(design.cautions(s, found["snr"], gain_sum), remarks(s)):
+        if np.any(applies_to):
+            rows = np.broadcast_to(applies_to, texts.shape)
+            joined = {old: f"{old} | {text}" if old else text for old in set(texts[rows])}
+            texts[rows] = [joined[old] for old in texts[rows]]  # Equal texts stay one string.
     return texts

@@ -1,0 +1,173 @@
+"""How scenario keys bear on each other: which derive, contradict or override which.
+
+`stated` maps the keys that the user gave to their values, and `s` has every key as an attribute.
+Values may be arrays, with NaN for None. A rule yields where it applies, and what to say.
+"""
+
+from collections.abc import Iterator, Mapping
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from hirs_opt.core import radio
+from hirs_opt.core.radio import HOPS, given, is_set
+
+Rules = Iterator[tuple[Any, str]]
+
+DERIVED = {
+    "wavelength": "frequency",
+    "reference_gain": "frequency",
+    "receiver_noise": "noise_figure",
+    "amplifier_noise": "amplifier_noise_figure",
+    "bs_distance": "span",
+    "user_distance": "span",
+}
+"""The keys that, when left out, take their value from another key if that one is given."""
+
+_RIVALS = (
+    *(
+        (source, key, f"it sets {key}")
+        for key, source in DERIVED.items()
+        if key != "reference_gain"
+    ),
+    *((f"{hop}_path_loss", f"{hop}_gain", "each gives the gain of that hop") for hop in HOPS),
+    *(("span", f"{hop}_gain", "a measured gain does not move with the surface") for hop in HOPS),
+)
+_NEEDS = (
+    ("noise_figure", "bandwidth", '"100 MHz"'),
+    ("amplifier_noise_figure", "bandwidth", '"100 MHz"'),
+    *((f"{hop}_path_loss", "frequency", '"28 GHz"') for hop in HOPS),
+    ("position", "span", "80"),
+    ("surface_offset", "span", "80"),
+)
+
+
+def derive(stated: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """The value of each key of `DERIVED`. Distances are NaN where the position is left open."""
+    s = SimpleNamespace(**{**defaults, **stated})
+    found = {key: defaults[key] for key in DERIVED}
+
+    def follow(key: str, value: Any) -> None:
+        found[key] = np.where(is_set(getattr(s, DERIVED[key])), value, found[key])[()]
+
+    if s.frequency is not None:
+        follow("wavelength", radio.SPEED_OF_LIGHT / s.frequency)
+        follow("reference_gain", radio.free_space_gain(radio.SPEED_OF_LIGHT / s.frequency))
+    for key in ("receiver_noise", "amplifier_noise"):
+        if (figure := getattr(s, DERIVED[key])) is not None:
+            follow(key, radio.NOISE_DENSITY * given(s.bandwidth, np.nan) * figure)
+    if s.span is not None:
+        for hop in HOPS:
+            follow(f"{hop}_distance", radio.distance_at(s, hop, given(s.position, np.nan)))
+    return {key: given(stated.get(key), value) for key, value in found.items()}
+
+
+def contradictions(stated: Mapping[str, Any]) -> Rules:
+    """The keys that cannot stand together, and those that cannot stand alone."""
+    for key, other, reason in _RIVALS:
+        if key in stated and other in stated:
+            yield (
+                is_set(stated[key]) & is_set(stated[other]),
+                f"{key} contradicts {other}: {reason}. Remove one of them, or set it to none.",
+            )
+    for key, other, example in _NEEDS:
+        if key in stated:
+            # An offset of 0 says nothing, and is what unsets that key.
+            used = is_set(stated[key]) & (key != "surface_offset" or stated[key] != 0)
+            yield (
+                used & ~is_set(stated.get(other)),
+                f"{key} needs {other}. Give one, as in {other} = {example}.",
+            )
+
+
+def geometry_rules(s: Any) -> Rules:
+    """The places that a surface cannot take, and the gains that no real hop has."""
+    spanned = is_set(s.span)
+    if spanned.any():
+        yield given(s.position, 0.0) > s.span, "position is beyond span. Give one from 0 to span."
+    for hop, end in zip(HOPS, ("base station", "user"), strict=True):
+        lengths = [getattr(s, f"{hop}_distance")]
+        if spanned.any():  # A hop is at its shortest and longest with the surface at the two ends.
+            ends = (radio.distance_at(s, hop, given(s.position, x)) for x in (0.0, s.span))
+            lengths = [np.where(spanned, length, given(lengths[0], np.nan)) for length in ends]
+            yield (
+                spanned & (np.minimum(*lengths) < 1e-6),
+                f"On this span the surface meets the {end}. Give a surface_offset, or make "
+                f"surface_height differ from {hop}_height.",
+            )
+        for length in lengths:
+            gain = radio.hop_gain(s, hop, np.maximum(length, 1e-6), radio.heights_of(s, hop))
+            gain = given(getattr(s, f"{hop}_gain"), gain)
+            wild = (gain < 1e-30) | (gain > 1e6)
+            if np.any(wild):
+                yield (
+                    wild,
+                    f"{_sources(s, hop)} give a gain outside -300 to 60 dB. Check their units.",
+                )
+
+
+def _sources(s: Any, hop: radio.Hop) -> str:
+    """The keys that make a hop's gain."""
+    keys = ["reference_gain", f"{hop}_exponent"]
+    if is_set(getattr(s, f"{hop}_path_loss")).all():
+        keys = [f"{hop}_path_loss"]
+    keys += ["frequency"] * bool(is_set(s.frequency).any())
+    keys += [key for key in (f"{hop}_antenna_gain", "element_gain") if np.any(getattr(s, key) != 1)]
+    place = "span, surface_offset and the heights" if is_set(s.span).all() else f"{hop}_distance"
+    return f"{', '.join(keys)} and {place}"
+
+
+def idle(stated: Mapping[str, Any], s: Any) -> Rules:
+    """The keys that were given and change nothing."""
+    for key, where, reason in _reasons_to_idle(s):
+        if key in stated and np.any(where):
+            yield is_set(stated[key]) & where, f"{key} has no effect: {reason}."
+
+
+def _reasons_to_idle(s: Any) -> Iterator[tuple[str, Any, str]]:
+    measured = {hop: is_set(getattr(s, f"{hop}_gain")) for hop in HOPS}
+    laws = {hop: getattr(s, f"{hop}_path_loss") for hop in HOPS}
+    unraised, replaced = {}, np.True_
+    for hop in HOPS:
+        for name in ("distance", "exponent"):
+            yield f"{hop}_{name}", measured[hop], f"{hop}_gain overrides it"
+        yield f"{hop}_exponent", is_set(laws[hop]), f"{hop}_path_loss overrides it"
+        yield f"{hop}_antenna_gain", measured[hop], f"a measured {hop}_gain includes it already"
+        outdoors = is_set(laws[hop]) & (laws[hop] != "indoor-los") & (laws[hop] != "indoor-nlos")
+        unraised[hop] = ~(outdoors | is_set(s.span))
+        yield f"{hop}_height", unraised[hop], f"only span and an outdoor {hop}_path_loss use it"
+        replaced = replaced & (measured[hop] | is_set(laws[hop]))
+    both = measured["bs"] & measured["user"]
+    yield "element_gain", both, "a measured bs_gain and user_gain include it already"
+    yield "reference_gain", both, "bs_gain and user_gain override it"
+    yield "reference_gain", replaced & ~both, "a path-loss law or a gain overrides it on each hop"
+    yield "surface_height", unraised["bs"] & unraised["user"], "only span and outdoor laws use it"
+
+    each = is_set(s.rician_bs) & is_set(s.rician_user)
+    yield "rician", each, "rician_bs and rician_user override it"
+    yield "rician_direct", given(s.direct_gain, 0.0) == 0, "there is no direct_gain"
+    shared = is_set(s.shared_power)
+    yield "amplification_power", shared, "shared_power overrides it"
+    yield "tx_power", shared, "shared_power overrides it, except in evaluate and simulate"
+    unweighed = np.asarray(s.maximize == "capacity")
+    yield "circuit_power", unweighed, 'it counts only with maximize = "energy_efficiency"'
+    for key in ("active_static_power", "passive_static_power"):
+        reason = "only max_static_power, energy efficiency and your own constraints use it"
+        yield key, unweighed & ~is_set(s.max_static_power), reason
+
+
+def doubts(s: Any) -> Rules:
+    """The values that are allowed, and are probably not what was meant."""
+    for key in ("bs_gain", "user_gain", "direct_gain", "reference_gain"):
+        yield (
+            given(getattr(s, key), 0.0) > 1,
+            f'{key} is above 0 dB, so more arrives than is sent. A loss takes a minus: "-50 dB".',
+        )
+    yield (
+        given(s.bandwidth, np.inf) < 1e3,
+        'bandwidth is under 1 kHz. A bare number is hertz; for megahertz write "100 MHz".',
+    )
+    for hop in HOPS:
+        distance = given(getattr(s, f"{hop}_distance"), np.nan)
+        yield from radio.out_of_range(s, hop, distance, radio.heights_of(s, hop))
