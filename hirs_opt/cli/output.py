@@ -1,7 +1,9 @@
 """Print tables, messages and JSON. Whatever a user wrote is printed as text, never as markup."""
 
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+import warnings as python_warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from rich import box
@@ -24,6 +26,21 @@ def say(line: object = "", style: str = "") -> None:
 def warn(warnings: Iterable[str]) -> None:
     for warning in dict.fromkeys(warnings):
         say(f"Warning: {warning}", style="yellow")
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Show each of Python's warnings once, on standard error, without a line of our source."""
+    seen = set()
+
+    def show(message: object, *_: object) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            Console(stderr=True).print(_text(f"Warning: {message}", "yellow"), soft_wrap=True)
+
+    with python_warnings.catch_warnings():
+        python_warnings.showwarning = show  # type: ignore[assignment]
+        yield
 
 
 def complain(message: object) -> None:

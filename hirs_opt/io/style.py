@@ -3,16 +3,20 @@
 Nothing here changes Matplotlib's backend or leaves its settings changed.
 """
 
+import warnings
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from hirs_opt.errors import InputError
 from hirs_opt.io import files
-from hirs_opt.io.text import printable
+from hirs_opt.io.fonts import lacking
+from hirs_opt.io.fonts import lettering as lettering
+from hirs_opt.io.text import inert
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 """Okabe and Ito's colour-blind-safe palette, less the yellow that vanishes on white."""
@@ -32,7 +36,15 @@ def series(index: int) -> dict[str, Any]:
 
 def literal(text: object) -> str:
     """A user's text as a label: a dollar sign starts no formula, and control codes are spelt."""
-    return printable(text).replace("$", r"\$")
+    return inert(text).replace("$", r"\$")
+
+
+def letter(artist: Any) -> None:
+    """Give each text of finished axes, or of a figure, the fonts that its script needs."""
+    texts = [t for t in artist.findobj(Text) if lacking(t.get_text(), t.get_fontfamily())]
+    keywords = lettering(text.get_text() for text in texts)
+    for text in texts:
+        text.set(**keywords)
 
 
 def new_axes(width: float = 6.0, height: float = 4.0) -> Axes:
@@ -61,5 +73,11 @@ def save_figure(figure: Any, path: files.FilePath, *, overwrite: bool, dpi: int 
     target = check_figure_path(path, overwrite=overwrite)
     # Journals refuse Type 3 fonts, and a date would make equal figures differ.
     metadata = {"CreationDate": None} if target.suffix.lower() == ".pdf" else None
-    with mpl.rc_context({"pdf.fonttype": 42}), files.atomic(target, overwrite=overwrite) as scratch:
+    letter(figure)
+    with (
+        mpl.rc_context({"pdf.fonttype": 42}),
+        warnings.catch_warnings(),
+        files.atomic(target, overwrite=overwrite) as scratch,
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure.savefig(scratch, dpi=dpi, metadata=metadata)

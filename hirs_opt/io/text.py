@@ -7,15 +7,18 @@ from dataclasses import dataclass
 
 from hirs_opt.legible import legible
 
+_HARMLESS = "\n\xa0\u202f\u3000\u200c\u200d"  # Some scripts need these spaces and joiners.
+
 
 def printable(value: object) -> str:
     """`value` as the console can show it, with no control character left to drive a terminal."""
-    return legible(_inert(value))
+    return legible(inert(value))
 
 
-def _inert(value: object) -> str:
+def inert(value: object) -> str:
+    """`value` with its control characters spelt out."""
     text = str.__str__(value) if isinstance(value, str) else str(value)
-    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+    return "".join(c if c.isprintable() or c in _HARMLESS else ascii(c)[1:-1] for c in text)
 
 
 def _cell(value: object) -> str:
@@ -23,7 +26,7 @@ def _cell(value: object) -> str:
         return "-"
     if isinstance(value, float) and not hasattr(value, "text"):  # A Power keeps its unit.
         return "-" if value != value else f"{value:.6g}"
-    return _inert(value).replace("\n", " ")
+    return inert(value).replace("\n", " ")
 
 
 def _width(text: str) -> int:
@@ -82,7 +85,7 @@ def _element(tag: str, text: str, side: str = "left") -> str:
     if not text and tag not in ("td", "th"):
         return ""
     style = f"text-align:{side};white-space:pre-wrap"
-    return f'<{tag} style="{style}">{html.escape(_inert(text))}</{tag}>'
+    return f'<{tag} style="{style}">{html.escape(inert(text))}</{tag}>'
 
 
 @dataclass(frozen=True)

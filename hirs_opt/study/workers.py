@@ -25,10 +25,32 @@ _AHEAD = 4096
 """Points handed to a user's executor at a time: enough for a large cluster, and bounded."""
 
 
+_LOST = "The connection to the Dask scheduler was lost. Connect again, and resume the sweep."
+
+
+class _Cluster:
+    """A Dask client as an executor, which can tell a lost scheduler from a failed worker."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._executor = client, client.get_executor(pure=False)
+        self._connection = client.scheduler_comm
+
+    def is_lost(self) -> bool:
+        """Even if the client has since reconnected, its tasks are gone."""
+        return (
+            self._client.status != "running" or self._client.scheduler_comm is not self._connection
+        )
+
+    def submit(self, *task: Any) -> Future[Row]:
+        if self.is_lost():  # Dask would hold the task while it waits for the scheduler's return.
+            raise BrokenExecutor(_LOST)
+        return self._executor.submit(*task)
+
+
 def as_executor(executor: Any) -> Any:
     """A `concurrent.futures` view of `executor`."""
     if hasattr(executor, "get_executor"):
-        return executor.get_executor(pure=False)
+        return _Cluster(executor)
     if isinstance(executor, type) or not hasattr(executor, "submit"):
         raise InputError(
             f"executor is {shown(executor)}. Give a concurrent.futures executor or a Dask client."
@@ -49,16 +71,24 @@ def solve_points(
     waiting, suspects = deque(indices), deque[int]()
 
     def drain(pool: Any, queue: deque[int], ahead: int, lose: Callable[..., None]) -> None:
-        _drain(lambda i: pool.submit(_work, parcel, points.at(i)), queue, ahead, keep, lose)
+        _drain(
+            lambda i: pool.submit(_work, parcel, points.at(i)), queue, ahead, keep, lose, is_lost
+        )
+
+    def is_lost() -> bool:
+        return isinstance(executor, _Cluster) and executor.is_lost()
+
+    def fail(index: int, reason: str) -> None:
+        keep(index, failure("failed", _LOST if is_lost() else reason))
 
     def give_up(index: int, error: BaseException) -> None:
         cause = " ".join(str(error).split())[:200]
-        keep(index, failure("failed", f"The worker failed. {type(error).__name__}: {cause}"))
+        fail(index, f"The worker failed. {type(error).__name__}: {cause}")
 
     if executor is not None:
         drain(executor, waiting, _AHEAD, give_up)
         for index in waiting:
-            keep(index, failure("failed", "The executor broke before this point. Use a new one."))
+            fail(index, "The executor broke before this point. Use a new one.")
         return
 
     # A death takes down every point in flight. Run alone, only the guilty one fails again.
@@ -76,6 +106,7 @@ def _drain(
     ahead: int,
     keep: Keep,
     lose: Callable[[int, BaseException], None],
+    is_lost: Callable[[], bool],
 ) -> None:
     """Work through `queue` until it is empty or the executor breaks."""
     running: dict[Future[Row], int] = {}
@@ -89,7 +120,12 @@ def _drain(
                 except Exception as error:
                     broken = True
                     lose(index, error)
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            done = wait(running, timeout=1, return_when=FIRST_COMPLETED).done
+            if not done and is_lost():  # Dask never ends a future whose row was on its way.
+                broken = True
+                while running:
+                    lose(running.popitem()[1], BrokenExecutor())
+            for future in done:
                 index = running.pop(future)
                 try:
                     row = future.result()
