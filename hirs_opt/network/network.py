@@ -1,40 +1,51 @@
 """Candidate sites, users and one budget."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from hirs_opt.core.scenario import Scenario
-from hirs_opt.errors import InputError, shown, unknown
+from hirs_opt.errors import InputError, shown
 from hirs_opt.io import files, units
 from hirs_opt.io.units import Power
-from hirs_opt.network import entries, site_rules
-from hirs_opt.network.entries import BASE_STATION, SCENARIO_KEYS, Edge, Point, Site, Station, User
+from hirs_opt.legible import Message
+from hirs_opt.network import graphs, reading, site_rules
+from hirs_opt.network.entries import (
+    BASE_STATION,
+    SCENARIO_KEYS,
+    Edge,
+    Point,
+    Site,
+    Station,
+    User,
+    is_absent,
+)
+from hirs_opt.network.keys import OBJECTIVES, PLAIN_KEYS, read_keys
+from hirs_opt.network.reading import Table
 from hirs_opt.network.sight import Geometry, Sight
+from hirs_opt.network.survey import Survey
 from hirs_opt.network.toml_writer import to_toml
 from hirs_opt.network.visibility import Pairs
 
-OBJECTIVES = ("max-min", "min-cost", "coverage", "sum")
+if TYPE_CHECKING:
+    from hirs_opt.network.buildings import Buildings
+
+__all__ = ["OBJECTIVES", "Network"]
+
 MAX_PAIRS = 10_000_000
+MAX_BYTES = 150_000_000
 
 _TABLES = ("base_stations", "sites", "users", "links")
-_KEYS = (
-    *("objective", "target_capacity", "max_sites", "total_amplification_power"),
-    *("serve_direct", "max_users", "base_station", "max_range", "blocked", *_TABLES),
-)
-
-
-class _Read(tuple[Any, ...]):
-    """Entries that a network has read already, which a copy takes over as they are."""
+_KEYS = (*PLAIN_KEYS, "buildings", *_TABLES)
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Network:
-    """A planning problem. It takes the keys of a network file, which `docs/networks.md` lists.
+    """A planning problem. It takes the keys that `docs/networks.md` and `docs/maps.md` list.
 
-    `sites`, `users` and `links` are each a list of dicts, a DataFrame or the path of a CSV file.
+    Each table, such as `sites`, is a list of dicts, a DataFrame or the path of a file.
     Scenario keys are defaults for every site, and `budget` is shared.
     """
 
@@ -52,38 +63,45 @@ class Network:
     blocked: tuple[tuple[str, str], ...]
     links: tuple[Edge, ...] | None
     max_range: float | None
+    direct_exponent: float | None
+    crs: str | None
+    buildings: "Buildings | None"
+    building_height: float
+    candidates: dict[str, Any] | None
+    warnings: tuple[str, ...]
     pairs: Pairs
+    _tables: dict[str, Table]
+    """The entries as they were read: with no candidates, and in their own coordinates."""
 
     def __init__(self, /, **keys: Any) -> None:
         own = {key: keys.pop(key, None) for key in _KEYS}
-        scenario = Scenario(**entries.read_scenario_keys(keys, _KEYS))
-        values = {key: _read(key, own[key]) for key in _KEYS if key not in _TABLES}
-        if values["objective"] in ("min-cost", "coverage") and values["target_capacity"] is None:
-            raise InputError(
-                f"The objective {values['objective']!r} needs a target_capacity. "
-                "Give one, in bit/s/Hz."
-            )
-        found = {kind: _gather(kind, own[kind]) for kind in ("sites", "users")}
-        n_sites, n_users = map(len, found.values())
-        if n_sites * n_users > MAX_PAIRS:
-            raise InputError(
-                f"{n_sites:,} sites and {n_users:,} users make more than {MAX_PAIRS:,} "
-                "site-user pairs. Split the area, or merge users that are close together."
-            )
-        sites = _entries(found["sites"], lambda entry: entries.read_site(entry, scenario))
-        links = own["links"]
+        scenario = Scenario(**reading.read_scenario_keys(keys, _KEYS))
+        values = read_keys(own)
+        tables = _read_tables(own, values)
+        lone = Station(BASE_STATION, values["base_station"], {}, "base_station")
+        nodes = [*tables.get("base_stations", [lone]), *tables.get("sites", ()), *tables["users"]]
+        survey = Survey(nodes, values["crs"], own["buildings"], values["building_height"])
+        sites = [*survey.of_kind(Site), *survey.candidates(values["candidates"])]
+        _limit_pairs(len(sites), len(tables["users"]))
+        notes = (note for table in tables.values() for note in table.warnings)
         vars(self).update(
             values,
             scenario=scenario,
-            base_stations=_stations(values["base_station"], own["base_stations"]),
-            sites=entries.with_defaults(sites, scenario),
-            users=_entries(found["users"], entries.read_user),
-            links=None if links is None else _entries(_gather("links", links), entries.read_edge),
+            crs=survey.crs,
+            buildings=survey.buildings,
+            base_stations=survey.of_kind(Station),
+            sites=reading.with_defaults(sites, scenario),
+            users=survey.of_kind(User),
+            links=tuple(tables["links"]) if "links" in tables else None,
+            warnings=tuple(map(Message, (*notes, *survey.warnings))),
+            _tables=tables,
         )
-        site_rules.check_keys(self.sites)
-        nodes = self.base_stations, self.sites, self.users
-        sight = Sight(Geometry(scenario, *nodes, self.blocked, self.links, self.max_range))
-        vars(self)["pairs"] = Pairs(sight, self.max_users, self.serve_direct)
+        site_rules.check_keys(self.sites, self.direct_exponent)
+        geometry = Geometry(
+            *(scenario, self.base_stations, self.sites, self.users, self.blocked, self.links),
+            *(self.max_range, self.direct_exponent, self.crs, survey.frame, self.buildings),
+        )
+        vars(self)["pairs"] = Pairs(Sight(geometry), self.max_users, self.serve_direct)
         site_rules.check_existing(self.pairs)
         if self.serves_all:
             site_rules.check_room(self.pairs)
@@ -91,57 +109,66 @@ class Network:
     @classmethod
     def load(cls, path: files.FilePath, /, **changes: Any) -> Self:
         """Read a TOML file, with `changes` in place of its keys. Its tables lie beside it."""
-        keys = files.read_toml(path)
-        for kind in _TABLES:
-            if isinstance(keys.get(kind), str):
+        doubts: list[str] = []
+        keys = files.read_toml(path, doubts, MAX_BYTES)
+        for kind in (*_TABLES, "buildings"):
+            if isinstance(keys.get(kind), str) and not is_absent(keys[kind]):
                 keys[kind] = Path(path).parent / keys[kind]
         with units.named(str(path)):
             if not {*_TABLES, "base_station"} & {*keys, *changes}:
                 raise InputError("it has no sites or users. For a scenario, use hirs-opt solve.")
-            return cls(**keys | changes)
+            return cls(**_changed(keys, changes))._warned(doubts)
+
+    def _warned(self, warnings: Any) -> Self:
+        """Add `warnings` on how the network was read, which its copies keep."""
+        if new := [Message(text) for text in warnings if text not in self.warnings]:
+            users = self._tables["users"]
+            self._tables["users"] = Table(users, (*users.warnings, *new))
+            vars(self)["warnings"] = (*new, *self.warnings)
+        return self
 
     @classmethod
     def from_graph(cls, graph: Any, /, **keys: Any) -> Self:
         """The network whose links are the edges of a networkx graph.
 
-        The node "bs" is the base station. Every other has a `kind`, "site" or "user", and may have
-        the keys of such an entry. An edge may have a measured `gain` and a `rician` factor.
+        The node "bs" is a base station. Every other has a `kind`, "site", "user" or "bs", and may
+        have the keys of such an entry. An edge may have a measured `gain` and a `rician` factor.
         """
-        if not (hasattr(graph, "nodes") and hasattr(graph, "edges")):
-            raise InputError(f"{shown(graph)} is not a graph. Give a networkx.Graph.")
-        found: dict[str, Any] = {"sites": [], "users": []}
-        for name, data in graph.nodes(data=True):
-            if name == BASE_STATION:
-                found["base_station"] = data.get("position")
-            elif data.get("kind") in ("site", "user"):
-                entry = {key: value for key, value in data.items() if key != "kind"}
-                found[f"{data['kind']}s"].append(entry | {"name": name})
-            else:
-                raise InputError(f'The node {shown(name)} needs a kind: "site" or "user".')
-        found["links"] = [{**data, "from": a, "to": b} for a, b, data in graph.edges(data=True)]
-        return cls(**found | keys)
+        return cls(**_changed(graphs.keys_of_graph(graph), keys))
 
     def save(self, path: files.FilePath, *, overwrite: bool = False) -> None:
-        """Write one TOML file that holds the whole network, tables included."""
-        files.write_text(path, to_toml(self.to_dict()), overwrite=overwrite)
+        """Write one TOML file that holds the whole network, tables and buildings included."""
+        files.write_text(path, to_toml(self._given()), overwrite=overwrite)
 
     def replace(self, /, **keys: Any) -> Self:
-        """A copy with `keys` changed, checked like any other network."""
-        kept = _keys_of(vars(self), _Read)
-        if keys.keys() & {"base_station", "base_stations"}:
-            del kept["base_station"], kept["base_stations"]
-        return type(self)(**kept | keys)
+        """A copy with `keys` changed, checked like any other network.
+
+        New `sites` take the place of all the old ones, those from `candidates` included.
+        """
+        kept = _plain_keys(vars(self)) | self._tables | {"buildings": self.buildings}
+        if "sites" in keys:
+            kept["candidates"] = None
+        return type(self)(**_changed(kept, keys))
 
     def to_dict(self) -> dict[str, Any]:
-        """Every key, in JSON's types. `Network(**n.to_dict())` is the same network."""
-        return _keys_of(vars(self), _rows)
+        """Every key, in JSON's types. `Network(**n.to_dict())` is the same network.
+
+        It needs no file, and `sites` lists those from `candidates` too.
+        """
+        return _all_keys(vars(self)) | {"candidates": None}
+
+    def _given(self) -> dict[str, Any]:
+        """As `to_dict`, but with the rule for `candidates` in place of its sites."""
+        listed = self.sites[: len(self._tables.get("sites", ()))]
+        return _all_keys(vars(self) | {"sites": listed})
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"keys": self.to_dict()}
+        return {"keys": self._given(), "warnings": self.warnings}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The first release pickled the attributes, and later ones pickle the keys."""
-        Network.__init__(self, **state.get("keys") or _keys_of(state, _rows))
+        Network.__init__(self, **state.get("keys") or _all_keys(state))
+        self._warned(state.get("warnings", ()))
 
     @property
     def budget(self) -> float:
@@ -162,29 +189,7 @@ class Network:
     @cached_property
     def graph(self) -> Any:
         """The visibility graph, frozen, in the form that `from_graph` reads."""
-        import networkx as nx
-
-        graph = nx.Graph()
-        for station in self.base_stations:
-            graph.add_node(station.name, position=None)
-        for kind, nodes in (("bs", self.base_stations), ("site", self.sites), ("user", self.users)):
-            for node in nodes:
-                data = node.to_dict()
-                graph.add_node(data.pop("name"), kind=kind, **data)
-        pairs = self.pairs
-        for i, (site, s) in enumerate(zip(self.sites, pairs.scenarios, strict=True)):
-            if pairs.count[i]:
-                rician = s.rician if s.rician_bs is None else s.rician_bs
-                feed = self.base_stations[pairs.station[i]].name
-                graph.add_edge(feed, site.name, gain=s.bs_gain, rician=rician)
-        for pair, (i, j) in enumerate(zip(pairs.site, pairs.user, strict=True)):
-            hop = pairs.hop(pair)
-            ends = self.sites[i].name, self.users[j].name
-            graph.add_edge(*ends, gain=hop["user_gain"], rician=hop["rician_user"])
-        for edge in self.links or ():
-            if {graph.nodes[end]["kind"] for end in edge.ends} == {"bs", "user"}:
-                graph.add_edge(*edge.ends, gain=edge.gain, rician=edge.rician)
-        return nx.freeze(graph)
+        return graphs.to_graph(self.pairs)
 
     def __repr__(self) -> str:
         return (
@@ -193,73 +198,49 @@ class Network:
         )
 
 
-def _keys_of(attributes: Mapping[str, Any], table: Callable[[Any], Any]) -> dict[str, Any]:
-    """The keys that give a network with these attributes. `table` converts each one's entries."""
+def _read_tables(own: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Table]:
+    """The tables that are given. Users must be, and so must sites unless there are candidates."""
+    needed = ("users",) if values["candidates"] else ("sites", "users")
+    found = {
+        kind: reading.gather(kind, own[kind], values["crs"])
+        for kind in _TABLES
+        if kind in needed or not is_absent(own[kind])
+    }
+    if "base_stations" in found and values["base_station"] is not None:
+        raise InputError("base_station and base_stations are both given. Keep one.")
+    _limit_pairs(len(found.get("sites", ())), len(found["users"]))
+    return {kind: reading.read_all(kind, table, values["crs"]) for kind, table in found.items()}
+
+
+def _limit_pairs(n_sites: int, n_users: int) -> None:
+    if n_sites * n_users > MAX_PAIRS:
+        raise InputError(
+            f"{n_sites:,} sites and {n_users:,} users make more than {MAX_PAIRS:,} "
+            "site-user pairs. Split the area, or merge users that are close together."
+        )
+
+
+def _changed(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`keys` with `changes`, in which either way to give base stations replaces the other."""
+    stations = dict.fromkeys(("base_station", "base_stations"))
+    moved = any(changes.get(key) is not None for key in stations)
+    return {**keys, **(stations if moved else {}), **changes}
+
+
+def _plain_keys(attributes: Mapping[str, Any]) -> dict[str, Any]:
     scenario = attributes["scenario"].to_dict()
     keys = {key: scenario[key] for key in SCENARIO_KEYS}
-    for key in _KEYS:
+    for key in PLAIN_KEYS:
         value = attributes.get(key)
-        if key == "base_stations" and value and value[0].origin == "base_station":
-            value = None
-        if key in _TABLES and value is not None:
-            value = table(value)
         keys[key] = str(value) if isinstance(value, Power) else value
     return keys
 
 
-def _rows(table: Any) -> list[dict[str, Any]]:
-    return [entry.to_dict() for entry in table]
-
-
-def _gather(kind: str, source: Any) -> Any:
-    return source if isinstance(source, _Read) else entries.gather(kind, source)
-
-
-def _entries(found: Any, read: Callable[[entries.Entry], Any]) -> tuple[Any, ...]:
-    return tuple(found if isinstance(found, _Read) else map(read, found))
-
-
-def _stations(position: Point | None, source: Any) -> tuple[Station, ...]:
-    if source is None:
-        return (Station(BASE_STATION, position, {}, "base_station"),)
-    if position is not None:
-        raise InputError("base_station and base_stations are both given. Keep one.")
-    return _entries(_gather("base_stations", source), entries.read_station)
-
-
-def _read(key: str, value: Any) -> Any:
-    """The value of one of the network's own keys, other than a table."""
-    if key == "objective":
-        name = "max-min" if value is None else value
-        name = name.strip().lower().replace("_", "-") if isinstance(name, str) else shown(name)
-        if name not in OBJECTIVES:
-            raise unknown("objective", name, OBJECTIVES)
-        return name
-    if key == "blocked":
-        return _read_blocked(() if value is None else value)
-    if key == "serve_direct":
-        return entries.read_switch(key, value)
-    if entries.is_absent(value):
-        return None
-    if key == "base_station":
-        return entries.read_point(key, value)
-    if key in ("max_sites", "max_users"):
-        return units.count(key, value, low=1)
-    if key == "target_capacity":
-        return units.real(key, value, high=500)
-    with units.named(key):
-        if key == "max_range":
-            return units.within(units.length(value), 0, 1e9, "m")
-        power = Power(value)
-        units.within(power, 0, 1e12, "W")
-        return power
-
-
-def _read_blocked(value: Any) -> tuple[tuple[str, str], ...]:
-    pairs = []
-    for number, ends in enumerate(value if isinstance(value, list | tuple) else [value], 1):
-        with units.named(f"blocked, entry {number}"):
-            if not (isinstance(ends, list | tuple) and len(ends) == 2):
-                raise InputError(f'{shown(ends)} is not a pair. Write [["roof", "yard"], …].')
-            pairs.append((entries.read_name(ends[0]), entries.read_name(ends[1])))
-    return tuple(pairs)
+def _all_keys(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys, in JSON's types, that give a network with these attributes."""
+    keys = _plain_keys(attributes)
+    for kind in _TABLES:
+        entries = (entry for entry in attributes.get(kind) or () if entry.origin != "base_station")
+        keys[kind] = [entry.to_dict() for entry in entries] or None
+    buildings = attributes.get("buildings")
+    return keys | {"buildings": buildings and buildings.to_dict()}

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +11,13 @@ from numpy.typing import NDArray
 from hirs_opt.core.link import given
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError, shown, unknown
-from hirs_opt.network.entries import Edge, Point, Site, Station, User
+from hirs_opt.network.entries import Edge, Node, Point, Site, Station, User
+from hirs_opt.network.geography import Frame
+from hirs_opt.network.survey import listed
 from hirs_opt.search.counts import Floats, Points
+
+if TYPE_CHECKING:
+    from hirs_opt.network.buildings import Buildings
 
 NEAR = 1e-6
 """Metres. Closer points coincide, and a boundary is this thick, so that a turned map agrees."""
@@ -45,6 +50,10 @@ class Geometry:
     blocked: Sequence[tuple[str, str]]
     edges: Sequence[Edge] | None
     max_range: float | None
+    direct_exponent: float | None
+    crs: str | None
+    frame: Frame
+    buildings: "Buildings | None"
 
 
 class View(NamedTuple):
@@ -60,13 +69,16 @@ class Sight:
 
     def __init__(self, geometry: Geometry) -> None:
         self.geometry = geometry
-        self.nodes: list[Site | User | Station] = [*geometry.sites, *geometry.users]
+        self.nodes: list[Node] = [*geometry.sites, *geometry.users]
         self.nodes += geometry.stations
         ends = np.cumsum([len(geometry.sites), len(geometry.users)])
         self.sites, self.users, self.stations = np.split(np.arange(len(self.nodes)), ends)
         size = _check_nodes(geometry)
         self.places = _points((node.position for node in self.nodes), size)
         """Each node's position in metres, or NaN."""
+        placed = ~np.isnan(self.places[:, 0])
+        self.places[placed, :2] = geometry.frame.to_metres(self.places[placed, :2], geometry.crs)
+        self._outdoors = self._settle(geometry.buildings) if geometry.buildings else self.places
         self._facing = np.full_like(self.places, np.nan)
         self._facing[self.sites] = _points((site.facing for site in geometry.sites), size)
         self._facing /= np.linalg.norm(self._facing, axis=1, keepdims=True)
@@ -83,6 +95,18 @@ class Sight:
         for a, b in edges:
             if b < len(self.sites):  # Only a chain uses this link, but a fault in it is told now.
                 self.view(np.array([a]), np.array([b]), strict=True)
+
+    def _settle(self, buildings: "Buildings") -> Floats:
+        places, holder = buildings.settle(self.places)
+        inside = np.flatnonzero(holder >= 0)
+        for i in inside.tolist():
+            node, polygon = self.nodes[i], holder[i]
+            raise InputError(
+                f"{node.origin}: {listed(node, len(inside), ('is', 'are'))} inside a building "
+                f"({buildings.footprints.origin(polygon)}, {buildings.heights[polygon]:g} m high). "
+                "Move it outside, or give it a height above the roof."
+            )
+        return places
 
     def _pair(self, ends: tuple[str, str], origin: str) -> tuple[int, int]:
         for name in ends:
@@ -117,11 +141,20 @@ class Sight:
         obstacle[np.isnan(gain)] = _NO_GAIN
         return View(np.nan_to_num(gain), rician, obstacle)
 
-    def obstacles(self, sites: Points, others: Points, *, strict: bool = False) -> Codes:
+    def obstacles(
+        self, sites: Points, others: Points, *, strict: bool = False, cut_off: Any = False
+    ) -> Codes:
         """What stands between each of `sites` (rows) and each of `others` (columns)."""
         step = max(1, 2**18 // len(others))  # Blocks that stay in the processor's cache.
         blocks = np.split(sites, range(step, len(sites), step))
-        return np.concatenate([self._obstacles(block, others, strict) for block in blocks])
+        code = np.concatenate([self._obstacles(block, others, strict) for block in blocks])
+        code[cut_off] = CUT_OFF
+        code[self._hidden(sites, others, code == CLEAR)] = _HIDDEN
+        return code
+
+    def _hidden(self, rows: Points, columns: Points, asked: NDArray[np.bool_]) -> Any:
+        buildings, places = self.geometry.buildings, self._outdoors
+        return buildings is not None and buildings.hide(places[rows], places[columns], asked)
 
     def _obstacles(self, sites: Points, others: Points, strict: bool) -> Codes:
         offsets = [axis[others] - axis[sites, None] for axis in self.places.T]
@@ -182,7 +215,18 @@ class Sight:
                 ("direct_gain", "rician_direct"), self._measured(stations, users), strict=True
             )
         )
-        unknown_gain = np.isnan(gain) & self._among(self._linked, self.stations, self.users)
+        linked = self._among(self._linked, self.stations, self.users)
+        if (exponent := self.geometry.direct_exponent) is not None:
+            distance = np.linalg.norm(self.places[users] - self.places[stations], axis=-1)
+            seen = np.isnan(gain) & (linked | (self.geometry.edges is None))
+            seen &= ~self._among(self._blocked, self.stations, self.users)
+            seen[self._hidden(self.stations, self.users, seen)] = False
+            with np.errstate(divide="ignore"):
+                law = self.geometry.scenario.reference_gain * distance**-exponent
+            fault = "has a gain above 60 dB to"
+            self._refuse(seen & (law > 1e6), stations, users, fault, "Move one of them.")
+            gain = given(gain, np.where(seen, law, 0.0))
+        unknown_gain = np.isnan(gain) & linked
         for pair in zip(users[unknown_gain], stations[unknown_gain], strict=True):
             origin = self._edges[pair].origin
             raise InputError(f"{origin}: a direct link needs a gain. Give or remove it.")
@@ -210,7 +254,7 @@ class Sight:
             )
             raise InputError(
                 f"{other.origin}: {shown(other.name)} {fault} "
-                f"site {shown(site.name)} ({site.origin}). {remedy}"
+                f"{type(site).__name__.lower()} {shown(site.name)} ({site.origin}). {remedy}"
             )
 
 
@@ -227,7 +271,7 @@ def _check_nodes(geometry: Geometry) -> int:
     """Refuse repeated names, missing positions and mixed dimensions; return the dimension."""
     origins: dict[str, str] = {}
     points: list[tuple[str, str, Point | None]] = []
-    nodes: Iterable[Site | User | Station] = (*geometry.stations, *geometry.sites, *geometry.users)
+    nodes: Iterable[Node] = (*geometry.stations, *geometry.sites, *geometry.users)
     for node in nodes:
         if node.name in origins:
             raise InputError(
@@ -241,7 +285,7 @@ def _check_nodes(geometry: Geometry) -> int:
 
     size, first = next(((len(point), origin) for origin, _, point in points if point), (2, ""))
     for origin, what, point in points:
-        if point is None and geometry.edges is None:
+        if point is None and (geometry.edges is None or geometry.buildings):
             raise InputError(f"{origin}: {what} has no position. Give its x and y coordinates.")
         if point is not None and len(point) != size:
             raise InputError(

@@ -10,8 +10,13 @@ from hirs_opt.network.entries import Site
 from hirs_opt.network.visibility import Pairs
 
 
-def check_keys(sites: Sequence[Site]) -> None:
+def check_keys(sites: Sequence[Site], direct_exponent: float | None) -> None:
     for site in sites:
+        if direct_exponent is not None and site.scenario.direct_gain is not None:
+            raise InputError(
+                f"direct_exponent and direct_gain both set the direct links of site "
+                f"{shown(site.name)}. Keep one, or give direct_gain to single users."
+            )
         if site.existing or site.n_active is not None or site.n_passive is not None:
             for fault in _contradictions(site):
                 raise _refusal(site, fault)

@@ -10,7 +10,7 @@ from hirs_opt.core.link import ROUNDING, Budget, Link, Values, given, los_share
 from hirs_opt.core.scenario import Scenario, joint_rules
 from hirs_opt.errors import InputError, shown
 from hirs_opt.io import units
-from hirs_opt.network.sight import CLEAR, CUT_OFF, OBSTACLES, Sight, View
+from hirs_opt.network.sight import CLEAR, OBSTACLES, Sight, View
 from hirs_opt.search.counts import Floats, Points
 
 NO_STATION = -1
@@ -81,8 +81,8 @@ class Pairs:
 
     def _find_pairs(self) -> None:
         sight = self.sight
-        self._obstacle = sight.obstacles(sight.sites, sight.users, strict=True)
-        self._obstacle[self.station == NO_STATION] = CUT_OFF
+        cut_off = self.station == NO_STATION
+        self._obstacle = sight.obstacles(sight.sites, sight.users, strict=True, cut_off=cut_off)
         site, user = np.nonzero(self._obstacle == CLEAR)
         gain, rician = sight.hops(site, sight.users[user], strict=True)
         self.count: Points = np.bincount(site, minlength=len(self._sites))
@@ -92,8 +92,8 @@ class Pairs:
         self.site: Points = site
         self.user: Points = user[order]
 
-        self._direct = sight.direct()
-        direct_gain, rician_direct = (part[self.station[site], self.user] for part in self._direct)
+        self.direct = sight.direct()
+        direct_gain, rician_direct = (part[self.station[site], self.user] for part in self.direct)
         usual = given(np.asarray(self.of_sites("direct_gain", site)), 0.0)
         self._keys = {
             "user_gain": gain[order],
@@ -105,7 +105,7 @@ class Pairs:
     def _serve_directly(self, allowed: bool) -> None:
         s, stations = self.sight.geometry.scenario, self.sight.geometry.stations
         power = np.array([[station.own.get("tx_power", s.tx_power)] for station in stations])
-        snr = allowed * power * given(self._direct[0], s.direct_gain or 0.0) / s.receiver_noise
+        snr = allowed * power * given(self.direct[0], s.direct_gain or 0.0) / s.receiver_noise
         self.direct_snr: Floats = snr.max(axis=0)
         """Each user's mean SNR with no site, and 0 where it may not be served so."""
         self.direct_station: Points = np.where(self.direct_snr > 0, snr.argmax(axis=0), NO_STATION)
@@ -117,7 +117,7 @@ class Pairs:
     def direct_scenario(self, user: int) -> Scenario:
         """The link of a user that is served with no site: evaluate it with no elements."""
         s, station = self.sight.geometry.scenario, self.direct_station[user]
-        gain, rician = (np.asarray(part[station, user]) for part in self._direct)
+        gain, rician = (np.asarray(part[station, user]) for part in self.direct)
         return s.replace(
             **self.sight.geometry.stations[station].own,
             direct_gain=float(given(gain, s.direct_gain or 0.0)),
