@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hirs_opt.core.scenario import KEYS, Scenario
+from hirs_opt.core.scenario import KEYS, PLACEMENT_KEYS, Scenario
 from hirs_opt.errors import InputError, shown
 from hirs_opt.io import units
 
@@ -19,6 +19,7 @@ Point = tuple[float, ...]
 FROM_GEOMETRY = (
     *("bs_distance", "user_distance", "user_gain"),
     *("bs_azimuth", "bs_elevation", "user_azimuth", "user_elevation"),
+    *PLACEMENT_KEYS,
 )
 SINGLE_SURFACE_KEYS = ("shared_power", "maximize", "circuit_power")
 SCENARIO_KEYS = tuple(key for key in KEYS if key not in FROM_GEOMETRY + SINGLE_SURFACE_KEYS)

@@ -1,17 +1,17 @@
 """Candidate sites, users and one budget."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from hirs_opt.core.scenario import Scenario
+from hirs_opt.core.scenario import Scenario, saved_keys, without_defaults
 from hirs_opt.errors import InputError, shown
 from hirs_opt.io import files, units
 from hirs_opt.io.units import Power
 from hirs_opt.legible import Message
-from hirs_opt.network import graphs, reading, site_rules
+from hirs_opt.network import graphs, reading, site_keys, site_rules
 from hirs_opt.network.entries import (
     BASE_STATION,
     SCENARIO_KEYS,
@@ -39,6 +39,7 @@ MAX_BYTES = 150_000_000
 
 _TABLES = ("base_stations", "sites", "users", "links")
 _KEYS = (*PLAIN_KEYS, "buildings", *_TABLES)
+_Spelling = Callable[[Scenario], dict[str, Any]]
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -83,17 +84,15 @@ class Network:
         survey = Survey(nodes, values["crs"], own["buildings"], values["building_height"])
         sites = [*survey.of_kind(Site), *survey.candidates(values["candidates"])]
         _limit_pairs(len(sites), len(tables["users"]))
-        notes = (note for table in tables.values() for note in table.warnings)
         vars(self).update(
             values,
             scenario=scenario,
             crs=survey.crs,
             buildings=survey.buildings,
             base_stations=survey.of_kind(Station),
-            sites=reading.with_defaults(sites, scenario),
+            sites=site_keys.with_defaults(sites, scenario),
             users=survey.of_kind(User),
             links=tuple(tables["links"]) if "links" in tables else None,
-            warnings=tuple(map(Message, (*notes, *survey.warnings))),
             _tables=tables,
         )
         site_rules.check_keys(self.sites, self.direct_exponent)
@@ -105,18 +104,22 @@ class Network:
         site_rules.check_existing(self.pairs)
         if self.serves_all:
             site_rules.check_room(self.pairs)
+        notes = [note for table in tables.values() for note in table.warnings]
+        notes += [*survey.warnings, *self.pairs.doubts()]
+        vars(self)["warnings"] = tuple(map(Message, dict.fromkeys(notes)))
 
     @classmethod
     def load(cls, path: files.FilePath, /, **changes: Any) -> Self:
         """Read a TOML file, with `changes` in place of its keys. Its tables lie beside it."""
         doubts: list[str] = []
-        keys = files.read_toml(path, doubts, MAX_BYTES)
+        keys, version = files.read_toml_with_format(path, doubts, MAX_BYTES)
         for kind in (*_TABLES, "buildings"):
             if isinstance(keys.get(kind), str) and not is_absent(keys[kind]):
                 keys[kind] = Path(path).parent / keys[kind]
         with units.named(str(path)):
             if not {*_TABLES, "base_station"} & {*keys, *changes}:
                 raise InputError("it has no sites or users. For a scenario, use hirs-opt solve.")
+            keys = without_defaults(keys) if version == 1 else keys
             return cls(**_changed(keys, changes))._warned(doubts)
 
     def _warned(self, warnings: Any) -> Self:
@@ -145,7 +148,7 @@ class Network:
 
         New `sites` take the place of all the old ones, those from `candidates` included.
         """
-        kept = _plain_keys(vars(self)) | self._tables | {"buildings": self.buildings}
+        kept = _plain_keys(vars(self), saved_keys) | self._tables | {"buildings": self.buildings}
         if "sites" in keys:
             kept["candidates"] = None
         return type(self)(**_changed(kept, keys))
@@ -155,19 +158,19 @@ class Network:
 
         It needs no file, and `sites` lists those from `candidates` too.
         """
-        return _all_keys(vars(self)) | {"candidates": None}
+        return _all_keys(vars(self), Scenario.to_dict) | {"candidates": None}
 
     def _given(self) -> dict[str, Any]:
-        """As `to_dict`, but with the rule for `candidates` in place of its sites."""
+        """As `to_dict`, with no idle defaults, and `candidates` in place of their sites."""
         listed = self.sites[: len(self._tables.get("sites", ()))]
-        return _all_keys(vars(self) | {"sites": listed})
+        return _all_keys(vars(self) | {"sites": listed}, saved_keys)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"keys": self._given(), "warnings": self.warnings}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """The first release pickled the attributes, and later ones pickle the keys."""
-        Network.__init__(self, **state.get("keys") or _all_keys(state))
+        Network.__init__(self, **state.get("keys") or _all_keys(state, saved_keys))
         self._warned(state.get("warnings", ()))
 
     @property
@@ -227,18 +230,17 @@ def _changed(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
     return {**keys, **(stations if moved else {}), **changes}
 
 
-def _plain_keys(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    scenario = attributes["scenario"].to_dict()
-    keys = {key: scenario[key] for key in SCENARIO_KEYS}
+def _plain_keys(attributes: Mapping[str, Any], spell: _Spelling) -> dict[str, Any]:
+    keys = {key: v for key, v in spell(attributes["scenario"]).items() if key in SCENARIO_KEYS}
     for key in PLAIN_KEYS:
         value = attributes.get(key)
         keys[key] = str(value) if isinstance(value, Power) else value
     return keys
 
 
-def _all_keys(attributes: Mapping[str, Any]) -> dict[str, Any]:
+def _all_keys(attributes: Mapping[str, Any], spell: _Spelling) -> dict[str, Any]:
     """The keys, in JSON's types, that give a network with these attributes."""
-    keys = _plain_keys(attributes)
+    keys = _plain_keys(attributes, spell)
     for kind in _TABLES:
         entries = (entry for entry in attributes.get(kind) or () if entry.origin != "base_station")
         keys[kind] = [entry.to_dict() for entry in entries] or None

@@ -24,6 +24,7 @@ from hirs_opt.network.entries import (
     Site,
     Station,
     User,
+    is_absent,
     present,
     read_count,
     read_name,
@@ -36,7 +37,7 @@ _FACING = tuple(f"facing_{axis}" for axis in _AXES)
 _PLACE = ("name", *_AXES, *_DEGREES[:2])
 _COLUMNS = {
     "base_stations": (*_PLACE, "tx_power", "bs_antennas"),
-    "sites": (*_PLACE, *SITE_KEYS, *_FACING, *KEYS),
+    "sites": (*_PLACE, *SITE_KEYS, *_FACING, *(key for key in KEYS if key != "position")),
     "users": (*_PLACE, "weight", "direct_gain", "rician_direct"),
     "links": ("from", "to", "gain", "rician"),
 }
@@ -191,6 +192,9 @@ def read_scenario_keys(keys: Mapping[Any, Any], others: Collection[str]) -> dict
             if "symbol" in str(error):
                 raise
             raise unknown("key", key, (*others, *SCENARIO_KEYS)) from None
+    unsaid = keys.get("amplifier_noise")
+    if unsaid is not None and is_absent(unsaid) and "amplifier_noise_figure" not in keys:
+        raise InputError('amplifier_noise: none is ambiguous. For no noise write "0 W".')
     return {key: read_value(key, value) for key, value in keys.items()}
 
 
@@ -218,19 +222,6 @@ def read_candidate(keys: Mapping[str, Any]) -> Site:
     return replace(
         read_site(Entry("a site's keys", {"name": "wall"} | own), None), origin="candidates"
     )
-
-
-def with_defaults(sites: Sequence[Site], defaults: Scenario) -> tuple[Site, ...]:
-    """`sites`, each with the scenario of its own keys on top of `defaults`."""
-    scenarios: dict[str, Scenario] = {}  # Thousands of sites share a few sets of keys.
-    placed = []
-    for site in sites:
-        if (own := repr(site.own)) not in scenarios:
-            budget = min(site.own.get("budget", math.inf), defaults.budget)
-            with units.named(site.origin):
-                scenarios[own] = defaults.replace(**site.own | {"budget": budget})
-        placed.append(replace(site, scenario=scenarios[own]))
-    return tuple(placed)
 
 
 def read_station(entry: Entry, crs: str | None) -> Station:

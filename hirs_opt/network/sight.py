@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hirs_opt.core import radio
 from hirs_opt.core.link import given
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError, shown, unknown
 from hirs_opt.network.entries import Edge, Node, Point, Site, Station, User
 from hirs_opt.network.geography import Frame
+from hirs_opt.network.site_keys import SiteKeys
 from hirs_opt.network.survey import listed
 from hirs_opt.search.counts import Floats, Points
 
@@ -35,6 +37,8 @@ OBSTACLES = (
 )
 """Why a hop does not exist, by its code. The first reason that applies is the one given."""
 CLEAR, CUT_OFF, _UNLINKED, _BLOCKED, _FAR, _BEHIND, _SAME, _HIDDEN, _NO_GAIN = range(len(OBSTACLES))
+
+_HEIGHTS = {"bs": "bs_height", "between": "surface_height", "user": "user_height"}
 
 Codes = NDArray[np.int8]
 
@@ -192,19 +196,44 @@ class Sight:
 
     def hops(self, sites: Points, others: Points, *, strict: bool) -> tuple[Floats, Floats]:
         """The gain and the Rician factor between each site and its other, all of one kind."""
-        hop = "bs" if len(others) and others[0] >= self.stations[0] else "user"
+        s, hop, distance, heights = self._describe(sites, others)
         gain, rician = self._measured(sites, others)
         if hop == "bs":
-            gain = given(gain, self._key("bs_gain")[sites])
-        distance = np.linalg.norm(self.places[others] - self.places[sites], axis=1)
-        exponent = self._key(f"{hop}_exponent")[sites]
-        gain = given(gain, self._key("reference_gain")[sites] * distance**-exponent)
+            gain = given(gain, s.bs_gain)
+        gain = given(gain, radio.hop_gain(s, hop, distance, heights))
         if strict:
             remedy = "Give both a position, or give the link a gain."
             self._refuse(np.isnan(gain), sites, others, "has no known gain to", remedy)
             fault = "has a gain outside -300 to 60 dB to"
             self._refuse((gain < 1e-30) | (gain > 1e6), sites, others, fault, "Check the units.")
-        return gain, given(rician, given(self._key(f"rician_{hop}"), self._key("rician"))[sites])
+        return gain, given(rician, given(s.rician_bs if hop == "bs" else s.rician_user, s.rician))
+
+    def _describe(self, sites: Points, others: Points) -> tuple[Any, radio.Hop, Floats, Any]:
+        """The arguments of `radio.hop_gain` for these hops."""
+        s = SiteKeys([site.scenario for site in self.geometry.sites], sites)
+        kind = type(self.nodes[others[0]]) if len(others) else User
+        hop: radio.Hop = "bs" if kind is Station else "user" if kind is User else "between"
+        distance = np.sqrt(sum((axis[others] - axis[sites]) ** 2 for axis in self.places.T))
+        if self.places.shape[1] == 3:
+            return s, hop, distance, (self.places[sites, 2], self.places[others, 2])
+        return s, hop, distance, (s.surface_height, getattr(s, _HEIGHTS[hop]))
+
+    def doubts(self, sites: Points, others: Points) -> list[str]:
+        """A warning for each way in which these hops stretch a path-loss law."""
+        scenarios = [site.scenario for site in self.geometry.sites]
+        laws = {law for s in scenarios for law in (s.bs_path_loss, s.user_path_loss) if law}
+        if not (laws and len(sites)):
+            return []
+        by_law = np.isnan(self._measured(sites, others)[0])
+        rules = radio.out_of_range(*self._describe(sites, others))
+        found = [text for where, text in rules if np.any(where & by_law)]
+        if self.places.shape[1] == 2 and any(not law.startswith("indoor") for law in laws):
+            heights = (getattr(scenarios[0], key) for key in _HEIGHTS.values())
+            found.append(
+                "The positions have no heights, so the path-loss law takes {:g} m for a base "
+                "station, {:g} m for a site and {:g} m for a user.".format(*heights)
+            )
+        return found
 
     def direct(self) -> tuple[Floats, Floats]:
         """The gain and Rician factor from each station (row) to each user; NaN if not given."""
@@ -221,8 +250,11 @@ class Sight:
             seen = np.isnan(gain) & (linked | (self.geometry.edges is None))
             seen &= ~self._among(self._blocked, self.stations, self.users)
             seen[self._hidden(self.stations, self.users, seen)] = False
+            s = self.geometry.scenario
             with np.errstate(divide="ignore"):
-                law = self.geometry.scenario.reference_gain * distance**-exponent
+                law = (
+                    s.reference_gain * distance**-exponent * s.bs_antenna_gain * s.user_antenna_gain
+                )
             fault = "has a gain above 60 dB to"
             self._refuse(seen & (law > 1e6), stations, users, fault, "Move one of them.")
             gain = given(gain, np.where(seen, law, 0.0))
@@ -232,9 +264,6 @@ class Sight:
             raise InputError(f"{origin}: a direct link needs a gain. Give or remove it.")
         gain[self._among(self._blocked, self.stations, self.users)] = 0.0
         return gain, rician
-
-    def _key(self, key: str) -> Floats:
-        return np.array([getattr(site.scenario, key) for site in self.geometry.sites], float)
 
     def _measured(self, a: Points, b: Points) -> tuple[Floats, Floats]:
         """The gain and the Rician factor that a link gives for each pair, and NaN elsewhere."""

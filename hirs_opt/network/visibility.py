@@ -11,6 +11,7 @@ from hirs_opt.core.scenario import Scenario, joint_rules
 from hirs_opt.errors import InputError, shown
 from hirs_opt.io import units
 from hirs_opt.network.sight import CLEAR, OBSTACLES, Sight, View
+from hirs_opt.network.site_keys import NO_LAWS, SiteKeys, compact, gather, remarks
 from hirs_opt.search.counts import Floats, Points
 
 NO_STATION = -1
@@ -27,7 +28,8 @@ class Pairs:
         self._sites, self._users = sight.geometry.sites, sight.geometry.users
         self._choose_feeds()
         self._find_pairs()
-        self.keys = _Keys(self, **{key: _compact(values) for key, values in self._keys.items()})
+        known = {key: compact(values) for key, values in self._keys.items()} | NO_LAWS
+        self.keys = SiteKeys(self.scenarios, self.site, **known)
         for broken, message in joint_rules(self.keys):
             if len(self) and np.any(broken):
                 raise InputError(f"{self.label(int(np.argmax(broken)))}: {message}")
@@ -74,7 +76,7 @@ class Pairs:
         for i in np.flatnonzero(self.station != NO_STATION).tolist():
             s, own = self.scenarios[i], self._sites[i].own
             keys = {k: v for k, v in stations[best[i]].own.items() if k not in own}
-            keys["bs_gain"] = float(self.feed.gain[i])
+            keys |= {"bs_gain": float(self.feed.gain[i]), "bs_path_loss": None}
             if self.feed.rician[i] != given(s.rician_bs, s.rician):
                 keys["rician_bs"] = float(self.feed.rician[i])
             self.scenarios[i] = s.model_copy(update=keys)
@@ -129,7 +131,7 @@ class Pairs:
 
     def of_sites(self, key: str, sites: Any = slice(None)) -> Values:
         """A scenario key at each of `sites`, or one number where all agree. NaN means None."""
-        return _of_sites(self.scenarios, key, sites)
+        return gather(self.scenarios, key, sites)
 
     def find(self, site: int, user: int) -> int | None:
         first = self.first[site]
@@ -141,7 +143,16 @@ class Pairs:
         return {key: float(values[pair]) for key, values in self._keys.items()}
 
     def scenario(self, pair: int) -> Scenario:
-        return self.scenarios[self.site[pair]].model_copy(update=self.hop(pair))
+        return self.scenarios[self.site[pair]].model_copy(update=self.hop(pair) | NO_LAWS)
+
+    def doubts(self) -> list[str]:
+        """Warnings on the keys, and on the path-loss laws that these pairs stretch."""
+        sight, used = self.sight, np.flatnonzero(self.count)
+        return [
+            *remarks(self._sites, bool((self.direct[0] > 0).any())),
+            *sight.doubts(used, sight.stations[self.station[used]]),
+            *sight.doubts(self.site, sight.users[self.user]),
+        ]
 
     def label(self, pair: int) -> str:
         site, user = self._sites[self.site[pair]], self._users[self.user[pair]]
@@ -171,28 +182,3 @@ class Pairs:
             )
             for user in np.flatnonzero(obstacles.all(axis=0) & (self.direct_snr == 0))
         }
-
-
-class _Keys:
-    """The scenario keys of every pair, as arrays. A site's key is gathered when first read."""
-
-    def __init__(self, pairs: Pairs, **of_pairs: Values) -> None:
-        vars(self).update(of_pairs, _scenarios=pairs.scenarios, _site=pairs.site)
-
-    def __getattr__(self, key: str) -> Values:
-        if key.startswith("_"):
-            raise AttributeError(key)
-        setattr(self, key, _of_sites(self._scenarios, key, self._site))
-        return getattr(self, key)
-
-
-def _of_sites(scenarios: list[Scenario], key: str, sites: Any) -> Values:
-    found = [getattr(s, key) for s in scenarios]
-    values = _compact(np.array(found, dtype=float))
-    return values[sites] if values.ndim else values
-
-
-def _compact(values: Values) -> Values:
-    """One number in place of many equal ones, which saves most of the memory and arithmetic."""
-    same = len(values) and (np.isnan(values).all() or (values == values[0]).all())
-    return np.asarray(values[0]) if same else values

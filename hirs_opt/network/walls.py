@@ -17,7 +17,7 @@ _GRAZE = 1e-6
 """Metres. A hop is clear if it would be when moved this far up, or to one side."""
 _STEP = 1e-4
 """Metres. A step ends this far into the next cell, so a wall is filed twice as far around."""
-_CELL = 10.0
+_CELL = 20.0
 """Metres, unless the walls are longer than that or the cells would be too many."""
 _MOST_CELLS = 4_000_000
 _HOPS_AT_ONCE = 2**14
