@@ -4,6 +4,8 @@
 quickly. Each message back is a dict that updates the answer so far, and the last has a "status".
 """
 
+import functools
+import math
 import os
 import pickle
 import signal
@@ -37,21 +39,75 @@ def highs(
         raise ValueError("it refuses the model's numbers")
     if start:
         engine.setSolution(len(start), list(start), list(start.values()))
-    engine.cbMipImprovingSolution += lambda event: report(
-        {"values": event.data_out.mip_solution.tolist(), "bound": event.data_out.mip_dual_bound}
-    )
+
+    def improved(event: Any) -> None:
+        # While HiGHS completes a start, its bound is for the model with that start fixed.
+        bound = math.inf if start else event.data_out.mip_dual_bound
+        report({"values": list(map(float, event.data_out.mip_solution)), "bound": bound})
+
+    engine.cbMipImprovingSolution += improved
     engine.run()
 
     info, solution = engine.getInfo(), engine.getSolution()
     answer: Answer = {"status": engine.getModelStatus().name}
     if info.primal_solution_status == highspy.kSolutionStatusFeasible:
         answer["values"] = solution.col_value
-    if any(problem["integrality"]):
+    if any(problem["integrality"]) and info.valid:
         answer["bound"] = info.mip_dual_bound
     elif answer["status"] == "kOptimal":
         answer["bound"] = info.objective_function_value
         answer |= {"duals": solution.row_dual, "reduced_costs": solution.col_dual}
     return answer
+
+
+@functools.cache
+def _next_scip() -> Any:
+    import pyscipopt
+
+    return pyscipopt.Model()
+
+
+def scip(
+    report: Report, seconds: float, *, path: str, start: dict[int, float], settings: dict[str, Any]
+) -> Answer:
+    """Solve an `.nl` file whose variables are named x0, x1 and so on."""
+    import pyscipopt
+
+    report({"started": True})
+    began = time.perf_counter()
+    engine = _next_scip()
+    engine.hideOutput()
+    try:
+        engine.readProblem(path)
+    except OSError:
+        return {"status": "unreadable"}
+    named = {variable.name: variable for variable in engine.getVars()}
+    variables = [named[f"x{j}"] for j in range(len(named)) if f"x{j}" in named]
+    if start:
+        guess = engine.createSol() if len(start) == len(variables) else engine.createPartialSol()
+        for j, value in start.items():
+            engine.setSolVal(guess, variables[j], value)
+        engine.addSol(guess)
+
+    def design() -> Answer:
+        best = engine.getBestSol()
+        return {"values": [best[variable] for variable in variables]}
+
+    def bound() -> float:
+        value = engine.getDualbound()
+        return value if abs(value) < engine.infinity() else math.inf
+
+    tell = functools.lru_cache(1)(lambda value: report({"bound": value}))  # Only when it changes.
+    events = pyscipopt.SCIP_EVENTTYPE
+    if seconds < 1e9:  # It may be killed.
+        engine.attachEventHandlerCallback(lambda *_: report(design()), [events.BESTSOLFOUND])
+        # DUALBOUNDIMPROVED also fires, with a false bound, while the tree is taken down.
+        engine.attachEventHandlerCallback(lambda *_: tell(bound()), [events.LPEVENT])
+    left = max(seconds - (time.perf_counter() - began), 0)
+    engine.setParams(settings | {"limits/time": left, "misc/catchctrlc": False})
+    engine.optimizeNogil()
+    found = design() if engine.getNSols() else {}
+    return {"status": engine.getStatus(), "bound": bound(), **found}
 
 
 def _serve() -> None:
@@ -74,8 +130,11 @@ def _serve() -> None:
             report({})
 
     threading.Thread(target=pulse, daemon=True).start()
-    while sys.stdin.buffer.peek():
-        name, seconds, job = pickle.load(sys.stdin.buffer)
+    while True:
+        try:
+            name, seconds, job = pickle.load(sys.stdin.buffer)
+        except EOFError:
+            os._exit(0)
         busy.set()
         try:
             answer = globals()[name](report, seconds, **job)
@@ -83,7 +142,10 @@ def _serve() -> None:
             answer = {"status": "failed", "reason": str(error) or type(error).__name__}
         busy.clear()
         report(answer)
-    os._exit(0)
+        if name == "scip":  # This takes a tenth of a small solve, so do it while the parent works.
+            _next_scip().free()
+            _next_scip.cache_clear()
+            _next_scip()
 
 
 if __name__ == "__main__":

@@ -11,7 +11,6 @@ from typing import Any
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 
-from hirs_opt.errors import SolverError
 from hirs_opt.solvers import process
 from hirs_opt.solvers.outcome import Clock, Outcome
 from hirs_opt.solvers.scaling import sides
@@ -32,7 +31,6 @@ _STOPS: dict[str, Any] = {
     "kTimeLimit": "time_limit",
     "killed": "time_limit",
     "kInfeasible": "infeasible",
-    # `mixed_integer` confirms either by finding a design.
     "kUnbounded": "unbounded",
     "kUnboundedOrInfeasible": "unbounded",
 }
@@ -48,15 +46,10 @@ def solve(
     warm_start: bool = False,
 ) -> Outcome:
     variables, problem = _matrix(forms, relaxed)
-    if not variables:
-        return Outcome("solved", True, problem["offset"])
     start = {j: v.value for j, v in enumerate(variables) if warm_start and v.value is not None}
     settings = {**_SETTINGS, "mip_rel_gap": gap, **options}
     answer = process.run("highs", clock, problem=problem, start=start, settings=settings)
-    if answer["status"] not in _STOPS:
-        reason = answer.get("reason", f"status {answer['status'][1:]}")
-        raise SolverError(f"HiGHS failed ({reason}). Try another method.")
-    outcome = Outcome.load(_STOPS[answer["status"]], variables, answer)
+    outcome = Outcome.load("HiGHS", _STOPS, variables, answer)
     if not (relaxed and "duals" in answer):
         return outcome
     return replace(

@@ -4,10 +4,10 @@ import logging
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.common.log import LoggingIntercept
 
 from hirs_opt.errors import InputError, SolverError, shown
 from hirs_opt.solvers import highs, scip
@@ -16,6 +16,8 @@ from hirs_opt.solvers.scaling import at_one, holds, linear_form, rows_of, variab
 
 _LARGEST = 1e15
 """From this coefficient up, HiGHS loses every constraint."""
+
+_HEARD = ContextVar("heard", default=True)
 
 
 def solve(
@@ -32,8 +34,8 @@ def solve(
     """Solve `native`, whose rows are well scaled, and load the solution into its variables.
 
     `solver` is "scip", "highs", or the name or object of another Pyomo solver. `gap` is relative.
-    HiGHS alone takes `relaxed`, to solve the linear relaxation and give its duals, and
-    `warm_start`, to begin from the values that the variables hold.
+    With `warm_start`, SCIP and HiGHS begin from the values that the variables hold. With `relaxed`,
+    HiGHS solves the linear relaxation and gives its duals.
     """
     name = solver.lower() if isinstance(solver, str) else None
 
@@ -43,8 +45,10 @@ def solve(
                 return Outcome("infeasible")
             if clock.left <= 0:
                 return Outcome("time_limit")
+            if all(form.is_constant() for _, form in forms):
+                return Outcome("solved", True, float(forms[-1][1].constant))
             if name in ("scip", "scip_direct", "scip_persistent"):
-                return scip.solve(native, clock, gap, scip_nodes)
+                return scip.solve(native, clock, gap, scip_nodes, warm_start=warm_start)
             if name == "highs":
                 options = highs_options or {}
                 return highs.solve(
@@ -68,9 +72,21 @@ def solve(
         return Outcome("infeasible" if plain.stop == "unbounded" else plain.stop)
 
 
-def quiet() -> Any:
-    """Hold back Pyomo's log, where the package gives its own message."""
-    return LoggingIntercept(module="pyomo", level=logging.CRITICAL)
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Hold back what Pyomo logs in this thread, where the package gives its own message."""
+    for name, logger in list(logging.root.manager.loggerDict.items()):
+        if name.startswith("pyomo") and isinstance(logger, logging.Logger):
+            logger.addFilter(_is_heard)
+    before = _HEARD.set(False)
+    try:
+        yield
+    finally:
+        _HEARD.reset(before)
+
+
+def _is_heard(record: logging.LogRecord) -> bool:
+    return _HEARD.get()
 
 
 @contextmanager

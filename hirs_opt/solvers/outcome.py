@@ -7,12 +7,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from hirs_opt.errors import SolverError
 from hirs_opt.io import units
 
 Stop = Literal["solved", "time_limit", "node_limit", "infeasible", "unbounded"]
 
 LOCK = threading.RLock()
-"""Held around each solve, because Pyomo's solver interfaces hang under threads."""
+"""Held around each solve: it edits the model while it runs, and one process serves them all."""
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,18 @@ class Outcome:
     """Likewise for each unit that a variable rises."""
 
     @classmethod
-    def load(cls, stop: Stop, variables: Sequence[Any], answer: Mapping[str, Any]) -> "Outcome":
-        """Put the "values" of `answer` into Pyomo's `variables`, and keep its "bound"."""
+    def load(
+        cls,
+        solver: str,
+        stops: Mapping[str, Stop],
+        variables: Sequence[Any],
+        answer: dict[str, Any],
+    ) -> "Outcome":
+        """Read `answer`'s "status" by `stops`, and put its "values" into Pyomo's `variables`."""
+        stop = stops.get(answer["status"])
+        if stop is None:
+            reason = answer.get("reason", f"status {answer['status']!r}")
+            raise SolverError(f"{solver} failed ({reason}). Try another method or solver.")
         if stop in ("infeasible", "unbounded"):
             return cls(stop)
         for variable, value in zip(variables, answer.get("values", ()), strict=False):

@@ -4,20 +4,20 @@ Pyomo's `scip_direct` misreads two-sided rows that hold a constant, and hangs wh
 pipe. This route does neither.
 """
 
-import os
+import math
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
-import pyscipopt
 from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.common.modeling import unique_component_name
 from pyomo.repn.plugins.nl_writer import NLWriter
 
-from hirs_opt.errors import InputError, SolverError
+from hirs_opt.errors import InputError
+from hirs_opt.solvers import process
 from hirs_opt.solvers.outcome import Clock, Outcome
 
 _SETTINGS: dict[str, Any] = {
@@ -36,42 +36,57 @@ _MAGNIFIED = 1e5
 """One more element can be worth 1e-10 of the objective. Unmagnified, that is under the dual
 tolerance, and SCIP would leave a hundred thousand of them unbought."""
 
-_SECOND_TRY = {"lp/scaling": 2, "randomization/permutevars": True, "lp/initalgorithm": "p"}
-"""For when the LP solver gives up on its first path."""
+_IPOPT_OPTIONS = "mumps_pivot_order 0\n"
+"""The Ipopt inside SCIP would order a large matrix by METIS, which corrupts the heap."""
+
+_SECOND_TRY = {
+    "lp/scaling": 2,
+    "randomization/permutevars": True,
+    "lp/initalgorithm": "p",
+    "nlp/disable": True,
+}
+"""For when the LP solver gives up on its first path, or the NLP solver crashes."""
+
+_STOPS: dict[str, Any] = {
+    "optimal": "solved",
+    "gaplimit": "solved",
+    "timelimit": "time_limit",
+    "killed": "time_limit",
+    "totalnodelimit": "node_limit",
+    "infeasible": "infeasible",
+    "unbounded": "unbounded",
+    "inforunbd": "unbounded",
+}
 
 
-def solve(native: Any, clock: Clock, gap: float, nodes: int | None) -> Outcome:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "model.nl")
+def solve(
+    native: Any, clock: Clock, gap: float, nodes: int | None, *, warm_start: bool = False
+) -> Outcome:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        path, ipopt = Path(folder, "model.nl"), Path(folder, "ipopt.opt")
         try:
             with _magnified(native), path.open("w", newline="") as file:
                 written = NLWriter().write(native, file, linear_presolve=False, scale_model=False)
         except InfeasibleConstraintException:  # Fixed variables break a constraint.
             return Outcome("infeasible")
-        names = {f"x{index}": variable for index, variable in enumerate(written.variables)}
-        path.with_suffix(".col").write_text("".join(f"{name}\n" for name in names))
+        variables = written.variables
+        path.with_suffix(".col").write_text("".join(f"x{j}\n" for j in range(len(variables))))
+        ipopt.write_text(_IPOPT_OPTIONS)
         settings = _SETTINGS | {"limits/gap": gap, "limits/totalnodes": nodes or -1}
-        try:
-            scip = _run(path, settings, clock)
-        except SolverError:
-            scip = _run(path, settings | _SECOND_TRY, clock)
+        settings["nlpi/ipopt/optfile"] = str(ipopt)
+        start = {j: v.value for j, v in enumerate(variables) if warm_start and v.value is not None}
+        answer = process.run("scip", clock, path=str(path), start=start, settings=settings)
+        if answer["status"] == "failed":
+            start = dict(enumerate(answer.get("values", ()))) or start
+            settings |= _SECOND_TRY
+            answer = process.run("scip", clock, path=str(path), start=start, settings=settings)
 
-    status = scip.getStatus()
-    if status == "userinterrupt":
-        raise KeyboardInterrupt
-    if status == "infeasible":
-        return Outcome("infeasible")
-    if status in ("unbounded", "inforunbd"):
-        return Outcome("unbounded")
-    if status not in ("optimal", "gaplimit", "timelimit", "totalnodelimit"):
-        raise SolverError(f"SCIP stopped with status {status!r}. Try another method.")
-    found = scip.getNSols() > 0
-    for variable in scip.getVars() if found else ():
-        if variable.name in names:
-            names[variable.name].set_value(scip.getVal(variable), skip_validation=True)
-    bound = scip.getDualbound()
-    stop: Any = {"timelimit": "time_limit", "totalnodelimit": "node_limit"}.get(status, "solved")
-    return Outcome(stop, found, bound / _MAGNIFIED if abs(bound) < scip.infinity() else None)
+    if answer["status"] == "unreadable":
+        raise InputError(
+            "SCIP cannot read this model. Use only +, −, ×, /, powers, sqrt, log, exp and abs."
+        )
+    answer["bound"] = answer.get("bound", math.inf) / _MAGNIFIED
+    return Outcome.load("SCIP", _STOPS, variables, answer)
 
 
 @contextmanager
@@ -89,35 +104,4 @@ def _magnified(native: Any) -> Iterator[None]:
             epigraph.row = pyo.Constraint(expr=int(objective.sense) * (epigraph.level - goal) >= 0)
             goal = epigraph.level
         objective.set_value(_MAGNIFIED * goal)
-        yield
-
-
-def _run(path: Path, settings: dict[str, Any], clock: Clock) -> Any:
-    scip = pyscipopt.Model()
-    scip.hideOutput()
-    scip.setParams(settings | {"limits/time": clock.left})
-    with _muted():
-        try:
-            scip.readProblem(str(path))
-        except OSError:
-            raise InputError(
-                "SCIP cannot read this model. Use only +, −, ×, /, powers, sqrt, log, exp and abs."
-            ) from None
-        try:
-            scip.optimizeNogil()
-        except Exception as error:  # PySCIPOpt raises the bare base class.
-            raise SolverError(f"SCIP failed ({error}). Try another method.") from None
-    return scip
-
-
-@contextmanager
-def _muted() -> Iterator[None]:
-    """SCIP's LP solver and signal handler write to the terminal even when SCIP is told not to."""
-    with ExitStack() as undo, Path(os.devnull).open("w") as nowhere:
-        for descriptor in (1, 2):
-            with suppress(OSError):  # A process without a console has neither.
-                saved = os.dup(descriptor)
-                undo.callback(os.close, saved)
-                undo.callback(os.dup2, saved, descriptor)
-                os.dup2(nowhere.fileno(), descriptor)
         yield

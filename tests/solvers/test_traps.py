@@ -95,9 +95,8 @@ def test_a_two_sided_row_with_a_constant(solver):
 
 
 def test_a_stop_on_the_gap_is_not_optimal(monkeypatch):
-    monkeypatch.setattr(
-        scip, "solve", lambda m, clock, gap, nodes, real=scip.solve: real(m, clock, 0.5, nodes)
-    )
+    real = scip.solve
+    monkeypatch.setattr(scip, "solve", lambda m, clock, _, *a, **k: real(m, clock, 0.5, *a, **k))
     r = ho.solve(ho.Scenario(budget=30000), method="minlp")
     assert r.status == "feasible"
     assert r.capacity < r.bound - 1e-6
