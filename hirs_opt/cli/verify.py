@@ -1,6 +1,10 @@
-"""`hirs-opt verify`: the paper's claims on one scenario, or a search for counterexamples."""
+"""`hirs-opt verify`: claims on one scenario, or a search for counterexamples."""
 
+import re
+import shlex
+import sys
 import textwrap
+from contextlib import redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,22 +12,28 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hirs_opt.cli import options
-from hirs_opt.cli.output import figure, print_json, print_table, say
+from hirs_opt.cli.output import print_json, print_table, say
+from hirs_opt.cli.scripts import run_script
 from hirs_opt.core.scenario import Scenario, changed_keys
-from hirs_opt.errors import InputError, SolverError
+from hirs_opt.errors import InputError, SolverError, shown, unknown
 from hirs_opt.io import files, units
+from hirs_opt.io.text import Table
 
 if TYPE_CHECKING:
-    from hirs_opt.verification.counterexamples import Search
     from hirs_opt.verification.finding import Finding
+    from hirs_opt.verification.search import Search
 
 
 def verify(
     file: options.File = None,
     settings: options.Settings = None,
-    claims: Annotated[
+    names: Annotated[
         list[str] | None,
         typer.Option("--claim", metavar="NAME", help="Judge only this claim. May be repeated."),
+    ] = None,
+    script: Annotated[
+        Path | None,
+        typer.Option("--claims", metavar="FILE.py", help="Judge the claims that this file makes."),
     ] = None,
     n_active: Annotated[int | None, typer.Option(help="Active elements of a given design.")] = None,
     n_passive: Annotated[int | None, typer.Option(help="Its passive elements.")] = None,
@@ -33,6 +43,15 @@ def verify(
         int | None,
         typer.Option(metavar="N", help="Try each claim on N random scenarios; keys given stay."),
     ] = None,
+    spans: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--range", metavar="KEY=LOW:HIGH", help="Search a key in this range. May be repeated."
+        ),
+    ] = None,
+    fix_rest: Annotated[
+        bool, typer.Option("--fix-rest", help="Vary only the keys that have a --range.")
+    ] = False,
     seed: options.Seed = 0,
     output: Annotated[
         Path | None,
@@ -43,34 +62,83 @@ def verify(
             help="Where --search writes. [default: counterexamples]",
         ),
     ] = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Draw where one claim holds in its ranges: .png or .pdf."),
+    ] = None,
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
-    """Judge the paper's claims against the solvers and the simulator."""
+    """Judge the paper's claims, or your own, against the solvers and the simulator."""
     s = options.read_scenario(file, settings)
     design: dict[str, Any] = {"n_active": n_active, "n_passive": n_passive, "alpha": alpha}
-    common: dict[str, Any] = {"claims": claims or None, "threshold": threshold, "seed": seed}
+    claims = _read_claims(names or [], script)
+    common: dict[str, Any] = {"claims": list(claims.values()), "threshold": threshold, "seed": seed}
     if search is None:
-        if output is not None:
-            raise InputError("--output is where a search writes. Add --search N, or leave it out.")
+        given = {"--output": output, "--range": spans, "--fix-rest": fix_rest, "--plot": plot}
+        if flags := [flag for flag, value in given.items() if value]:
+            raise InputError(f"{flags[0]} is for a search. Add --search N, or leave it out.")
         _verify(s, as_json, **design, **common)
-    elif any(value is not None for value in design.values()):
+        return
+    if any(value is not None for value in design.values()):
         raise InputError("--search chooses its own designs. Leave out the counts and --alpha.")
+
+    count, folder = units.count("--search", search, 1, 1e7), output or Path("counterexamples")
+    ranges = {key: re.split("[:,]", ends) for key, ends in options.pairs("--range", spans).items()}
+    held = {*changed_keys(s)} - {*ranges} | {*options.pairs("", settings)}
+    fixed = {key: getattr(s, key) for key in held}
+    paths = _paths(folder, list(claims), overwrite=force)
+    if plot is not None:
+        _check_plot(plot, len(claims), bool(ranges), overwrite=force)
+
+    from hirs_opt.verification import find_counterexamples
+
+    whole = fix_rest and held.isdisjoint(ranges)  # A key that is given twice is refused below.
+    with redirect_stdout(sys.stderr):  # What a user's function prints must not break --json.
+        found = find_counterexamples(count, fixed=s if whole else fixed, ranges=ranges, **common)
+    if as_json:
+        records = [_search_record(each, paths[each.claim]) for each in found]
+        print_json({"searches": records, "count": count, "seed": seed})
     else:
-        fixed = {key: getattr(s, key) for key in (*changed_keys(s), *options.pairs("", settings))}
-        count, folder = units.count("--search", search, 1, 1e7), output or Path("counterexamples")
-        _search(count, folder, force, as_json, fixed=fixed, **common)
+        again = ["--claims", str(script)] if script else []
+        again += ["--threshold", str(threshold)] if threshold != 0.1 else []
+        _print_searches(found, paths, again)
+    _keep(found, paths, plot, overwrite=force)
+
+
+def _read_claims(names: list[str], script: Path | None) -> dict[str, Any]:
+    """Each claim to judge, by its name: a name of the paper's, or a `Claim` from `script`."""
+    from hirs_opt.verification import Claim
+    from hirs_opt.verification.catalogue import CHECKS
+
+    own: dict[str, Any] = {}
+    if script is not None:
+        with redirect_stdout(sys.stderr):
+            defined = run_script(script).values()
+        for value in defined:
+            group = value.values() if isinstance(value, dict) else value
+            for claim in group if isinstance(value, list | tuple | dict) else [value]:
+                if isinstance(claim, Claim) and own.setdefault(claim.name, claim) is not claim:
+                    raise InputError(f"{script} has two claims {shown(claim.name)}. Rename one.")
+        if not own:
+            raise InputError(f"{script} has no claim. Keep each in a name: mine = ho.Claim(...).")
+    known = {name: name for name in CHECKS} | own
+    for name in names:
+        if name not in known:
+            raise unknown("claim", name, [*own, *CHECKS])
+    return {name: known[name] for name in names or own or known}
 
 
 def _verify(s: Scenario, as_json: bool, **arguments: Any) -> None:
     from hirs_opt import verification
+    from hirs_opt.verification.finding import findings_table
 
-    findings = verification.verify(s, **arguments)
+    with redirect_stdout(sys.stderr):
+        findings = verification.verify(s, **arguments)
     if as_json:
         print_json({"findings": [_record(f) for f in findings], "scenario": s.to_dict()})
         return
-    rows = [(f.claim, f.verdict, *_values(f), figure(f.tolerance, ".2g")) for f in findings]
-    print_table(("Claim", "Verdict", "Closed form", "Reference", "Tolerance"), rows, left=2)
+    _show(findings_table(findings))
     for verdict in ("fails", "holds", "not applicable"):
         if chosen := [f for f in findings if f.verdict == verdict]:
             say(f"\n{verdict.capitalize()}", style="bold")
@@ -78,11 +146,8 @@ def _verify(s: Scenario, as_json: bool, **arguments: Any) -> None:
                 _paragraph(f"{finding.claim}: {finding.reason}")
 
 
-def _values(finding: "Finding") -> list[str | None]:
-    values = (finding.closed_form, finding.reference)
-    if finding.unit == "yes/no":
-        return ["yes" if value else "no" for value in values]
-    return [figure(value, ".5e" if finding.unit == "W" else ".8g") for value in values]
+def _show(table: Table) -> None:
+    print_table(table.headers, table.rows, left=table.left or 0)
 
 
 def _record(finding: "Finding | None") -> dict[str, Any] | None:
@@ -93,26 +158,40 @@ def _paragraph(text: str) -> None:
     say(textwrap.fill(text, 79, initial_indent="  ", subsequent_indent="    "))
 
 
-def _search(count: int, folder: Path, force: bool, as_json: bool, **arguments: Any) -> None:
-    from hirs_opt.verification import catalogue, counterexamples
+def _paths(folder: Path, names: list[str], *, overwrite: bool) -> dict[str, Path]:
+    """Each claim's file in `folder`. What would be refused after the search is refused now."""
+    paths: dict[str, Path] = {}
+    for name in names:
+        stem = re.sub(r"\W", "_", name)[:60]
+        while any(path.stem.lower() == stem.lower() for path in paths.values()):
+            stem += "_"
+        paths[name] = folder / f"{stem}.toml"
+        files.check_writable(paths[name] if folder.exists() else folder, overwrite=overwrite)
+    return paths
 
-    names = [check.name for check in catalogue.read_claims(arguments["claims"])]
-    arguments["claims"] = list(dict.fromkeys(names))
-    paths = {name: folder / f"{name}.toml" for name in names}
-    for path in paths.values():  # Refuse now what would be refused after the search.
-        files.check_writable(path if folder.exists() else folder, overwrite=force)
 
-    searches = counterexamples.find_counterexamples(count, **arguments)
-    paths = {found.claim: paths[found.claim] for found in searches if found.failed}
-    if as_json:
-        records = [_search_record(found, paths.get(found.claim)) for found in searches]
-        print_json({"searches": records, "count": count, "seed": arguments["seed"]})
-    else:
-        _print_searches(searches, paths, arguments["threshold"])
+def _check_plot(path: Path, claims: int, has_ranges: bool, *, overwrite: bool) -> None:
+    from hirs_opt.io import style
+
+    if claims != 1 or not has_ranges:
+        raise InputError("--plot draws one claim over its ranges. Give one --claim and a --range.")
+    style.check_figure_path(path, overwrite=overwrite)
+
+
+def _keep(
+    searches: list["Search"], paths: dict[str, Path], plot: Path | None, *, overwrite: bool
+) -> None:
+    """Write the counterexamples and the plot, and only then report any case without a verdict."""
     for found in searches:
         if found.failed:
-            _make(folder)
-            found.save(paths[found.claim], overwrite=force)
+            _make(paths[found.claim].parent)
+            found.save(paths[found.claim], overwrite=overwrite)
+    if plot is not None and searches[0].tested:
+        from hirs_opt import plots
+        from hirs_opt.io import style
+
+        ax = plots.plot_search(searches[0], ax=style.new_axes())
+        style.save_figure(ax.figure, plot, overwrite=overwrite)
     if unjudged := [(found.claim, *case) for found in searches for case in found.unjudged]:
         claim, s, error = unjudged[0]
         raise SolverError(
@@ -127,7 +206,9 @@ def _make(folder: Path) -> None:
         raise InputError(f"Cannot create {folder}: {error.strerror}. Choose another -o.") from None
 
 
-def _search_record(found: "Search", path: Path | None) -> dict[str, Any]:
+def _search_record(found: "Search", path: Path) -> dict[str, Any]:
+    from hirs_opt.verification.search import bands
+
     return {
         "claim": found.claim,
         "tested": found.tested,
@@ -135,38 +216,25 @@ def _search_record(found: "Search", path: Path | None) -> dict[str, Any]:
         "worst": _record(found.worst),
         "counterexample": found.counterexample and found.counterexample.to_dict(),
         "finding": _record(found.finding),
-        "file": path and str(path),
+        "file": str(path) if found.failed else None,
         "unjudged": [{"scenario": s.to_dict(), "error": error} for s, error in found.unjudged],
+        "ranges": [band._asdict() for band in bands(found)],
     }
 
 
-def _print_searches(searches: list["Search"], paths: dict[str, Path], threshold: float) -> None:
-    import shlex
+def _print_searches(searches: list["Search"], paths: dict[str, Path], flags: list[str]) -> None:
+    from hirs_opt.verification.search import bands_table, remarks, tally
 
-    from hirs_opt.channel.simulation import THRESHOLD
-    from hirs_opt.verification.counterexamples import written_keys
-
-    rows = [
-        (f.claim, f.tested, f.failed, f"{f.failed / f.tested:.1%}" if f.tested else None, _worst(f))
-        for f in searches
-    ]
-    print_table(("Claim", "Tested", "Failed", "Share", "Worst error"), rows)
+    _show(tally(searches))
     for found in searches:
-        if found.counterexample and found.finding:
-            keys = ", ".join(f"{k}={v}" for k, v in written_keys(found.counterexample).items())
-            flag = "" if threshold == THRESHOLD else f" --threshold {threshold}"
+        if found.failed:
             say(f"\n{found.claim}", style="bold")
-            _paragraph(f"Fails at {keys or 'the defaults'}.")
-            _paragraph(found.finding.reason)
-            path = shlex.quote(str(paths[found.claim]))
-            say(f"  hirs-opt verify {path} --claim {found.claim}{flag}")
+            if (where := bands_table(found)).rows:
+                _show(where)
+            for remark in remarks(found):
+                _paragraph(remark)
+            words = [str(paths[found.claim]), "--claim", found.claim, *flags]
+            say(f"  hirs-opt verify {shlex.join(words)}")
     if untested := [found.claim for found in searches if not found.tested]:
         say()
         _paragraph(f"No scenario drawn was fit to judge {', '.join(untested)}.")
-
-
-def _worst(found: "Search") -> str | None:
-    if found.worst is None or found.worst.error is None:
-        return None
-    error, unit = found.worst.error, found.worst.unit
-    return f"{error:.3g} {unit}" if unit == "bit/s/Hz" else f"{100 * error:.1f} %"

@@ -9,7 +9,7 @@ from hirs_opt.search import enumeration
 from hirs_opt.verification import reference
 from hirs_opt.verification.case import Case, describe
 from hirs_opt.verification.design_claims import at_full_power, full_power_alpha, within_bounds
-from hirs_opt.verification.finding import Comparison
+from hirs_opt.verification.finding import YES_NO, Comparison
 
 _COUNT_TOLERANCE = 1e-3
 """Relative. An optimum is flat, so a solver finds its place to the root of its value's accuracy."""
@@ -36,7 +36,7 @@ def lemma2_corrected(case: Case) -> Comparison:
         f"It says that active elements are {'feasible' if claimed else 'infeasible'}, and the "
         f"MINLP finds {'a' if found else 'no'} design with one."
     )
-    return Comparison(claimed, found, reason, 0, "yes/no")
+    return Comparison(claimed, found, reason, 0, YES_NO)
 
 
 def theorem1(case: Case) -> Comparison:

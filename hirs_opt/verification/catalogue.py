@@ -14,7 +14,7 @@ from hirs_opt.verification import allocation_claims as allocation
 from hirs_opt.verification import design_claims as design
 from hirs_opt.verification.case import Case
 from hirs_opt.verification.custom import Claim, check_of
-from hirs_opt.verification.finding import Check, Comparison, Condition, Finding
+from hirs_opt.verification.finding import Check, Comparison, Condition, Finding, Findings
 
 Claims = str | Claim | Iterable[str | Claim] | None
 
@@ -124,8 +124,9 @@ def verify(
         units.real("threshold", threshold),
         read_seed(seed),
     )
-    case.design()  # Refuses a bad α before any solver starts.
-    findings = []
+    if not all(check.any_keys for check in checks):
+        case.design()  # Refuses a bad α before any solver starts.
+    findings = Findings()
     with progress_bar("Verifying", len(checks)) as advance:
         for check in checks:
             try:

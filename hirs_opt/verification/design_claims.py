@@ -13,7 +13,7 @@ from hirs_opt.core.link import Hops, Link, capacity_of
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.verification import reference
 from hirs_opt.verification.case import Case, describe
-from hirs_opt.verification.finding import Comparison
+from hirs_opt.verification.finding import YES_NO, Comparison
 
 _SOME_ACTIVE = "a design with at least one active element"
 _PHASE_ELEMENTS = 256
@@ -103,7 +103,7 @@ def lemma3_corrected(case: Case) -> Comparison | str:
         found = within_bounds(s, alpha, f"With N_act = {a} full power needs")
         on_bound = any(math.isclose(alpha, b) for b in (s.alpha_min, s.alpha_max))
         reason = f"{found.reason} The statement says {'within' if claimed else 'outside'}."
-        return Comparison(claimed, found.agrees, reason, float(on_bound), "yes/no")
+        return Comparison(claimed, found.agrees, reason, float(on_bound), YES_NO)
 
     # The statement can only be wrong where α* crosses a bound, so those counts are tried too.
     edges = [int((full_power_alpha(s, 1) / bound) ** 2) for bound in (s.alpha_max, s.alpha_min)]

@@ -1,18 +1,22 @@
 """A check is a list of conditions and a comparison. Running one on a case gives a finding."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from hirs_opt.core.design import GAP
 from hirs_opt.core.scenario import Scenario, extensions_in
+from hirs_opt.io.text import Summarised, Summary, Table
+from hirs_opt.legible import Message
 from hirs_opt.verification.case import Case
 
 CAPACITY = "bit/s/Hz"
+YES_NO = "yes/no"
 
 
-@dataclass(frozen=True)
-class Finding:
+@dataclass(frozen=True, repr=False)
+class Finding(Summarised):
     """One claim's verdict on one scenario.
 
     `closed_form` is the claim's value and `reference` the solver's or simulator's, both in `unit`.
@@ -27,6 +31,10 @@ class Finding:
     tolerance: float | None = None
     unit: str = ""
 
+    def __post_init__(self) -> None:
+        for name in ("claim", "reason"):
+            object.__setattr__(self, name, Message(getattr(self, name)))
+
     @property
     def error(self) -> float | None:
         """How far apart the two values are: in bit/s/Hz for capacities, and otherwise relative."""
@@ -34,6 +42,37 @@ class Finding:
             return None
         distance = abs(self.closed_form - self.reference)
         return distance if self.unit == CAPACITY else distance / (abs(self.reference) or 1)
+
+    def _summary(self) -> Summary:
+        table = Table(_HEADERS[2:], [] if self.reference is None else [_figures(self)], left=0)
+        return Summary(f"{self.claim}: {self.verdict}", [table], [self.reason])
+
+
+class Findings(Summarised, list[Finding]):
+    """A list of findings that shows itself as one table, with the reason for each failure."""
+
+    def _summary(self) -> Summary:
+        verdicts = Counter(finding.verdict for finding in self)
+        title = ", ".join(f"{verdict}: {count}" for verdict, count in sorted(verdicts.items()))
+        told = [f for f in self if f.verdict == "fails" or len(self) == 1]
+        notes = [f"{finding.claim}: {finding.reason}" for finding in told]
+        return Summary(f"Findings ({title or 'none'})", [findings_table(self)], notes)
+
+
+_HEADERS = ("Claim", "Verdict", "Closed form", "Reference", "Tolerance")
+
+
+def findings_table(findings: Iterable[Finding]) -> Table:
+    return Table(_HEADERS, [(f.claim, f.verdict, *_figures(f)) for f in findings], left=2)
+
+
+def _figures(finding: Finding) -> list[str | None]:
+    values = (finding.closed_form, finding.reference)
+    if finding.unit == YES_NO:
+        return [*("yes" if value else "no" for value in values), None]
+    form = ".5e" if finding.unit == "W" else ".8g"
+    forms = zip((*values, finding.tolerance), (form, form, ".2g"), strict=True)
+    return [None if value is None else format(value, form) for value, form in forms]
 
 
 class Comparison(NamedTuple):
@@ -66,9 +105,11 @@ class Check(NamedTuple):
     conditions: tuple[Condition, ...] = ()
     fair: Callable[[Scenario], bool] = lambda s: True
     """Where the source means the claim to be used, and so where a search may look."""
+    any_keys: bool = False
+    """Whether it can be judged on a scenario that changes the paper's problem."""
 
     def unmet(self, s: Scenario) -> str | None:
-        if keys := extensions_in(s):
+        if not self.any_keys and (keys := extensions_in(s)):
             return f"the paper's problem, which {keys[0]} changes"
         return next((needs for needs, met in self.conditions if not met(s)), None)
 

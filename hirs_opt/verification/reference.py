@@ -1,6 +1,6 @@
-"""The solvers' answers that claims are judged against. None of them uses a closed form.
+"""The proven answers that claims are judged against. None of them uses the paper's formulas.
 
-A claim and its corrected twin ask the same question, so the latest answers are kept.
+A claim and its corrected form ask the same question, so the latest answers are kept.
 """
 
 from functools import lru_cache
@@ -27,6 +27,12 @@ def _proven(result: Result) -> Result:
 def optimum(s: Scenario, problem: str) -> Result:
     """P2 or P4 by the MINLP."""
     return _proven(api.build(s, problem).solve(time_limit=_SECONDS))
+
+
+@lru_cache(maxsize=8)
+def solution(s: Scenario, problem: str) -> Result:
+    """What `solve` gives, so that a tie is broken as the user will see it broken."""
+    return _proven(api.solve(s, problem, time_limit=_SECONDS))
 
 
 @lru_cache(maxsize=8)

@@ -1,15 +1,16 @@
 """Random scenarios across the range that a link of this kind can plausibly take."""
 
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from typing import Any
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from hirs_opt import closed_form
-from hirs_opt.core.scenario import Scenario
-from hirs_opt.errors import InputError
+from hirs_opt.core.scenario import Scenario, changed_keys, read_value
+from hirs_opt.errors import InputError, shown
+from hirs_opt.verification.ranges import Ranges, read_ranges
 
 ATTEMPTS = 2000
 
@@ -21,15 +22,56 @@ _THRESHOLDS = (
 )
 
 
-def candidates(seed: int, index: int, fixed: Mapping[str, Any]) -> Iterator[Scenario]:
-    """The scenarios that a search's step `index` chooses from. The `fixed` keys do not vary."""
-    rng = np.random.default_rng([seed, index])
-    for _ in range(ATTEMPTS):
-        with suppress(InputError):  # A fixed key may rule a drawn one out.
-            s = Scenario(**_keys(rng) | dict(fixed))
-            if rng.random() < 0.2 and "budget" not in fixed:
-                s = _near_a_threshold(s, rng)
-            yield s
+@dataclass(frozen=True)
+class Space:
+    """Where a search looks: `fixed` keys stay, others keep to their `ranges` or to the usual."""
+
+    fixed: Mapping[str, Any]
+    ranges: Ranges
+
+    @classmethod
+    def read(cls, fixed: object, ranges: object) -> Self:
+        """A whole scenario as `fixed` holds every key that has no range."""
+        within = read_ranges(ranges)
+        if isinstance(fixed, Scenario):
+            if not within:
+                raise InputError("Every key is fixed, so there is nothing to search. Give a range.")
+            kept = {*changed_keys(fixed), *_USUAL} - {*within}
+            kept -= _ruled_out({*changed_keys(fixed), *within})
+            fixed = {key: value for key, value in vars(fixed).items() if key in kept}
+        if not isinstance(fixed, Mapping | None):
+            raise InputError(f'fixed is {shown(fixed)}. Give keys and values: {{"rician": "los"}}.')
+        held = {key: read_value(key, value) for key, value in (fixed or {}).items()}
+        if twice := held.keys() & within.keys():
+            raise InputError(f"{min(twice)} is both fixed and given a range. Give it once.")
+        return cls(held, within)
+
+    def admits(self, keys: Mapping[str, Any]) -> bool:
+        return all(value in self.ranges[key] for key, value in keys.items() if key in self.ranges)
+
+    def candidates(self, seed: int, index: int) -> Iterator[Scenario]:
+        """The scenarios that a search's step `index` chooses from."""
+        rng = np.random.default_rng([seed, index])
+        given = {*self.fixed, *self.ranges}
+        spared = _ruled_out(given) | ({"rician_user"} if "rician" in self.ranges else set())
+        refusals = []
+        for _ in range(ATTEMPTS):
+            keys = {key: value for key, value in _keys(rng).items() if key not in spared}
+            keys |= {key: values.draw(rng) for key, values in self.ranges.items()}
+            try:
+                s = Scenario(**keys | dict(self.fixed))
+                if rng.random() < 0.2 and "budget" not in given:
+                    s = _near_a_threshold(s, rng)
+            except InputError as error:  # A given key may rule a drawn one out.
+                refusals.append(error)
+            else:
+                yield s
+        if len(refusals) == ATTEMPTS and not index:
+            raise InputError(f"No scenario has these fixed keys and ranges. {refusals[0]}")
+
+
+def _ruled_out(given: Collection[str]) -> set[str]:
+    return set()
 
 
 def _keys(rng: np.random.Generator) -> dict[str, Any]:
@@ -58,6 +100,10 @@ def _keys(rng: np.random.Generator) -> dict[str, Any]:
         keys["rician_user"] = level(-10, 20, "dB")
     angles = ("bs_azimuth", "bs_elevation", "user_azimuth", "user_elevation")
     return keys | {name: int(rng.integers(181)) for name in angles}
+
+
+_USUAL = (*_keys(np.random.default_rng(0)), "rician_user")
+"""The keys that a search varies unless they are fixed."""
 
 
 def _near_a_threshold(s: Scenario, rng: np.random.Generator) -> Scenario:
