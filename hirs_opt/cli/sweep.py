@@ -1,6 +1,5 @@
 """`hirs-opt sweep`."""
 
-import runpy
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -10,15 +9,20 @@ from typing import Annotated, Any
 import typer
 
 from hirs_opt.cli import options, output
+from hirs_opt.cli.scripts import run_script
 from hirs_opt.errors import InputError, SolverError, shown, unknown
 from hirs_opt.io import files
 
 _PREVIEW_ROWS = 20
 _CONNECT_SECONDS = 10
+_NETWORK_TABLES = frozenset(("sites", "users", "candidates", "base_station", "base_stations"))
 
 
 def sweep(
-    file: options.File = None,
+    file: Annotated[
+        Path | None,
+        typer.Argument(metavar="[FILE]", help="A scenario or a network. By default, the paper's."),
+    ] = None,
     over: Annotated[
         list[str] | None,
         typer.Option(
@@ -28,17 +32,28 @@ def sweep(
         ),
     ] = None,
     cases: Annotated[
-        Path | None, typer.Option(metavar="CSV", help="A table of cases, in place of a grid.")
+        Path | None, typer.Option(metavar="TABLE", help="A table of cases, in place of a grid.")
     ] = None,
     settings: options.Settings = None,
     problem: options.Problem = "p2",
-    method: Annotated[str | None, typer.Option(help="The route, as for solve.")] = None,
+    method: Annotated[str | None, typer.Option(help="The route, as for solve or plan.")] = None,
     target_capacity: options.TargetCapacity = None,
     n_active: Annotated[int | None, typer.Option(help="The active count, for p3.")] = None,
     n_passive: Annotated[int | None, typer.Option(help="The passive count, for p3.")] = None,
     draws: Annotated[int | None, typer.Option(help="Channel draws a point, for p1.")] = None,
     seed: Annotated[int | None, typer.Option(help="The seed of each point's draws.")] = None,
     time_limit: options.TimeLimit = None,
+    gap: Annotated[
+        float | None, typer.Option(help="For a network: stop each plan this close to its bound.")
+    ] = None,
+    parameters: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--parameter",
+            metavar="NAME=VALUES",
+            help="An argument of your --customize function, and its values. May be repeated.",
+        ),
+    ] = None,
     customize: Annotated[
         str | None,
         typer.Option(metavar="FILE.py:FUNCTION", help="Run this function on each point's model."),
@@ -55,20 +70,21 @@ def sweep(
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
-    """Solve at each point of a grid, or of a table of cases."""
-    from hirs_opt.study import run, storage
+    """Solve a link, or plan a network, at each point of a grid or a table of cases."""
+    from hirs_opt.study import request, run, storage
 
-    if bool(over) == (cases is not None):
+    if (over and cases) or not (over or cases or parameters):
         raise InputError("Give either --over KEY=VALUES, as in --over budget=500,1000, or --cases.")
     if scheduler is not None and jobs > 1:
         raise InputError("--jobs and --scheduler both say where to solve. Give one of them.")
     fixed = {"target_capacity": target_capacity, "n_active": n_active, "n_passive": n_passive}
-    fixed |= {"draws": draws, "seed": seed, "time_limit": time_limit}
-    scenario = options.read_scenario(file, settings)
+    fixed |= {"draws": draws, "seed": seed, "time_limit": time_limit, "gap": gap}
+    grid = options.pairs("--over", over)
+    base = _read_base(file, settings, target_capacity, grid)
     with redirect_stdout(sys.stderr):  # What a user's function prints must not break --json.
         function = _load_function(customize) if customize else None
-        where = cases or options.pairs("--over", over)
-        study, points = run.prepare(scenario, where, problem, method, function, fixed)
+        own = options.pairs("--parameter", parameters)
+        study, points = request.prepare(base, cases or grid, problem, method, function, fixed, own)
         if out is not None:
             storage.check_output(out, len(points), overwrite=force)
             if any(out.exists() and out.samefile(given) for given in (file, cases) if given):
@@ -94,14 +110,26 @@ def sweep(
         raise SolverError(f"{failed:,} of {len(table):,} points failed.{retry}")
 
 
-def _load_function(text: str) -> Callable[[Any], object]:
+def _read_base(
+    file: Path | None, settings: list[str] | None, target: float | None, grid: dict[str, str]
+) -> Any:
+    """The scenario or the network that the points vary."""
+    from hirs_opt.network import Network
+    from hirs_opt.study import axes
+
+    if file is None or not file.exists() or _NETWORK_TABLES.isdisjoint(files.read_toml(file)):
+        return options.read_scenario(file, settings)
+    if target is None and "target_capacity" in grid:  # Some objectives cannot be read without one.
+        target = axes.read_axis("target_capacity", grid["target_capacity"])[0]
+    changes = {} if target is None else {"target_capacity": target}
+    return Network.load(file, **options.pairs("--set", settings) | changes)
+
+
+def _load_function(text: str) -> Callable[..., object]:
     path, _, name = text.rpartition(":")
     if not path.endswith(".py"):
         raise InputError(f"--customize {shown(text)}: write FILE.py:FUNCTION.")
-    try:
-        found = {key: value for key, value in runpy.run_path(path).items() if callable(value)}
-    except Exception as error:
-        raise InputError(f"Cannot run {path}: {type(error).__name__}: {error}") from None
+    found = {key: value for key, value in run_script(path).items() if callable(value)}
     if name not in found:
         raise unknown("function", name, found)
     return found[name]
@@ -164,9 +192,13 @@ def _summarise(table: Any, written: list[Path]) -> None:
     if len(table) <= _PREVIEW_ROWS or not written:
         _preview(table.head(_PREVIEW_ROWS))
     counts = ", ".join(f"{n:,} {status}" for status, n in table["status"].value_counts().items())
-    output.say(f"{len(table):,} point{'s' * (len(table) > 1)} by {table['method'][0]}: {counts}.")
+    methods = " and ".join(filter(None, table["method"].unique()))
+    route = f" by {methods}" if methods else ""
+    output.say(f"{len(table):,} point{'s' * (len(table) > 1)}{route}: {counts}.")
     for status, reasons in table.loc[table["reason"] != ""].groupby("status")["reason"]:
-        output.say(f"First {status} point (row {reasons.index[0] + 1}): {reasons.iloc[0]}")
+        row = reasons.index[0]
+        keys = ", ".join(f"{key}={_cell(table[key][row], '.9g')}" for key in _keys(table))
+        output.say(f"First {status} point (row {row + 1}: {keys}): {reasons.iloc[0]}")
     warned = table["warnings"][table["warnings"] != ""]
     if len(warned):
         output.warn([f"{warned.iloc[0]} (Rows with warnings: {len(warned):,}.)"])
@@ -176,19 +208,29 @@ def _summarise(table: Any, written: list[Path]) -> None:
         output.say(f"The first {_PREVIEW_ROWS} are shown. Pass -o FILE to keep them all.")
 
 
+def _keys(table: Any) -> list[str]:
+    """The columns that tell the rows apart, in decibels where they have them."""
+    about = table.attrs
+    keys = ["name", *about.get("parameters", ())] if "name" in table else about["over"]
+    return [next((c for c in (f"{k}_dbm", f"{k}_db") if c in about["units"]), k) for k in keys]
+
+
+def _cell(value: Any, form: str) -> str | None:
+    return value if isinstance(value, str) else format(value, form) if value == value else None
+
+
 def _preview(table: Any) -> None:
-    keys = ["name"] if "name" in table else table.attrs["over"]
-    keys = [next((c for c in (f"{k}_dbm", f"{k}_db") if c in table), k) for k in keys]
-    forms = dict.fromkeys(keys, ".9g") | {"status": "", "n_active": ".0f", "n_passive": ".0f"}
-    forms |= {"cost": ".9g"} if (table["objective"] == "cost").any() else {"alpha": ".3f"}
-    forms |= {"capacity": ".6f"}
-    rows = (
-        [
-            cell if isinstance(cell, str) else format(cell, form) if cell == cell else None
-            for cell, form in zip(row, forms.values(), strict=True)
-        ]
-        for row in table[list(forms)].itertuples(index=False)
-    )
+    keys = _keys(table)
+    forms = dict.fromkeys(keys, ".9g") | {"status": ""}
+    if "network" in table.attrs:
+        forms |= {"objective_value": ".8g", "gap": ".2g", "cost": ".9g"}
+        forms |= {"n_sites": ".0f", "n_served": ".0f"}
+    else:
+        forms |= {"n_active": ".0f", "n_passive": ".0f"}
+        forms |= {"cost": ".9g"} if (table["objective"] == "cost").any() else {"alpha": ".3f"}
+        forms |= {"capacity": ".6f"}
+        forms |= {name: ".6g" for name in ("position", "data_rate") if name in table}
+    rows = (map(_cell, row, forms.values()) for row in table[list(forms)].itertuples(index=False))
     headers = [name.replace("_", "_\n", 1) if len(name) > 9 else name for name in forms]
-    output.print_table(headers, rows, left=int(keys == ["name"]))
+    output.print_table(headers, map(list, rows), left=int(keys[0] == "name"))
     output.say()

@@ -64,7 +64,9 @@ def verify(
     ] = None,
     plot: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Draw where one claim holds in its ranges: .png or .pdf."),
+        typer.Option(
+            metavar="FILE", help="Draw where one claim holds in its ranges: .png or .pdf."
+        ),
     ] = None,
     force: options.Force = False,
     as_json: options.Json = False,

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Set
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from hirs_opt.core.link import MAX_ELEMENTS
 from hirs_opt.core.scenario import Key
 from hirs_opt.errors import InputError, shown, unknown
 from hirs_opt.io import units
+from hirs_opt.network.entries import read_switch
+from hirs_opt.network.network import OBJECTIVES
 
 Column = NDArray[Any]
 """A key's values in the unit that a scenario holds it in. NaN stands for None."""
@@ -28,7 +31,31 @@ OPTIONS = {
 }
 """The arguments of `solve` that can be swept like a scenario key."""
 
-KEYS = scenario.KEYS | OPTIONS
+
+def _objective(value: object) -> str:
+    name = value.strip().lower().replace("_", "-") if isinstance(value, str) else shown(value)
+    if name not in OBJECTIVES:
+        raise unknown("objective", name, OBJECTIVES)
+    return name
+
+
+def _switch(value: object) -> str:
+    return "true" if read_switch("its value", value) else "false"
+
+
+NETWORK_KEYS = {
+    "objective": Key(_objective),
+    "serve_direct": Key(_switch),
+    "max_sites": Key(units.integer, 1, 1e9),
+    "max_users": Key(units.integer, 1, 1e9),
+    "total_amplification_power": Key(units.Power, 0, 1e12, "W"),
+    "max_range": Key(units.length, 0, 1e9, "m"),
+}
+"""The keys of a network alone that hold one number or word."""
+
+KEYS = scenario.KEYS | OPTIONS | NETWORK_KEYS
+RANGES = ("lin", "log", "step")
+_WORDS = ("maximize", "objective", "serve_direct")
 
 _HEADING = re.compile(r"(.+?)[ _]?[(\[] ?(\S+?) ?[)\]]|(.+)_(dbm|db|w|m|km|deg)")
 _FORMS = "Write lin:START:STOP:COUNT, log:START:STOP:COUNT or step:START:STOP:STEP."
@@ -41,12 +68,6 @@ def check_size(points: float) -> None:
         )
 
 
-def decibel_unit(name: str) -> str:
-    """The logarithmic unit that a key is often quoted in, or "" if it has none."""
-    read = KEYS[name].read
-    return "dBm" if read is units.Power else "dB" if read in (units.ratio, units.rician) else ""
-
-
 def read_heading(heading: object) -> tuple[str, str]:
     """The key and the unit ("" if none) of `budget`, `tx_power (dBm)` or `tx_power_dbm`."""
     text = " ".join(heading.split())[:100] if isinstance(heading, str) else shown(heading)
@@ -55,7 +76,7 @@ def read_heading(heading: object) -> tuple[str, str]:
     name = name.lower().replace(" ", "_")
     if name in OPTIONS:  # These are plain numbers, whatever they measure.
         unit = "" if unit.lower() == OPTIONS[name].unit.lower() else unit
-    else:
+    elif name not in NETWORK_KEYS:
         try:
             scenario.check_key(name)
         except InputError as error:
@@ -67,12 +88,16 @@ def read_one(name: str, value: object, unit: str = "") -> Any:
     """One entry of a `Column`. A bare number takes `unit`."""
     if unit and _is_bare(value):
         value = f"{units.split(value)[0]!r} {unit}"
-    if name in OPTIONS:
-        key = OPTIONS[name]
-        with units.named(name):
-            return units.within(key.read(value), key.low, key.high, key.unit)
-    result = scenario.read_value(name, value)
-    return math.nan if result is None else result
+    if name in scenario.KEYS:
+        result = scenario.read_value(name, value)
+        return math.nan if result is None else result
+    key = KEYS[name]
+    with units.named(name):
+        if name in _WORDS:
+            return key.read(value)
+        if name in NETWORK_KEYS and str(value).strip().lower() == "none":
+            return math.nan
+        return units.within(key.read(value), key.low, key.high, key.unit)
 
 
 def _is_bare(value: object) -> bool:
@@ -84,7 +109,7 @@ def _is_bare(value: object) -> bool:
 
 
 def as_column(name: str, entries: list[Any]) -> Column:
-    return np.array(entries, dtype=object if name == "maximize" else float)
+    return np.array(entries, dtype=object if name in _WORDS else float)
 
 
 def read_axis(name: str, values: object, unit: str = "") -> Column:
@@ -93,23 +118,27 @@ def read_axis(name: str, values: object, unit: str = "") -> Column:
         return _read_text(name, values, unit)
     if isinstance(values, Set | Mapping | bytes):
         raise InputError(f"{name}: {shown(values)} is not a list. Give the values in order.")
-    if isinstance(values, range):
-        check_size((values.stop - values.start) // values.step)
-    elif hasattr(values, "__array__"):
+    if hasattr(values, "__array__"):
         array = np.atleast_1d(np.asarray(values))
-        if array.ndim == 1 and array.dtype.kind in "iuf" and array.size:
+        if array.ndim == 1 and array.dtype.kind in "iuf" and array.size and name not in _WORDS:
             check_size(array.size)
             return _convert(name, array.astype(float), unit)
         values = array.tolist()
-    entries: list[Any] = []
-    for value in values if isinstance(values, Iterable) else [values]:
-        entries.append(value)
-        check_size(len(entries))
+    entries = listed(values)
     if not entries:
         raise InputError(f"{name}: the list is empty. Give at least one value.")
-    if all(type(value) in (int, float) and abs(value) < 1e300 for value in entries):
+    if name not in _WORDS and all(type(v) in (int, float) and abs(v) < 1e300 for v in entries):
         return _convert(name, np.array(entries, dtype=float), unit)
     return as_column(name, [read_one(name, value, unit) for value in entries])
+
+
+def listed(values: object) -> list[Any]:
+    """The values of any iterable, or a single one, unless they are too many for a sweep."""
+    if isinstance(values, range):
+        check_size((values.stop - values.start) // values.step)
+    entries = list(islice(values, MAX_POINTS + 1)) if isinstance(values, Iterable) else [values]
+    check_size(len(entries))
+    return entries
 
 
 def _convert(name: str, amounts: Column, unit: str) -> Column:
@@ -130,14 +159,13 @@ def _convert(name: str, amounts: Column, unit: str) -> Column:
 
 
 def _read_text(name: str, text: str, unit: str) -> Column:
-    items = [item.strip() for item in text.split(",")]
     with units.named(name):
-        _check_list(items, unit)
+        items = split_list(text, unit)
     parts, size = [], 0
     for item in items:
-        if ":" in item:
+        if ":" in item and name not in _WORDS:
             with units.named(name):
-                amounts, own_unit = _read_range(item)
+                amounts, own_unit = read_range(item)
             parts.append(_convert(name, amounts, own_unit or unit))
         else:
             parts.append(as_column(name, [read_one(name, item, unit)]))
@@ -146,8 +174,9 @@ def _read_text(name: str, text: str, unit: str) -> Column:
     return np.concatenate(parts)
 
 
-def _check_list(items: list[str], unit: str) -> None:
-    """Refuse the lists that a reader could take in two ways."""
+def split_list(text: str, unit: str = "") -> list[str]:
+    """The items between commas. A list that a reader could take in two ways is refused."""
+    items = [item.strip() for item in text.split(",")]
     if not all(items):
         raise InputError(f"a value is missing. Write a list such as 10,20,30, or a range. {_FORMS}")
     if any(re.match(r"0[0-9]", item) for item in items[1:]):
@@ -158,13 +187,14 @@ def _check_list(items: list[str], unit: str) -> None:
             f"{shown(bare[0])} has no unit, and other values have one. Give each value its unit "
             "(and write rayleigh for K = 0)."
         )
+    return items
 
 
-def _read_range(text: str) -> tuple[Column, str]:
+def read_range(text: str) -> tuple[Column, str]:
     """The numbers of a range, with both of its ends, and their unit."""
     kind, *parts = (part.strip() for part in text.split(":"))
     kind = kind.lower()
-    if kind not in ("lin", "log", "step") or len(parts) != 3:
+    if kind not in RANGES or len(parts) != 3:
         raise InputError(f"{shown(text)} is not a range. {_FORMS}")
     (start, unit), (stop, stop_unit) = units.split(parts[0]), units.split(parts[1])
     if unit != stop_unit:

@@ -2,17 +2,21 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from hirs_opt.core.columns import decibel_unit
 from hirs_opt.errors import InputError, shown
 from hirs_opt.io import tables, units
 from hirs_opt.io.tables import REMARKS
 from hirs_opt.study import axes
 from hirs_opt.study.axes import Column
+from hirs_opt.study.parameters import as_objects, from_text
+
+NOTHING = "There is nothing to sweep. Give at least one key and its values."
 
 LABELS = ("name", "case")
 """The headings that a table's column of labels may have."""
@@ -21,7 +25,7 @@ LABELS = ("name", "case")
 _CSV_HEADINGS = dict.fromkeys([*axes.KEYS, *LABELS, *REMARKS]) | {
     form.format(name, unit.lower()): None
     for name, key in axes.KEYS.items()
-    for unit in filter(None, (key.unit, axes.decibel_unit(name), "km" * (key.unit == "m")))
+    for unit in filter(None, (key.unit, decibel_unit(key), "km" * (key.unit == "m")))
     for form in ("{}_({})", "{}({})", "{}_[{}]", "{}[{}]", "{}_{}")
 }
 
@@ -35,7 +39,20 @@ class Points:
     names: list[str] | None = None
 
     def __len__(self) -> int:
-        return len(next(iter(self.columns.values())))
+        return len(next(iter(self.columns.values()), [0]))
+
+    def keys(self) -> dict[str, Column]:
+        """The columns that are not the user's own parameters."""
+        return {name: column for name, column in self.columns.items() if name in axes.KEYS}
+
+    def crossed(self, name: str, values: Column) -> "Points":
+        """Each point with each of `values` in turn."""
+        if name in self.columns:
+            raise InputError(f"{name} is given twice. Give it once.")
+        axes.check_size(len(self) * len(values))
+        columns = {key: column.repeat(len(values)) for key, column in self.columns.items()}
+        names = self.names and [label for label in self.names for _ in values]
+        return replace(self, columns=columns | {name: np.tile(values, len(self))}, names=names)
 
     def at(self, index: int) -> dict[str, Any]:
         """One point, as keywords for `Scenario` and `solve`."""
@@ -43,8 +60,8 @@ class Points:
 
 
 def _as_given(name: str, value: Any) -> Any:
-    key = axes.KEYS[name]
-    if isinstance(value, str):
+    key = axes.KEYS.get(name)
+    if key is None or isinstance(value, str):
         return value
     if math.isnan(value):
         return None
@@ -53,26 +70,28 @@ def _as_given(name: str, value: Any) -> Any:
     return int(value) if key.read is units.integer else float(value)
 
 
-def read_points(over: Any, defaults: Mapping[str, Any]) -> Points:
+def read_points(over: Any, defaults: Mapping[str, Any], own: Collection[str] = ()) -> Points:
     """A mapping is a grid. A DataFrame, a list of mappings or a CSV file's path is a table.
 
-    A table's blank cells take `defaults`.
+    A table's blank cells take `defaults`, and it may have a column for each name in `own`.
     """
     if isinstance(over, Mapping):
+        if misplaced := [name for name in own if name in over]:
+            raise InputError(f"{misplaced[0]} is your own. Give it in parameters (--parameter).")
         return _grid(over)
     if isinstance(over, str | os.PathLike):
-        rows = tables.read_table(over, _CSV_HEADINGS, text=LABELS + REMARKS)
+        rows = tables.read_table(over, _CSV_HEADINGS | dict.fromkeys(own), text=LABELS + REMARKS)
         with units.named(str(over)):
             cells = _by_heading([row.cells for row in rows])
-            return _cases(cells, lambda index: f"line {rows[index].line}", defaults)
+            return _cases(cells, lambda index: f"line {rows[index].line}", defaults, own)
     if hasattr(over, "columns") and hasattr(over, "isna"):
         cells = [
             (heading, column.astype(object).fillna("") if column.hasnans else column)
             for heading, column in over.items()
         ]
-        return _cases(cells, lambda index: f"row {over.index[index]}", defaults)
+        return _cases(cells, lambda index: f"row {over.index[index]}", defaults, own)
     if isinstance(over, Sequence) and all(isinstance(case, Mapping) for case in over):
-        return _cases(_by_heading(over), lambda index: f"case {index + 1}", defaults)
+        return _cases(_by_heading(over), lambda index: f"case {index + 1}", defaults, own)
     raise InputError(
         f"Cannot sweep over {shown(over)}. Give a grid such as {{'budget': [1000, 2000]}}, or a "
         "table of cases: a DataFrame, a list of dicts or the path of a CSV file."
@@ -90,8 +109,6 @@ def _read_headings(headings: Iterable[Any]) -> dict[Any, tuple[str, str]]:
         if any(name == other for other, _ in found.values()):
             raise InputError(f"{name} is given twice. Give it once.")
         found[heading] = name, unit
-    if not found:
-        raise InputError("There is nothing to sweep. Give at least one key and its values.")
     return found
 
 
@@ -114,17 +131,25 @@ def _by_heading(cases: Sequence[Mapping[Any, Any]]) -> list[tuple[Any, Any]]:
 
 
 def _cases(
-    cells: list[tuple[Any, Any]], place: Callable[[int], str], defaults: Mapping[str, Any]
+    cells: list[tuple[Any, Any]],
+    place: Callable[[int], str],
+    defaults: Mapping[str, Any],
+    own: Collection[str],
 ) -> Points:
     """`cells` pairs each heading with its column, and `place` names a row for a message."""
     labels = [column for heading, column in cells if _among(heading, LABELS)]
     keyed = [pair for pair in cells if not _among(pair[0], LABELS + REMARKS)]
-    headings, columns = _read_headings(heading for heading, _ in keyed), {}
+    if not keyed:
+        raise InputError(NOTHING)
+    headings, columns = _read_headings(heading for heading, _ in keyed if heading not in own), {}
     for heading, column in keyed:
-        name, unit = headings[heading]
         if not len(column):
             raise InputError("The table of cases has no rows. Add some.")
         axes.check_size(len(column))
+        if heading in own:
+            columns[heading] = _own_column(heading, column, place)
+            continue
+        name, unit = headings[heading]
         # Plain numbers are read at once. Blanks need their defaults, and errors their place.
         try:
             columns[name] = axes.read_axis(name, column, unit)
@@ -137,9 +162,17 @@ def _cases(
     return Points(columns, is_grid=False, names=list(map(str, labels[0])) if labels else None)
 
 
+def _own_column(name: str, cells: Iterable[Any], place: Callable[[int], str]) -> Column:
+    values = [from_text(cell) for cell in cells]
+    for index, value in enumerate(values):
+        if isinstance(value, str) and not value:
+            raise InputError(f"{place(index)}: {name} is blank. Fill it in.")
+    return as_objects(values)
+
+
 def _cell(name: str, cell: object, unit: str, defaults: Mapping[str, Any]) -> Any:
     if not isinstance(cell, str) or cell.strip():
         return axes.read_one(name, cell, unit)
     if name in axes.OPTIONS and defaults.get(name) is None:
         raise InputError(f"{name} is blank. Fill it in, or give {name} for the whole sweep.")
-    return axes.read_one(name, defaults[name])
+    return axes.read_one(name, defaults.get(name))

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 
 from hirs_opt import api
-from hirs_opt.core.result import Result
-from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import HirsError, InfeasibleError, InputError
 from hirs_opt.io import files
 from hirs_opt.study.axes import OPTIONS
@@ -50,40 +48,55 @@ def failure(status: str, reason: object) -> Row:
 class Study:
     """What every point of a sweep has in common."""
 
-    scenario: Scenario
+    scenario: Any
     problem: str
     method: str
     options: dict[str, Any]
-    customize: Callable[[Any], object] | None = None
+    customize: Callable[..., object] | None = None
+    swept: tuple[str, ...] = ()
+    """The keys and options that the points set."""
+    parameters: tuple[str, ...] = ()
+    """The user's own names that they set."""
 
     def figures(self) -> dict[str, str]:
+        """The columns of numbers, and their units."""
         return FIGURES | EXTRA_FIGURES.get(self.problem, {})
+
+    def base(self) -> dict[str, Any]:
+        """What the points vary, as the table describes it."""
+        return {"scenario": self.scenario.to_dict()}
 
     def row(self, point: Mapping[str, Any]) -> Row:
         """The row of one point, whatever goes wrong there."""
+        keys = {name: value for name, value in point.items() if name not in self.parameters}
         try:
-            result = self._solve(point)
+            return self._row(keys, {name: point[name] for name in self.parameters})
         except InfeasibleError as error:
             return failure("infeasible", error)
         except HirsError as error:
             return failure("invalid" if isinstance(error, InputError) else "failed", error)
-        except Exception as error:  # A user's function may raise anything.
+        except (Exception, SystemExit) as error:  # A user's function may raise anything.
             return failure("failed", f"{type(error).__name__}: {error}")
+
+    def _row(self, keys: Mapping[str, Any], own: Mapping[str, Any]) -> Row:
+        s = self.scenario.replace(**{key: v for key, v in keys.items() if key not in OPTIONS})
+        options = self.options | {key: v for key, v in keys.items() if key in OPTIONS}
+        if self.customize is None:
+            result = api.solve(s, self.problem, self.method, **options)
+        else:
+            solving = {key: options.pop(key, None) for key in ("time_limit", "solver")}
+            model = api.build(s, self.problem, self.method, **options)
+            self.customize(model, **own)
+            result = model.solve(**solving)
         figures = {name: getattr(result, name) for name in self.figures()}
         figures |= {f"value_{name}": v for name, v in result.values.items() if np.ndim(v) == 0}
+        return self._row_of(result, figures)
+
+    @staticmethod
+    def _row_of(answer: Any, figures: Mapping[str, Any]) -> Row:
         return {
-            "status": result.status,
-            "objective": result.objective,
-            "warnings": " | ".join(result.warnings),
+            "status": answer.status,
+            "objective": answer.objective,
+            "warnings": " | ".join(answer.warnings),
             **{name: float(value) for name, value in figures.items() if value is not None},
         }
-
-    def _solve(self, point: Mapping[str, Any]) -> Result:
-        s = self.scenario.replace(**{key: v for key, v in point.items() if key not in OPTIONS})
-        options = self.options | {key: v for key, v in point.items() if key in OPTIONS}
-        if self.customize is None:
-            return api.solve(s, self.problem, self.method, **options)
-        solving = {key: options.pop(key, None) for key in ("time_limit", "solver")}
-        model = api.build(s, self.problem, self.method, **options)
-        self.customize(model)
-        return model.solve(**solving)

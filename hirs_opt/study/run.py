@@ -1,16 +1,18 @@
-"""`sweep`: check a study, solve each of its points, and return one table."""
+"""`sweep`: solve each point of a study, and return one table."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
-from hirs_opt.core.scenario import DEFAULTS, EXTENSION_KEYS, Scenario, check_scenario
-from hirs_opt.errors import InputError, shown, unknown
+from hirs_opt.core.scenario import Scenario
+from hirs_opt.errors import InputError
 from hirs_opt.io import files, units
 from hirs_opt.io.progress import progress_bar
-from hirs_opt.problems import table as routes
+from hirs_opt.network import Network
 from hirs_opt.study import axes, batch, table, workers
 from hirs_opt.study.checkpoint import open_checkpoint
-from hirs_opt.study.points import Points, read_points
+from hirs_opt.study.parameters import Customize
+from hirs_opt.study.points import Points
+from hirs_opt.study.request import prepare
 from hirs_opt.study.rows import Row, Study
 
 if TYPE_CHECKING:
@@ -19,82 +21,37 @@ if TYPE_CHECKING:
 _CHUNK = 65_536
 """Points enumerated at a time, which bounds the memory beside the table's own."""
 
-_FIXED_OPTIONS = ("bs_scale", "user_scale", "time_limit", "solver")
-
 
 def sweep(
-    scenario: Scenario,
-    over: Any,
+    scenario: Scenario | Network,
+    over: Any = None,
     problem: str = "p2",
     method: str | None = None,
     *,
-    customize: Callable[[Any], object] | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    customize: Customize | None = None,
     jobs: int = 1,
     executor: Any = None,
     checkpoint: files.FilePath | None = None,
     progress: bool = True,
     **options: Any,
 ) -> "pd.DataFrame":
-    """Solve `scenario` at each point of a grid or a table of cases, into one row a point.
+    """Solve a scenario, or plan a network, at each point of a grid or a table, into a row a point.
 
     `over` is a grid such as `{"budget": [1000, 2000], "rician": "lin:0dB:20dB:5"}`, whose last key
-    varies fastest, or a table: a DataFrame, a list of dicts or the path of a CSV file. `options`
-    are those of `solve`. A point with no design keeps its row, with a `status` and a `reason`.
+    varies fastest, or a table of cases: a DataFrame, a list of dicts or the path of a file.
+    `options` are those of `solve`, or for a network `time_limit` and `gap`. A point with no design
+    keeps its row, with a `status` and a `reason`.
 
-    `customize(model)` edits each point's model before its solve. Solver routes run on `jobs` new
-    processes, or on `executor`: a `concurrent.futures` executor or a Dask client. Rows are saved in
-    the file `checkpoint` as they finish, and the same call made again solves only the rest.
-    `docs/studies.md` describes the columns.
+    `customize(model)` edits each point's model before its solve. `parameters` adds names of your
+    own to the grid, such as `{"cap": [16, 64]}`: each gets a column, and `customize` its value.
+
+    Solver routes run on `jobs` new processes, or on `executor`: a `concurrent.futures` executor or
+    a Dask client. Rows are saved in the file `checkpoint` as they finish, and the same call made
+    again solves only the rest. `docs/studies.md` describes the columns.
     """
-    study, points = prepare(scenario, over, problem, method, customize, options)
+    study, points = prepare(scenario, over, problem, method, customize, options, parameters)
     return run(study, points, jobs, executor, checkpoint, progress)
-
-
-def prepare(
-    scenario: Scenario,
-    over: Any,
-    problem: str,
-    method: str | None,
-    customize: Callable[[Any], object] | None,
-    options: dict[str, Any],
-) -> tuple[Study, Points]:
-    """Refuse, before any solve, whatever is wrong with the study as a whole."""
-    check_scenario(scenario)
-    if customize is not None and not callable(customize):
-        raise InputError(f"customize is {shown(customize)}. Give a function that takes a model.")
-    options = {name: value for name, value in options.items() if value is not None}
-    for name in options:
-        if name not in (*axes.OPTIONS, *_FIXED_OPTIONS):
-            raise unknown("argument", name, (*axes.OPTIONS, *_FIXED_OPTIONS, "customize", "jobs"))
-        if name in axes.OPTIONS:
-            options[name] = axes.read_one(name, options[name])
-    points = read_points(over, scenario.__dict__ | options)
-    swept = {name: value for name, value in points.at(0).items() if name in axes.OPTIONS}
-    if points.is_grid and (twice := swept.keys() & options.keys()):
-        raise InputError(f"{min(twice)} is both swept and fixed. Give it once.")
-
-    problem = routes.read_problem(problem)
-    if customize is not None and method is None:
-        method = next(name for name in routes.METHODS[problem] if name != "enumeration")
-    method = routes.choose(_most_extended(scenario, points), problem, method, options | swept)
-    if customize is not None and method == "enumeration":
-        raise InputError('Enumeration has no model to customize. Use method="minlp".')
-
-    study = Study(scenario, problem, method, options, customize)
-    valid, reasons = batch.screen(study, points.columns)
-    if not valid.any():
-        raise InputError(reasons[0])
-    return study, points
-
-
-def _most_extended(scenario: Scenario, points: Points) -> Scenario:
-    """`scenario` with each extension that any point sets, so that one method serves them all."""
-    keys = {}
-    for name in set(EXTENSION_KEYS).intersection(points.columns):
-        column = points.columns[name]
-        used = column[(column == column) & (column != DEFAULTS[name])]  # NaN differs from itself.
-        keys[name] = used[0] if len(used) else DEFAULTS[name]
-    return scenario.model_copy(update=keys)
 
 
 def run(

@@ -5,22 +5,25 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hirs_opt.core.columns import key_columns
 from hirs_opt.io import files
-from hirs_opt.study.axes import KEYS, Column, decibel_unit
+from hirs_opt.study.axes import KEYS, Column
+from hirs_opt.study.parameters import as_table_column
 from hirs_opt.study.points import Points
 from hirs_opt.study.rows import Row, Study, versions
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_TEXTS = ("status", "objective", "reason", "warnings")
+TEXTS = ("status", "problem", "method", "objective", "reason", "warnings")
 
 
 def columns_of(rows: Sequence[Row]) -> dict[str, Column]:
     """The result columns of `rows`."""
-    names = dict.fromkeys(name for row in rows for name in row if name not in _TEXTS)
+    names = dict.fromkeys(name for row in rows for name in row if name not in TEXTS)
     figures = {name: np.array([row.get(name, np.nan) for row in rows]) for name in names}
-    texts = {name: np.array([row.get(name, "") for row in rows], dtype=object) for name in _TEXTS}
+    said = (name for name in TEXTS if any(name in row for row in rows))
+    texts = {name: np.array([row.get(name, "") for row in rows], dtype=object) for name in said}
     return figures | texts
 
 
@@ -30,29 +33,30 @@ def assemble(study: Study, points: Points, parts: Iterable[Mapping[str, Column]]
 
     # The figures are filled in place, so that the table is never held twice.
     figures = {name: np.full(len(points), np.nan) for name in study.figures()}
-    pieces: dict[str, list[Any]] = {name: [] for name in _TEXTS}
+    pieces: dict[str, list[Any]] = {name: [] for name in TEXTS}
+    route = {"problem": study.problem, "method": study.method}
     start = 0
     for part in parts:
         size = len(part["status"])
-        for name in (name for name in part if name not in _TEXTS):
+        for name in (name for name in part if name not in TEXTS):
             if name not in figures:  # A variable that the user added.
                 figures[name] = np.full(len(points), np.nan)
             figures[name][start : start + size] = part[name]
         for name in pieces:
-            pieces[name].append(pd.Series(part.get(name, ""), index=range(size), dtype=str))
+            cells = part.get(name, route.get(name, ""))
+            pieces[name].append(pd.Series(cells, index=range(size), dtype=str))
         start += size
     texts = {name: pd.concat(series, ignore_index=True) for name, series in pieces.items()}
 
     keys, units = _keys(points)
-    route = {"problem": study.problem, "method": study.method}
-    # A swept count keeps the value that was asked for, where the point has no design too.
-    table = pd.DataFrame(
-        {**keys, "status": texts["status"], **figures, **route, **texts} | keys, copy=False
-    )
+    # A swept count or position keeps the value that was asked for, where there is no design too.
+    for name in keys.keys() & figures.keys():
+        keys[name] = np.where(np.isnan(keys[name]), figures[name], keys[name])
+    table = pd.DataFrame({**keys, "status": texts["status"], **figures, **texts} | keys, copy=False)
     function: Any = study.customize
     table.attrs = {
         "format": files.FORMAT,
-        "scenario": study.scenario.to_dict(),
+        **study.base(),
         "over": list(points.columns),
         "grid": points.is_grid,
         "options": {name: _storable(value) for name, value in study.options.items()},
@@ -60,6 +64,8 @@ def assemble(study: Study, points: Points, parts: Iterable[Mapping[str, Column]]
         "units": {name: unit for name, unit in (units | study.figures()).items() if unit},
         "versions": dict(versions()),
     }
+    if study.parameters:
+        table.attrs["parameters"] = list(study.parameters)
     return table
 
 
@@ -74,10 +80,11 @@ def _keys(points: Points) -> tuple[dict[str, Any], dict[str, str]]:
     columns: dict[str, Any] = {} if points.names is None else {"name": points.names}
     units = {}
     for name, column in points.columns.items():
-        columns[name], units[name] = column, KEYS[name].unit
-        if unit := decibel_unit(name):
-            with np.errstate(divide="ignore"):
-                level = 10 * np.log10(column) + (30 if unit == "dBm" else 0)
-            twin = f"{name}_{unit.lower()}"
-            columns[twin], units[twin] = level.round(11) + 0.0, unit
+        if name not in KEYS:
+            columns[name] = as_table_column(column)
+            continue
+        if column.dtype == object:  # Text that does not exist is empty.
+            column = np.where(column == column, column, "")
+        for heading, values, unit in key_columns(name, KEYS[name], column):
+            columns[heading], units[heading] = values, unit
     return columns, units

@@ -1,0 +1,42 @@
+"""A sweep of a network: one plan a point."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from hirs_opt import api
+from hirs_opt import network as networks
+from hirs_opt.study.rows import Row, Study
+
+FIGURES = {
+    **dict.fromkeys(("objective_value", "bound", "gap"), ""),
+    "min_capacity": "bit/s/Hz",
+    **dict.fromkeys(("cost", "n_sites", "n_served", "n_active", "n_passive"), ""),
+    "seconds": "s",
+}
+
+
+@dataclass(frozen=True)
+class NetworkStudy(Study):
+    """`scenario` is a network, and `options` say when each plan may stop."""
+
+    def figures(self) -> dict[str, str]:
+        return FIGURES
+
+    def base(self) -> dict[str, Any]:
+        keys = json.loads(json.dumps(self.scenario.to_dict()))  # As a saved table gives them back.
+        return {"scenario": self.scenario.scenario.to_dict(), "network": keys}
+
+    def _row(self, keys: Mapping[str, Any], own: Mapping[str, Any]) -> Row:
+        network, method = self.scenario.replace(**keys), self.method or None
+        if self.customize is None:
+            plan = networks.plan(network, method=method, baselines=False, **self.options)
+        else:
+            model = api.build(network, method=method)
+            self.customize(model, **own)
+            plan = model.solve(**self.options)
+        counted = {"n_sites": len(plan.sites), "n_served": len(plan.users) - len(plan.unserved)}
+        counted |= {name: plan.sites[name].sum() for name in ("n_active", "n_passive")}
+        figures = {name: getattr(plan, name) for name in FIGURES if name not in counted}
+        return self._row_of(plan, figures | counted) | {"method": plan.method}
