@@ -1,4 +1,4 @@
-"""Plots of sweeps and plans. Each function draws on `ax`, or on new axes, and returns them."""
+"""Plots of sweeps, searches and plans. Each draws on `ax`, or on new axes, and returns them."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -9,58 +9,89 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from hirs_opt.errors import InputError, unknown
-from hirs_opt.io import style
+from hirs_opt.io import axis, style
 from hirs_opt.network.map import plot_plan
 
-__all__ = ["plot_allocation", "plot_architecture", "plot_plan", "plot_sweep"]
+__all__ = ["plot_allocation", "plot_architecture", "plot_plan", "plot_search", "plot_sweep"]
 
 _MOST_CURVES = 7
 _MOST_MARKERS = 25
-_MOST_TICKS = 20
 _ABOVE: Any = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 4, "frameon": False}
 _ARCHITECTURES = {"Active": "#F3CF80", "Hybrid": "#99D8C7", "Passive": "#BBE1F6"}
-_NAMES = {
-    "n_active": "Active elements",
-    "n_passive": "Passive elements",
-    "alpha": "Amplitude α",
-    "rician": "Rician factor",
-    "snr": "SNR",
-    "tx_power": "Transmit power",
-}
 
 
 def plot_sweep(
     table: Any, y: str | None = None, *, x: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The column `y` of a sweep against the key `x`, with a curve for each value of other keys.
+    """The column `y` of a sweep against the column `x`, with a curve for each value of other keys.
 
-    `y` defaults to the objective, and `x` to the key with the most values. Past seven curves, a
-    grid of two keys becomes a heat map, and any other a cloud of points. A point with no design
-    leaves a gap.
+    `y` defaults to the objective, and `x` to the key with the most values. If `x` is a result, such
+    as "cost", each curve follows that key. Past seven curves, a grid of two keys becomes a heat
+    map, and any other a cloud of points. A point with no design leaves a gap, and a shaded band
+    leads from an objective that is not proven optimal to its bound.
     """
     keys = _varied(table)
     y = _objective(table) if y is None else y
-    values = _numbers(table, y)
+    values = axis.numbers(table, y)
     x = _abscissa(table, keys, x)
     ax = style.given_axes(ax)
-    others = [key for key in keys if x not in (key, _in_decibels(table, key))]
+    swept = ["name", *table.attrs["over"]]
+    named = next((key for key in swept if x in (key, axis.in_decibels(table, key))), None)
+    # The key that changes along a curve. The cases of a table have no order, unless one key varies.
+    lead = named or _longest(table, keys)
+    is_curve = table.attrs["grid"] or (named is None and len(keys) == 1)
+    apart = keys if is_curve else [k for k in keys if k in table.attrs.get("parameters", ())]
+    others = [key for key in apart if key != lead or not (is_curve or named)]
     curves = table.groupby(others, dropna=False).ngroups if others else 1
-    if table.attrs["grid"] and curves > _MOST_CURVES and len(others) == 1:
+    if is_curve and named and curves > _MOST_CURVES and len(others) == 1:
         mesh = _mesh(ax, table, x, others[0], values, cmap="viridis")
-        ax.figure.colorbar(mesh, ax=ax, label=_label(table, y))
+        ax.figure.colorbar(mesh, ax=ax, label=axis.label(table, y))
         return ax
 
-    along = _place(ax, "x", table, x)
-    if not table.attrs["grid"] or curves > _MOST_CURVES:
-        size = 5 if len(table) < 200 else 1.5
-        ax.plot(along, values, "o", color=style.COLOURS[0], markersize=size, rasterized=size < 5)
-    else:
-        for index, (label, rows) in enumerate(_curves(table, others)):
+    along = axis.place(ax, "x", table, x, gaps=named is None)
+    order = along if named else table[lead].factorize(sort=True, use_na_sentinel=False)[0]
+    if curves > _MOST_CURVES:
+        others, is_curve = [], False
+    for index, (label, rows) in enumerate(_curves(table, others)):
+        rows = rows[np.argsort(order[rows], kind="stable")]
+        if is_curve:
             _curve(ax, along[rows], values[rows], index, label)
-        if others:
-            title = ", ".join(_label(table, _in_decibels(table, key)) for key in others)
-            ax.legend(title=title, **_ABOVE)
-    ax.set_ylabel(_label(table, y))
+        else:
+            _dots(ax, along[rows], values[rows], label, **style.series(index))
+        if is_curve and y == _objective(table):
+            _doubt(ax, table, rows, along[rows], values[rows], index)
+    if others:
+        title = ", ".join(axis.label(table, axis.in_decibels(table, key)) for key in others)
+        ax.legend(title=title, **_ABOVE)
+    ax.set_ylabel(axis.label(table, y))
+    ax.grid(alpha=0.3)
+    return ax
+
+
+def plot_search(
+    search: Any, x: str | None = None, y: str | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Where a claim held and failed in a search from `find_counterexamples`, over one key or two.
+
+    `x` and `y` default to the first keys that were given ranges.
+    """
+    search = search[0] if isinstance(search, list) and len(search) == 1 else search
+    if not hasattr(search, "counterexample") or search.table.empty:
+        raise InputError("There is nothing to draw. Give one search that tested some scenarios.")
+    table = search.table
+    spare = [k for k in table.attrs["over"] if {x, y}.isdisjoint((k, axis.in_decibels(table, k)))]
+    if x is None and not spare:
+        raise InputError('This search has no range. Name the keys to draw, as in x="budget".')
+    x = _abscissa(table, (), x or spare.pop(0))
+    y = _abscissa(table, (), y or next(iter(spare), "verdict"))
+    ax = style.given_axes(ax)
+    across, up = axis.scatter(ax, "x", table, x), axis.scatter(ax, "y", table, y)
+    for index, (verdict, marker) in enumerate((("holds", "o"), ("fails", "x"))):
+        rows = (table["verdict"] == verdict).to_numpy()
+        look = {"color": style.COLOURS[index], "marker": marker}
+        _dots(ax, across[rows], up[rows], f"{verdict.title()} ({rows.sum():,})", **look)
+    ax.legend(title=style.literal(search.claim), **_ABOVE)
+    ax.margins(y=0.5 if y == "verdict" else 0.05)
     ax.grid(alpha=0.3)
     return ax
 
@@ -71,9 +102,10 @@ def plot_allocation(table: Any, *, ax: Axes | None = None) -> Axes:
     if len(keys) > 1:
         raise InputError(f"The rows vary in {', '.join(keys)}. Select rows that vary in one key.")
     ax = style.given_axes(ax)
-    along = _place(ax, "x", table, _abscissa(table, keys, None))
+    along = axis.place(ax, "x", table, _abscissa(table, keys, None))
+    rows = np.argsort(along, kind="stable")
     for index, name in enumerate(("n_active", "n_passive")):
-        _curve(ax, along, _numbers(table, name), index, _NAMES[name])
+        _curve(ax, along[rows], axis.numbers(table, name)[rows], index, axis.label(table, name))
     ax.set_ylabel("Elements")
     ax.grid(alpha=0.3)
     ax.legend(**_ABOVE)
@@ -88,7 +120,7 @@ def plot_architecture(table: Any, *, ax: Axes | None = None) -> Axes:
     keys = _varied(table)
     if len(keys) != 2 or not table.attrs["grid"]:
         raise InputError("A map needs a grid in which two keys vary. Sweep over two.")
-    a, p = _numbers(table, "n_active"), _numbers(table, "n_passive")
+    a, p = axis.numbers(table, "n_active"), axis.numbers(table, "n_passive")
     active_cost, passive_cost = (
         np.asarray(table.get(key, table.attrs["scenario"][key]))
         for key in ("active_cost", "passive_cost")
@@ -111,16 +143,9 @@ def _varied(table: Any) -> list[str]:
 
 def _objective(table: Any) -> str:
     objectives = set(table["objective"]) - {""}
-    if objectives <= {"capacity"}:
+    if objectives <= {"capacity"} and "capacity" in table:
         return "capacity"
     return "cost" if objectives == {"cost"} else "objective_value"
-
-
-def _numbers(table: Any, name: str) -> Any:
-    numeric = [column for column, kind in table.dtypes.items() if kind.kind in "biuf"]
-    if name not in numeric:
-        raise unknown("numeric column", name, numeric)
-    return table[name].to_numpy(dtype=float)
 
 
 def _abscissa(table: Any, keys: Sequence[str], x: str | None) -> str:
@@ -130,56 +155,11 @@ def _abscissa(table: Any, keys: Sequence[str], x: str | None) -> str:
         return x
     if "name" in table:
         return "name"
+    return _longest(table, keys)
+
+
+def _longest(table: Any, keys: Sequence[str]) -> str:
     return max(keys or table.attrs["over"], key=lambda key: table[key].nunique())
-
-
-def _in_decibels(table: Any, key: str) -> str:
-    return next((name for name in (f"{key}_dbm", f"{key}_db") if name in table), key)
-
-
-def _label(table: Any, column: str) -> str:
-    if column == "objective_value" and set(table["objective"]) - {""} == {"energy_efficiency"}:
-        return "Energy efficiency (bit/s/Hz/W)"
-    key = column.removesuffix("_dbm").removesuffix("_db")
-    words = _NAMES.get(key, key.replace("_", " ").capitalize().replace("Bs ", "BS "))
-    unit = table.attrs["units"].get(column)
-    return style.literal(f"{words} ({unit})" if unit else words)
-
-
-def _tick(value: Any) -> str:
-    if isinstance(value, str):
-        return style.literal(value[:30])
-    return "none" if np.isnan(value) else f"{value:g}".replace("inf", "∞").replace("-", "−")
-
-
-def _is_geometric(levels: Any) -> bool:
-    """Whether the widest gap between sorted `levels` is clearly narrower on a logarithmic axis."""
-    if len(levels) < 3 or levels[0] <= 0:
-        return False
-    linear, logarithmic = (gaps.max() / gaps.sum() for gaps in np.diff([levels, np.log(levels)]))
-    return bool(logarithmic < 0.9 * linear)
-
-
-def _place(ax: Axes, axis: str, table: Any, column: str) -> Any:
-    """Each row's place along one axis, which gets the scale that spaces the rows most evenly."""
-    values = table[column].to_numpy()
-    if values.dtype.kind not in "biuf" or not np.isfinite(values).all():
-        # Line of sight and "none" have no place on a scale, so each value gets its own tick.
-        column = _in_decibels(table, column)
-        places, levels = table[column].factorize(use_na_sentinel=False)
-        ticks = range(0, len(levels), -(-len(levels) // _MOST_TICKS))
-        labels = [_tick(levels[tick]) for tick in ticks]
-        slanted = axis == "x" and sum(map(len, labels)) > 40
-        turn: Any = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
-        getattr(ax, f"set_{axis}ticks")(ticks, labels, **turn)
-        values = places.astype(float)
-    elif _is_geometric(np.unique(values)):
-        if _in_decibels(table, column) == column:
-            ax.set(**{f"{axis}scale": "log"})
-        column = _in_decibels(table, column)
-        values = table[column].to_numpy()
-    ax.set(**{f"{axis}label": _label(table, column)})
-    return values
 
 
 def _curves(table: Any, keys: list[str]) -> Iterator[tuple[str, Any]]:
@@ -190,30 +170,35 @@ def _curves(table: Any, keys: list[str]) -> Iterator[tuple[str, Any]]:
     groups = table.groupby(keys, dropna=False, sort=False).ngroup().to_numpy()
     for group in np.unique(groups):
         rows = np.flatnonzero(groups == group)
-        yield ", ".join(_tick(table[_in_decibels(table, k)].iloc[rows[0]]) for k in keys), rows
+        yield (
+            ", ".join(axis.tick(table[axis.in_decibels(table, k)].iloc[rows[0]]) for k in keys),
+            rows,
+        )
 
 
 def _curve(ax: Axes, along: Any, values: Any, index: int, label: str) -> None:
-    order = np.argsort(along, kind="stable")
     # A point between two gaps shows only by its marker.
-    every = 1 if np.isnan(values).any() else -(-len(order) // _MOST_MARKERS)
-    look = style.series(index)
-    ax.plot(along[order], values[order], label=label, markevery=every, markersize=4, **look)
+    every = 1 if np.isnan(values + along).any() else -(-len(along) // _MOST_MARKERS)
+    ax.plot(along, values, label=label, markevery=every, markersize=4, **style.series(index))
+
+
+def _dots(ax: Axes, along: Any, values: Any, label: str, **look: Any) -> None:
+    size = 5 if len(along) < 500 else 1.5
+    look |= {"linestyle": "", "markersize": size, "rasterized": size < 5}
+    ax.plot(along, values, label=label, **look)
+
+
+def _doubt(ax: Axes, table: Any, rows: Any, along: Any, values: Any, index: int) -> None:
+    """Shade from an objective to its bound, so that no unproven curve passes for the optimum."""
+    if "bound" in table and table["status"].iloc[rows].isin(["feasible", "time_limit"]).any():
+        bounds, colour = axis.numbers(table, "bound")[rows], style.series(index)["color"]
+        ax.fill_between(along, values, bounds, color=colour, alpha=0.2)
 
 
 def _mesh(ax: Axes, table: Any, x: str, y: str, values: Any, **colours: Any) -> Any:
-    xs, column = np.unique(_place(ax, "x", table, x), return_inverse=True)
-    ys, row = np.unique(_place(ax, "y", table, y), return_inverse=True)
+    xs, column = np.unique(axis.place(ax, "x", table, x), return_inverse=True)
+    ys, row = np.unique(axis.place(ax, "y", table, y), return_inverse=True)
     cells = np.full((len(ys), len(xs)), np.nan)
     cells[row, column] = values
-    edges = _edges(xs, ax.get_xscale()), _edges(ys, ax.get_yscale())
+    edges = axis.edges(xs, ax.get_xscale()), axis.edges(ys, ax.get_yscale())
     return ax.pcolormesh(*edges, cells, rasterized=True, **colours)
-
-
-def _edges(centres: Any, scale: str) -> Any:
-    if scale == "log":
-        return np.exp(_edges(np.log(centres), "linear"))
-    if len(centres) == 1:
-        return centres[0] + np.array([-0.5, 0.5])
-    middles = (centres[1:] + centres[:-1]) / 2
-    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])

@@ -101,3 +101,27 @@ def test_saving_writes_both_formats_and_leaves_the_settings_alone(tmp_path):
         with pytest.raises(ho.InputError, match=message):
             style.save_figure(figure, tmp_path / name, overwrite=False)
     assert mpl.rcParams["pdf.fonttype"] == before
+
+
+def test_one_result_against_another_is_one_curve_with_a_gap_where_there_is_no_design():
+    table, ax = drawn(plots.plot_sweep, {"target_capacity": [40, *range(12, 2, -1)]}, "capacity", x="cost")
+    (line,) = ax.lines
+    expected = table.sort_values("target_capacity")[["cost", "capacity"]].to_numpy()
+    assert np.array_equal(line.get_xydata(), expected, equal_nan=True)
+    assert (ax.get_xlabel(), ax.get_legend(), line.get_linestyle()) == ("Cost", None, "-")
+
+
+def test_a_curve_of_results_follows_the_key_and_other_keys_part_the_curves():
+    over = {"rician": "10dB,los", "budget": [100000, 3000, 30000]}
+    _, ax = drawn(plots.plot_sweep, over, "n_passive", x="n_active")
+    # The reference designs of P2 under line of sight, from a brute-force search.
+    assert ax.lines[1].get_xydata().tolist() == [[600, 0], [3596, 12020], [0, 100000]]
+    assert len(ax.lines) == 2
+
+
+def test_an_unproven_objective_is_shaded_up_to_its_bound():
+    table, ax = drawn(plots.plot_sweep, {"budget": [500, 3000]})
+    assert not ax.collections
+    table.loc[1, ["status", "bound"]] = "time_limit", 19.0
+    (band,) = plots.plot_sweep(table, ax=style.new_axes()).collections
+    assert band.get_paths()[0].vertices[:, 1].max() == 19

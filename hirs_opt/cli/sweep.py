@@ -85,6 +85,7 @@ def sweep(
         function = _load_function(customize) if customize else None
         own = options.pairs("--parameter", parameters)
         study, points = request.prepare(base, cases or grid, problem, method, function, fixed, own)
+        output.warn(points.warnings)  # Before the long work, and so on standard error.
         if out is not None:
             storage.check_output(out, len(points), overwrite=force)
             if any(out.exists() and out.samefile(given) for given in (file, cases) if given):

@@ -14,8 +14,6 @@ from hirs_opt.core.link import MAX_ELEMENTS
 from hirs_opt.core.scenario import Key
 from hirs_opt.errors import InputError, shown, unknown
 from hirs_opt.io import units
-from hirs_opt.network.entries import read_switch
-from hirs_opt.network.network import OBJECTIVES
 
 Column = NDArray[Any]
 """A key's values in the unit that a scenario holds it in. NaN stands for None."""
@@ -33,6 +31,8 @@ OPTIONS = {
 
 
 def _objective(value: object) -> str:
+    from hirs_opt.network.network import OBJECTIVES  # A sweep of one link starts without it.
+
     name = value.strip().lower().replace("_", "-") if isinstance(value, str) else shown(value)
     if name not in OBJECTIVES:
         raise unknown("objective", name, OBJECTIVES)
@@ -40,6 +40,8 @@ def _objective(value: object) -> str:
 
 
 def _switch(value: object) -> str:
+    from hirs_opt.network.entries import read_switch
+
     return "true" if read_switch("its value", value) else "false"
 
 
@@ -55,6 +57,10 @@ NETWORK_KEYS = {
 
 KEYS = scenario.KEYS | OPTIONS | NETWORK_KEYS
 RANGES = ("lin", "log", "step")
+_STRUCTURES = (
+    *("sites", "users", "links", "blocked"),
+    *("base_station", "base_stations", "buildings", "candidates"),
+)
 _WORDS = ("maximize", "objective", "serve_direct")
 
 _HEADING = re.compile(r"(.+?)[ _]?[(\[] ?(\S+?) ?[)\]]|(.+)_(dbm|db|w|m|km|deg)")
@@ -76,12 +82,24 @@ def read_heading(heading: object) -> tuple[str, str]:
     name = name.lower().replace(" ", "_")
     if name in OPTIONS:  # These are plain numbers, whatever they measure.
         unit = "" if unit.lower() == OPTIONS[name].unit.lower() else unit
+    elif name in _STRUCTURES:
+        raise InputError(
+            f"{name} holds more than one value, so it cannot be swept. Sweep a network for each."
+        )
     elif name not in NETWORK_KEYS:
         try:
             scenario.check_key(name)
         except InputError as error:
             raise (error if "symbol" in str(error) else unknown("key", text, KEYS)) from None
     return name, unit
+
+
+def key_of(heading: str) -> str | None:
+    """The key that `heading` names, if any."""
+    try:
+        return read_heading(heading)[0]
+    except InputError:
+        return None
 
 
 def read_one(name: str, value: object, unit: str = "") -> Any:
@@ -92,6 +110,8 @@ def read_one(name: str, value: object, unit: str = "") -> Any:
         result = scenario.read_value(name, value)
         return math.nan if result is None else result
     key = KEYS[name]
+    if name in OPTIONS and isinstance(value, str):  # A table's heading may have given the unit.
+        value = re.sub(f"(?i){key.unit}$", "", value)
     with units.named(name):
         if name in _WORDS:
             return key.read(value)

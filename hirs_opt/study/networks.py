@@ -7,14 +7,7 @@ from typing import Any
 
 from hirs_opt import api
 from hirs_opt import network as networks
-from hirs_opt.study.rows import Row, Study
-
-FIGURES = {
-    **dict.fromkeys(("objective_value", "bound", "gap"), ""),
-    "min_capacity": "bit/s/Hz",
-    **dict.fromkeys(("cost", "n_sites", "n_served", "n_active", "n_passive"), ""),
-    "seconds": "s",
-}
+from hirs_opt.study.rows import NETWORK_FIGURES, Row, Study
 
 
 @dataclass(frozen=True)
@@ -22,7 +15,7 @@ class NetworkStudy(Study):
     """`scenario` is a network, and `options` say when each plan may stop."""
 
     def figures(self) -> dict[str, str]:
-        return FIGURES
+        return NETWORK_FIGURES
 
     def base(self) -> dict[str, Any]:
         keys = json.loads(json.dumps(self.scenario.to_dict()))  # As a saved table gives them back.
@@ -38,5 +31,5 @@ class NetworkStudy(Study):
             plan = model.solve(**self.options)
         counted = {"n_sites": len(plan.sites), "n_served": len(plan.users) - len(plan.unserved)}
         counted |= {name: plan.sites[name].sum() for name in ("n_active", "n_passive")}
-        figures = {name: getattr(plan, name) for name in FIGURES if name not in counted}
+        figures = {name: getattr(plan, name) for name in NETWORK_FIGURES if name not in counted}
         return self._row_of(plan, figures | counted) | {"method": plan.method}

@@ -97,18 +97,13 @@ def _signature(customize: Customize | None) -> inspect.Signature | None:
 def check_names(names: Collection[str], columns: Collection[str]) -> None:
     """Refuse a parameter that could be taken for a key, or would hide a column."""
     for name in names:
-        try:
-            key = axes.read_heading(name)[0]
-        except InputError:
-            if name in columns or name.startswith("value_"):
-                raise InputError(
-                    f"The parameter {name!r} shadows a column of the table. Rename it."
-                ) from None
-        else:
+        if key := axes.key_of(name):
             raise InputError(
                 f"The parameter {name!r} shadows the key {key}. Rename it, or sweep the key itself "
                 "with over (--over)."
             )
+        if name in columns or name.startswith("value_"):
+            raise InputError(f"The parameter {name!r} shadows a column of the table. Rename it.")
 
 
 def check_call(customize: Customize | None, names: Collection[str]) -> None:

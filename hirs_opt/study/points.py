@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from hirs_opt.core.columns import decibel_unit
 from hirs_opt.errors import InputError, shown
 from hirs_opt.io import tables, units
 from hirs_opt.io.tables import REMARKS
@@ -21,14 +20,6 @@ NOTHING = "There is nothing to sweep. Give at least one key and its values."
 LABELS = ("name", "case")
 """The headings that a table's column of labels may have."""
 
-# A CSV file's headings lose their case, so they take no unit that depends on it, such as mW.
-_CSV_HEADINGS = dict.fromkeys([*axes.KEYS, *LABELS, *REMARKS]) | {
-    form.format(name, unit.lower()): None
-    for name, key in axes.KEYS.items()
-    for unit in filter(None, (key.unit, decibel_unit(key), "km" * (key.unit == "m")))
-    for form in ("{}_({})", "{}({})", "{}_[{}]", "{}[{}]", "{}_{}")
-}
-
 
 @dataclass(frozen=True)
 class Points:
@@ -37,6 +28,10 @@ class Points:
     columns: dict[str, Column]
     is_grid: bool
     names: list[str] | None = None
+    remarks: list[str] | None = None
+    """A warning for each point's row, where it has one."""
+    warnings: tuple[str, ...] = ()
+    """What the user should know of how the table was read."""
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values()), [0]))
@@ -51,8 +46,12 @@ class Points:
             raise InputError(f"{name} is given twice. Give it once.")
         axes.check_size(len(self) * len(values))
         columns = {key: column.repeat(len(values)) for key, column in self.columns.items()}
-        names = self.names and [label for label in self.names for _ in values]
-        return replace(self, columns=columns | {name: np.tile(values, len(self))}, names=names)
+        columns[name] = np.tile(values, len(self))
+        names, remarks = (
+            texts and [text for text in texts for _ in values]
+            for texts in (self.names, self.remarks)
+        )
+        return replace(self, columns=columns, names=names, remarks=remarks)
 
     def at(self, index: int) -> dict[str, Any]:
         """One point, as keywords for `Scenario` and `solve`."""
@@ -71,7 +70,7 @@ def _as_given(name: str, value: Any) -> Any:
 
 
 def read_points(over: Any, defaults: Mapping[str, Any], own: Collection[str] = ()) -> Points:
-    """A mapping is a grid. A DataFrame, a list of mappings or a CSV file's path is a table.
+    """A mapping is a grid. A DataFrame, a list of mappings or a file's path is a table.
 
     A table's blank cells take `defaults`, and it may have a column for each name in `own`.
     """
@@ -80,10 +79,7 @@ def read_points(over: Any, defaults: Mapping[str, Any], own: Collection[str] = (
             raise InputError(f"{misplaced[0]} is your own. Give it in parameters (--parameter).")
         return _grid(over)
     if isinstance(over, str | os.PathLike):
-        rows = tables.read_table(over, _CSV_HEADINGS | dict.fromkeys(own), text=LABELS + REMARKS)
-        with units.named(str(over)):
-            cells = _by_heading([row.cells for row in rows])
-            return _cases(cells, lambda index: f"line {rows[index].line}", defaults, own)
+        return _from_file(over, defaults, own)
     if hasattr(over, "columns") and hasattr(over, "isna"):
         cells = [
             (heading, column.astype(object).fillna("") if column.hasnans else column)
@@ -94,8 +90,23 @@ def read_points(over: Any, defaults: Mapping[str, Any], own: Collection[str] = (
         return _cases(_by_heading(over), lambda index: f"case {index + 1}", defaults, own)
     raise InputError(
         f"Cannot sweep over {shown(over)}. Give a grid such as {{'budget': [1000, 2000]}}, or a "
-        "table of cases: a DataFrame, a list of dicts or the path of a CSV file."
+        "table of cases: a DataFrame, a list of dicts or the path of a .csv or .xlsx file."
     )
+
+
+def _from_file(path: Any, defaults: Mapping[str, Any], own: Collection[str]) -> Points:
+    symbols = {key.symbol: name for name, key in axes.KEYS.items() if key.symbol}
+    known = [*axes.KEYS, *LABELS, *own]
+    rows = tables.read_table(
+        path, known, text=LABELS, sheet="cases", symbols=symbols, keep_labels=True
+    )
+    with units.named(str(path)):
+        cells = _by_heading([row.cells for row in rows])
+        points = _cases(cells, lambda index: rows[index].place, defaults, own)
+    bare = [
+        f"This case ({row.place}) sets no key." * (row.cells.keys() <= {*LABELS}) for row in rows
+    ]
+    return replace(points, remarks=bare if any(bare) else None, warnings=rows.warnings)
 
 
 def _among(heading: object, names: Sequence[str]) -> bool:

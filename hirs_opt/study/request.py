@@ -4,28 +4,25 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from hirs_opt.core.scenario import DEFAULTS, EXTENSION_KEYS, Scenario
 from hirs_opt.errors import InputError, shown, unknown
 from hirs_opt.io import units
-from hirs_opt.network import Network
 from hirs_opt.problems import table as routes
-from hirs_opt.study import axes, batch, networks, parameters, rows, table
+from hirs_opt.study import axes, batch, parameters, rows, table
 from hirs_opt.study.parameters import Customize
 from hirs_opt.study.points import NOTHING, Points, read_points
 from hirs_opt.study.rows import Study
 
 _LINK_OPTIONS = (*axes.OPTIONS, "bs_scale", "user_scale", "time_limit", "solver")
 _NETWORK_OPTIONS = ("target_capacity", "time_limit", "gap")
-_COLUMNS = {"name", "about", *table.TEXTS, *rows.FIGURES, *networks.FIGURES}.union(
+_COLUMNS = {"name", "about", *table.TEXTS, *rows.FIGURES, *rows.NETWORK_FIGURES}.union(
     *rows.EXTRA_FIGURES.values()
 )
 """The names that a table or its MATLAB file may use, beside those of keys."""
 
 
 def prepare(
-    base: Scenario | Network,
+    base: Any,
     over: Any,
     problem: str,
     method: str | None,
@@ -33,14 +30,10 @@ def prepare(
     options: dict[str, Any],
     own: object = None,
 ) -> tuple[Study, Points]:
-    if not isinstance(base, Scenario | Network):
-        raise InputError(
-            f"Expected a Scenario or a Network, not {shown(base)}. Use Scenario(...), "
-            "Scenario.load(path) or Network.load(path)."
-        )
+    is_link = isinstance(base, Scenario)
+    kind = Study if is_link else _network_study(base)
     if customize is not None and not callable(customize):
         raise InputError(f"customize is {shown(customize)}. Give a function that takes a model.")
-    is_link = isinstance(base, Scenario)
     options = _read_options(options, is_link)
     points = _points(over, own, customize, (vars(base) if is_link else base.to_dict()) | options)
     swept = tuple(points.keys())
@@ -49,10 +42,20 @@ def prepare(
     names = tuple(name for name in points.columns if name not in swept)
     parameters.check_call(customize, names)
 
-    asked = base, routes.read_problem(problem), method or "", options, customize, swept, names
-    if is_link:
-        return _checked_link(Study(*asked), points), points
-    return _checked_network(networks.NetworkStudy(*asked), points), points
+    study = kind(base, routes.read_problem(problem), method or "", options, customize, swept, names)
+    return (_checked_link if is_link else _checked_network)(study, points), points
+
+
+def _network_study(base: object) -> type[Study]:
+    from hirs_opt.network import Network  # A sweep of one link starts without it.
+    from hirs_opt.study.networks import NetworkStudy
+
+    if not isinstance(base, Network):
+        raise InputError(
+            f"Expected a Scenario or a Network, not {shown(base)}. Use Scenario(...), "
+            "Scenario.load(path) or Network.load(path)."
+        )
+    return NetworkStudy
 
 
 def _read_options(options: dict[str, Any], is_link: bool) -> dict[str, Any]:
@@ -76,7 +79,7 @@ def _misplaced(name: str, is_link: bool) -> InputError:
 def _points(over: Any, own: object, customize: Customize | None, base: dict[str, Any]) -> Points:
     values = parameters.read_parameters(own)
     parameters.check_names(values, _COLUMNS)
-    arguments = [name for name in parameters.arguments_of(customize) if not _is_key(name)]
+    arguments = [name for name in parameters.arguments_of(customize) if not axes.key_of(name)]
     points = read_points({} if over is None else over, base, arguments)
     parameters.check_names(points.columns.keys() - points.keys().keys(), _COLUMNS)
     for name, column in values.items():
@@ -84,14 +87,6 @@ def _points(over: Any, own: object, customize: Customize | None, base: dict[str,
     if not points.columns:
         raise InputError(NOTHING)
     return points
-
-
-def _is_key(name: str) -> bool:
-    try:
-        parameters.check_names([name], ())
-    except InputError:
-        return True
-    return False
 
 
 def _checked_link(study: Study, points: Points) -> Study:
@@ -106,9 +101,10 @@ def _checked_link(study: Study, points: Points) -> Study:
         raise InputError('Enumeration has no model to customize. Use method="minlp".')
 
     study = replace(study, method=method)
-    valid, reasons = batch.screen(study, points.keys()) if study.swept else (np.True_, [])
-    if not valid.any():
-        raise InputError(reasons[0])
+    if study.swept:
+        valid, reasons = batch.screen(study, points.keys())
+        if not valid.any():
+            raise InputError(reasons[0])
     return study
 
 

@@ -36,6 +36,13 @@ EXTRA_FIGURES = {
     "p5": dict.fromkeys(("relaxed_n_active", "relaxed_n_passive"), ""),
 }
 
+NETWORK_FIGURES = {
+    **dict.fromkeys(("objective_value", "bound", "gap"), ""),
+    "min_capacity": "bit/s/Hz",
+    **dict.fromkeys(("cost", "n_sites", "n_served", "n_active", "n_passive"), ""),
+    "seconds": "s",
+}
+
 versions = cache(files.versions)
 """Looked up once, since that takes longer than enumerating a thousand points."""
 

@@ -1,5 +1,6 @@
 """`sweep`: solve each point of a study, and return one table."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -7,7 +8,6 @@ from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError
 from hirs_opt.io import files, units
 from hirs_opt.io.progress import progress_bar
-from hirs_opt.network import Network
 from hirs_opt.study import axes, batch, table, workers
 from hirs_opt.study.checkpoint import open_checkpoint
 from hirs_opt.study.parameters import Customize
@@ -18,12 +18,14 @@ from hirs_opt.study.rows import Row, Study
 if TYPE_CHECKING:
     import pandas as pd
 
+    from hirs_opt.network import Network
+
 _CHUNK = 65_536
 """Points enumerated at a time, which bounds the memory beside the table's own."""
 
 
 def sweep(
-    scenario: Scenario | Network,
+    scenario: "Scenario | Network",
     over: Any = None,
     problem: str = "p2",
     method: str | None = None,
@@ -51,6 +53,8 @@ def sweep(
     again solves only the rest. `docs/studies.md` describes the columns.
     """
     study, points = prepare(scenario, over, problem, method, customize, options, parameters)
+    for doubt in points.warnings:
+        warnings.warn(doubt, stacklevel=2)
     return run(study, points, jobs, executor, checkpoint, progress)
 
 

@@ -47,6 +47,9 @@ def assemble(study: Study, points: Points, parts: Iterable[Mapping[str, Column]]
             pieces[name].append(pd.Series(cells, index=range(size), dtype=str))
         start += size
     texts = {name: pd.concat(series, ignore_index=True) for name, series in pieces.items()}
+    if points.remarks:
+        pairs = zip(points.remarks, texts["warnings"], strict=True)
+        texts["warnings"] = pd.Series([" | ".join(filter(None, pair)) for pair in pairs], dtype=str)
 
     keys, units = _keys(points)
     # A swept count or position keeps the value that was asked for, where there is no design too.
@@ -66,6 +69,8 @@ def assemble(study: Study, points: Points, parts: Iterable[Mapping[str, Column]]
     }
     if study.parameters:
         table.attrs["parameters"] = list(study.parameters)
+    if points.warnings:
+        table.attrs["warnings"] = list(points.warnings)
     return table
 
 

@@ -7,6 +7,7 @@ import sys
 import time
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 import hirs_opt as ho
@@ -132,3 +133,34 @@ def test_a_stopped_sweep_resumes_to_the_unbroken_table(cli, stop, jobs):
     assert Path("solved").read_text() == "400.0\n"
     cli(*command, "-o", "b.parquet")
     assert_same(ho.load_sweep("a.parquet"), ho.load_sweep("b.parquet"))
+
+
+def test_own_parameters_reach_the_function_and_a_failure_names_its_point(cli):
+    Path("limits.py").write_text("def most(cap): return 64 // cap")
+    Path("rules.py").write_text(
+        "from limits import most\ndef few(m, cap): m.add_constraint('few', m.n_active <= most(cap))"
+    )
+    command = ("sweep", "--parameter", "cap=4,0", "--customize", "rules.py:few", "-o", "a.csv")
+    assert "(row 2: cap=0): ZeroDivisionError" in cli(*command, status=1).stdout
+    assert ho.load_sweep("a.csv")["n_active"][0] == 16
+
+
+def test_a_footer_stays_as_a_case_and_is_named(cli):
+    Path("cases.csv").write_text("name,user_distance\nnear,10\n,\nSource: site survey,\n")
+    warning = "line 4: 'Source: site survey' sets no key"
+    assert warning in cli("sweep", "--cases", "cases.csv").stderr
+    assert warning in cli("sweep", "--cases", "cases.csv", "--json")["warnings"][0]
+    with pytest.warns(UserWarning, match=warning):
+        table = ho.sweep(ho.Scenario(), "cases.csv")
+    assert table["user_distance"].tolist() == [10, 20]
+    assert table["warnings"].tolist() == ["", "This case (line 4) sets no key."]
+
+
+def test_a_workbook_of_cases_gives_the_rows_of_the_same_list(cli):
+    book = openpyxl.Workbook()
+    for row in (["Cases"], ["Name", "TX power (mW)", "Target capacity (bit/s/Hz)"], ["a", 20, 9]):
+        book.active.append(row)
+    book.save("cases.xlsx")
+    cli("sweep", "--cases", "cases.xlsx", "-o", "out.json")
+    cases = [{"name": "a", "tx_power": "20 mW", "target_capacity": 9}]
+    assert_same(ho.load_sweep("out.json"), ho.sweep(ho.Scenario(), cases))

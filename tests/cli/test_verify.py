@@ -94,3 +94,48 @@ def test_a_long_search_shows_progress_and_stops_on_ctrl_c(tmp_path):
             os.close(screen)
     assert b"Searching" in seen
     assert list(tmp_path.iterdir()) == []
+
+
+CLAIMS = """
+import hirs_opt as ho
+print("a user's own output")
+small = ho.Claim.that("../small budget", lambda s, best: s.budget < 100)
+both = [small, ho.Claim("real", ho.closed_form.theorem1, problem="p5")]
+"""
+
+
+def test_a_file_of_claims_is_judged_and_searched_over_ranges(cli):
+    Path("mine.py").write_text(CLAIMS)
+    findings = cli("verify", "--claims", "mine.py", "--json")["findings"]
+    assert [(f["claim"], f["verdict"]) for f in findings] == [
+        ("../small budget", "fails"),
+        ("real", "holds"),
+    ]
+    search = ("verify", "--claims", "mine.py", "--claim", "../small budget", "--search", 12)
+    search += ("--range", "budget=10:500", "--range", "tx_power=-5dBm:5dBm", "--fix-rest")
+    text = cli(*search, "--plot", "where.png").stdout
+    (path,) = Path("counterexamples").iterdir()
+    s = ho.Scenario.load(path)
+    assert 100 <= s.budget <= 500 and s.tx_power <= ho.watts("5 dBm") and Path("where.png").exists()
+    again = shlex.split(text.splitlines()[-1])[1:]
+    assert cli(*again, "--json")["findings"][0]["verdict"] == "fails"
+    parts = cli(*search, "--force", "--json")["searches"][0]["ranges"]
+    assert sum(part["tested"] for part in parts) == 2 * 12
+
+
+@pytest.mark.parametrize(
+    ("source", "arguments", "message"),
+    [
+        ("x = 1", "", "has no claim"),
+        ("\n1 / 0", "", "mine.py, line 2: ZeroDivisionError"),
+        (CLAIMS + "other = ho.Claim('real', len)", "", "two claims 'real'"),
+        (CLAIMS, "--claim rael", "Did you mean 'real'"),
+        (CLAIMS, "--range budget=1:2", "--range is for a search"),
+        (CLAIMS, "--search 1 --range budget=5", "two ends"),
+        (CLAIMS, "--search 1 --range budget=1:2 --set budget=1 --fix-rest", "both fixed"),
+        (CLAIMS, "--search 1 --range budget=1:2 --plot a.png", "one --claim"),
+    ],
+)
+def test_a_bad_file_of_claims_or_range_is_named(cli, source, arguments, message):
+    Path("mine.py").write_text(source)
+    assert message in cli("verify", "--claims", "mine.py", *arguments.split(), status=2).stderr

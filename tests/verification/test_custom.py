@@ -1,7 +1,9 @@
 """Users' own claims. The default scenario's optimum, (600, 0), is from tests/oracle.py."""
 
 import math
+import pickle
 
+import numpy as np
 import pytest
 
 import hirs_opt as ho
@@ -56,3 +58,87 @@ def test_a_claim_about_p4_has_no_bounds_on_alpha():
 def test_a_malformed_claim_is_refused(answer, options):
     with pytest.raises(ho.InputError):
         judge(answer, **options)
+
+
+LOS = ho.Scenario(rician="los", budget=30000)
+"""By Theorem 1, P5's counts here are (3596.0, 12020), for 21.344152."""
+
+
+@pytest.mark.parametrize(
+    ("predict", "verdict", "words"),
+    [
+        (ho.closed_form.theorem1, "holds", "21.344152"),
+        (lambda s: np.array(ho.closed_form.theorem1(s)), "holds", "21.344152"),
+        (ho.closed_form.capacity_hybrid, "holds", "21.344152"),
+        (lambda s: (s.budget / 10, s.budget / 2), "fails", "(3000, 15000), for 21.3"),
+        (lambda s: (3596, 12020.01), "fails", "breaks budget"),
+        (lambda s: (0, 30000), "fails", "N_act > 0"),
+        (lambda s: (6001, -5), "fails", "N_pas ≥ 0"),
+        (lambda s: (math.nan, 1), "fails", "nan"),
+    ],
+)
+def test_real_counts_are_judged_as_p5_is(predict, verdict, words):
+    for s in (LOS, LOS.replace(rician="3 dB", alpha_max=2)):  # P5 knows neither of these.
+        (finding,) = ho.verify(s, claims=ho.Claim("mine", predict, problem="p5"))
+        assert (finding.verdict, words in finding.reason) == (verdict, True), finding.reason
+        assert ("for line of sight" in finding.reason) == (s is not LOS)
+
+
+def test_theorem_1_survives_as_a_users_claim_and_p5_may_not_apply():
+    claim = ho.Claim("mine", ho.closed_form.theorem1, problem="p5")
+    (search,) = ho.find_counterexamples(20, claims=claim)
+    assert (search.tested, search.failed, search.unjudged) == (20, 0, ())
+    assert "breaks max_elements" in ho.verify(LOS.replace(max_elements=99), claims=claim)[0].reason
+    assert ho.verify(LOS.replace(budget=0), claims=claim)[0].verdict == "not applicable"
+
+
+def test_a_statement_is_given_the_proven_optimum():
+    seen = []
+
+    def mostly_active(s, best):
+        seen.append(best)
+        return np.greater_equal(best.n_active, best.n_passive)
+
+    claim = ho.Claim.that("mostly_active", mostly_active)
+    scenarios = [ho.Scenario(), LOS, ho.Scenario(tile_size=64)]
+    assert [ho.verify(s, claims=claim)[0].verdict for s in scenarios] == ["holds", "fails", "holds"]
+    assert {best.status for best in seen} == {"optimal"}
+    assert seen[1].capacity == pytest.approx(oracle.best(LOS), abs=1e-9)
+    assert seen[2].n_active % 64 == 0
+    relaxed = ho.Claim.that("real", lambda s, best: best.relaxed_n_active > 3000, problem="p5")
+    verdicts = [ho.verify(s, claims=relaxed)[0].verdict for s in (LOS, LOS.replace(budget=0))]
+    assert verdicts == ["holds", "not applicable"]
+
+
+@pytest.mark.parametrize(
+    ("claim", "words"),
+    [
+        (ho.Claim("mine", lambda s: 1 / 0), "raised ZeroDivisionError"),
+        (ho.Claim("mine", lambda s: True), "use Claim.that"),
+        (ho.Claim("mine", lambda s: ("a", "b")), "Return a capacity"),
+        (ho.Claim("mine", lambda s: (1, 2, 3), problem="p5"), "Return a capacity"),
+        (ho.Claim("mine", len, condition=lambda s: s.budgett), "condition raised AttributeError"),
+        (ho.Claim.that("mine", lambda s: True), "raised TypeError"),
+        (ho.Claim.that("mine", lambda s, best: None), "True or False"),
+        (ho.Claim.that("mine", lambda s, best: best.n_active), "True or False"),
+        (ho.Claim.that("mine", lambda s, best: np.ones(2) > 0), "True or False"),
+    ],
+)
+def test_a_faulty_claim_is_named_with_the_scenario_that_set_it_off(claim, words):
+    message = rf"Claim 'mine'(?=.*{words}).*budget=77"
+    with pytest.raises(ho.InputError, match=message):
+        ho.verify(ho.Scenario(budget=77), claims=claim)
+    with pytest.raises(ho.InputError, match=message):
+        ho.find_counterexamples(1, claims=claim, fixed={"budget": 77})
+
+
+def test_findings_and_searches_are_lists_that_show_a_users_text_as_text():
+    claim = ho.Claim.that("<b>\x1b[31m", lambda s, best: False)
+    findings = ho.verify(ho.Scenario(), claims=[claim, "lemma3"])
+    searches = ho.find_counterexamples(2, claims=[claim, "lemma3"])
+    assert isinstance(findings, list) and isinstance(searches, list)
+    assert findings == list(findings) == pickle.loads(pickle.dumps(findings))
+    assert searches == pickle.loads(pickle.dumps(searches))
+    for shown in (findings, findings[0], searches, searches[0]):
+        assert r"<b>\x1b[31m" in str(shown) and len(str(shown).splitlines()) < 8
+        assert "&lt;b&gt;" in shown._repr_html_() and "<b>" not in shown._repr_html_()

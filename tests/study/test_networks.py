@@ -1,0 +1,103 @@
+"""Sweeps of a network. The expected row is the single plan, which `tests/network` checks."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hirs_opt as ho
+from hirs_opt.io import style
+from tests.study.test_workers import assert_same
+
+NETWORK = ho.Network(
+    base_station=[0, 0, 20],
+    sites=[
+        {"name": "east", "position": [50, 0, 8], "opening_cost": 20},
+        {"name": "west", "position": [-50, 0, 8], "opening_cost": 20},
+    ],
+    users=[{"name": "a", "position": [60, 15, 1.5]}, {"name": "b", "position": [-70, 20, 1.5]}],
+    budget=300,
+)
+
+
+@pytest.fixture(scope="module")
+def table():
+    over = {"objective": "max-min,min-cost,coverage", "budget": [100, 600]}
+    return ho.sweep(NETWORK, over, target_capacity=11)
+
+
+def test_each_row_is_the_single_plan(table):
+    assert table["status"].tolist() == [*["optimal"] * 2, "infeasible", *["optimal"] * 3]
+    assert "cannot be reached" in table["reason"][2]
+    assert table.loc[2, ["objective_value", "cost", "n_sites"]].isna().all()
+    for row in table.query("status == 'optimal'").to_dict("records"):
+        network = NETWORK.replace(objective=row["objective"], budget=row["budget"], target_capacity=11)
+        plan = ho.plan(network, baselines=False)
+        for name in ("objective_value", "bound", "gap", "min_capacity", "cost"):
+            expected = np.nan if getattr(plan, name) is None else getattr(plan, name)
+            assert row[name] == pytest.approx(expected, abs=1e-6, nan_ok=True), name
+        assert (row["n_sites"], row["n_served"]) == (len(plan.sites), 2 - len(plan.unserved))
+        assert (row["n_active"], row["method"]) == (plan.sites["n_active"].sum(), plan.method)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet", "json", "mat"])
+def test_a_file_holds_the_rows_and_the_network(table, tmp_path, suffix):
+    ho.save_sweep(table, tmp_path / f"a.{suffix}")
+    loaded = ho.load_sweep(tmp_path / f"a.{suffix}")
+    assert_same(loaded, table)
+    expected = NETWORK.replace(target_capacity=11).to_dict()
+    assert ho.Network(**loaded.attrs["network"]).to_dict() == expected
+
+
+def test_a_plot_names_the_objective(table):
+    ax = ho.plots.plot_sweep(table[:2], ax=style.new_axes())
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Budget", "Least capacity (bit/s/Hz)")
+    assert ax.lines[0].get_ydata().tolist() == table["min_capacity"][:2].tolist()
+
+
+def test_cases_parameters_workers_and_a_checkpoint_work_together(tmp_path):
+    def close(model, site):
+        model.add_constraint("closed", model.open[site] == 0)
+
+    cases = [{"name": "plain"}, {"name": "loud", "tx_power": "20 dBm", "max_sites": 1}]
+    study = {"parameters": {"site": "east,west"}, "customize": close, "checkpoint": tmp_path / "r"}
+    table = ho.sweep(NETWORK, cases, jobs=2, **study)
+    for row, power in ((0, "15 dBm"), (2, "20 dBm")):
+        alone = NETWORK.replace(sites=[NETWORK.sites[1].to_dict()], tx_power=power)
+        expected = ho.plan(alone, baselines=False).min_capacity
+        assert table["min_capacity"][row] == pytest.approx(expected, abs=2e-6)
+    assert NETWORK.graph  # What a network has cached is no part of a study.
+    assert ho.sweep(NETWORK, cases, **study).equals(table)
+    with pytest.raises(ho.InputError, match="changed: scenario"):
+        ho.sweep(NETWORK.replace(max_range=500), cases, **study)
+
+
+@pytest.mark.parametrize(
+    ("base", "over", "arguments", "message"),
+    [
+        (NETWORK, {"bs_distance": [1]}, {}, "bs_distance has no place in a network"),
+        (NETWORK, {"n_active": [1]}, {}, "n_active is for one link"),
+        (NETWORK, {"sites": [1]}, {}, "sites holds more than one value"),
+        (NETWORK, {"budget": [1]}, {"draws": 5}, "draws is for one link"),
+        (NETWORK, {"budget": [1]}, {"problem": "p4"}, "own objective"),
+        (NETWORK, {"budget": [1]}, {"method": "enumeration"}, "method"),
+        (NETWORK, {"budget": [1]}, {"gap": -1}, "gap"),
+        (NETWORK, {"objective": ["best"]}, {}, "Unknown objective"),
+        (NETWORK, {"objective": ["coverage"]}, {}, "needs a target_capacity"),
+        (NETWORK, {"serve_direct": [0.5]}, {}, "neither true nor false"),
+        (ho.Scenario(), {"max_sites": [1]}, {}, "max_sites is for a network"),
+        (ho.Scenario(), {"budget": [1]}, {"gap": 0.1}, "gap is for a network"),
+        ("campus.toml", {"budget": [1]}, {}, "Network.load"),
+    ],
+)
+def test_a_bad_study_is_refused_as_a_whole(base, over, arguments, message):
+    with pytest.raises(ho.InputError, match=message):
+        ho.sweep(base, over, **arguments)
+
+
+def test_the_command_takes_a_network_file(cli):
+    NETWORK.save("network.toml")
+    over = ("--set", "objective=coverage", "--over", "target_capacity=8,30", "--time-limit", 60)
+    done = cli("sweep", "network.toml", *over, "-o", "out.csv", "--plot", "out.png")
+    assert ho.load_sweep("out.csv")["n_served"].tolist() == [2, 0]
+    assert "n_served" in done.stdout and Path("out.png").exists()
