@@ -63,7 +63,7 @@ def plot_sweep(
     if others:
         title = ", ".join(axis.label(table, axis.in_decibels(table, key)) for key in others)
         ax.legend(title=title, **_ABOVE)
-    ax.set_ylabel(axis.label(table, y))
+    axis.entitle(ax, "y", table, y)
     ax.grid(alpha=0.3)
     return ax
 

@@ -104,7 +104,9 @@ def test_saving_writes_both_formats_and_leaves_the_settings_alone(tmp_path):
 
 
 def test_one_result_against_another_is_one_curve_with_a_gap_where_there_is_no_design():
-    table, ax = drawn(plots.plot_sweep, {"target_capacity": [40, *range(12, 2, -1)]}, "capacity", x="cost")
+    table, ax = drawn(
+        plots.plot_sweep, {"target_capacity": [40, *range(12, 2, -1)]}, "capacity", x="cost"
+    )
     (line,) = ax.lines
     expected = table.sort_values("target_capacity")[["cost", "capacity"]].to_numpy()
     assert np.array_equal(line.get_xydata(), expected, equal_nan=True)

@@ -1,6 +1,7 @@
 """`hirs-opt sweep`."""
 
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
@@ -14,6 +15,7 @@ from hirs_opt.errors import InputError, SolverError, shown, unknown
 from hirs_opt.io import files
 
 _PREVIEW_ROWS = 20
+_WARNINGS = 4
 _CONNECT_SECONDS = 10
 _NETWORK_TABLES = frozenset(("sites", "users", "candidates", "base_station", "base_stations"))
 
@@ -42,6 +44,9 @@ def sweep(
     n_passive: Annotated[int | None, typer.Option(help="The passive count, for p3.")] = None,
     draws: Annotated[int | None, typer.Option(help="Channel draws a point, for p1.")] = None,
     seed: Annotated[int | None, typer.Option(help="The seed of each point's draws.")] = None,
+    outage: Annotated[
+        float | None, typer.Option(help="For p1: the share of draws that may fall short.")
+    ] = None,
     time_limit: options.TimeLimit = None,
     gap: Annotated[
         float | None, typer.Option(help="For a network: stop each plan this close to its bound.")
@@ -78,7 +83,7 @@ def sweep(
     if scheduler is not None and jobs > 1:
         raise InputError("--jobs and --scheduler both say where to solve. Give one of them.")
     fixed = {"target_capacity": target_capacity, "n_active": n_active, "n_passive": n_passive}
-    fixed |= {"draws": draws, "seed": seed, "time_limit": time_limit, "gap": gap}
+    fixed |= {"draws": draws, "seed": seed, "outage": outage, "time_limit": time_limit, "gap": gap}
     grid = options.pairs("--over", over)
     base = _read_base(file, settings, target_capacity, grid)
     with redirect_stdout(sys.stderr):  # What a user's function prints must not break --json.
@@ -200,9 +205,12 @@ def _summarise(table: Any, written: list[Path]) -> None:
         row = reasons.index[0]
         keys = ", ".join(f"{key}={_cell(table[key][row], '.9g')}" for key in _keys(table))
         output.say(f"First {status} point (row {row + 1}: {keys}): {reasons.iloc[0]}")
-    warned = table["warnings"][table["warnings"] != ""]
-    if len(warned):
-        output.warn([f"{warned.iloc[0]} (Rows with warnings: {len(warned):,}.)"])
+    warned = Counter[str]()
+    for texts, rows in table["warnings"].value_counts().items():
+        warned.update(dict.fromkeys(filter(None, texts.split(" | ")), rows))
+    output.warn(f"{text} (Rows: {rows:,}.)" for text, rows in warned.most_common(_WARNINGS))
+    if len(warned) > _WARNINGS:
+        output.say(f"The column warnings holds {len(warned) - _WARNINGS:,} more.")
     if written:
         output.say(f"Wrote {' and '.join(map(str, written))}.")
     elif len(table) > _PREVIEW_ROWS:
@@ -213,7 +221,10 @@ def _keys(table: Any) -> list[str]:
     """The columns that tell the rows apart, in decibels where they have them."""
     about = table.attrs
     keys = ["name", *about.get("parameters", ())] if "name" in table else about["over"]
-    return [next((c for c in (f"{k}_dbm", f"{k}_db") if c in about["units"]), k) for k in keys]
+    return [
+        next((c for c in (f"{k}_dbm", f"{k}_db", f"{k}_dbi") if c in about["units"]), k)
+        for k in keys
+    ]
 
 
 def _cell(value: Any, form: str) -> str | None:

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hirs_opt.cli import options
-from hirs_opt.cli.output import print_json, print_table, say
+from hirs_opt.cli.output import print_json, print_table, say, warn
 from hirs_opt.cli.scripts import run_script
+from hirs_opt.core.design import warnings_on
 from hirs_opt.core.scenario import Scenario, changed_keys
 from hirs_opt.errors import InputError, SolverError, shown, unknown
 from hirs_opt.io import files, units
@@ -138,7 +139,8 @@ def _verify(s: Scenario, as_json: bool, **arguments: Any) -> None:
     with redirect_stdout(sys.stderr):
         findings = verification.verify(s, **arguments)
     if as_json:
-        print_json({"findings": [_record(f) for f in findings], "scenario": s.to_dict()})
+        records = [_record(finding) for finding in findings]
+        print_json({"findings": records, "warnings": warnings_on(s), "scenario": s.to_dict()})
         return
     _show(findings_table(findings))
     for verdict in ("fails", "holds", "not applicable"):
@@ -146,6 +148,7 @@ def _verify(s: Scenario, as_json: bool, **arguments: Any) -> None:
             say(f"\n{verdict.capitalize()}", style="bold")
             for finding in chosen:
                 _paragraph(f"{finding.claim}: {finding.reason}")
+    warn(warnings_on(s))
 
 
 def _show(table: Table) -> None:
@@ -221,6 +224,7 @@ def _search_record(found: "Search", path: Path) -> dict[str, Any]:
         "file": str(path) if found.failed else None,
         "unjudged": [{"scenario": s.to_dict(), "error": error} for s, error in found.unjudged],
         "ranges": [band._asdict() for band in bands(found)],
+        "warnings": found.warnings,
     }
 
 
@@ -240,3 +244,4 @@ def _print_searches(searches: list["Search"], paths: dict[str, Path], flags: lis
     if untested := [found.claim for found in searches if not found.tested]:
         say()
         _paragraph(f"No scenario drawn was fit to judge {', '.join(untested)}.")
+    warn(text for found in searches for text in found.warnings)

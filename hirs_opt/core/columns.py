@@ -13,11 +13,13 @@ def decibel_unit(key: Key) -> str:
     """The logarithmic unit that a key is often quoted in, or "" if it has none."""
     if key.read is units.Power:
         return "dBm"
+    if key.read is units.antenna_gain:
+        return "dBi"
     return "dB" if key.read in (units.ratio, units.rician) else ""
 
 
 def key_columns(name: str, key: Key, values: Any) -> Iterator[tuple[str, Any, str]]:
-    """The name, values and unit of the key's own column, and of `NAME_dbm` or `NAME_db`."""
+    """The name, values and unit of the key's own column, and of any such as `NAME_dbm`."""
     yield name, values, key.unit
     if unit := decibel_unit(key):
         with np.errstate(divide="ignore"):

@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter, FixedLocator
 
 from hirs_opt.errors import unknown
 from hirs_opt.io import style
 
 _MOST_TICKS = 20
+_DECIBELS = ("_dbm", "_db", "_dbi")
 _NAMES = {
     "n_active": "Active elements",
     "n_passive": "Passive elements",
@@ -38,7 +40,8 @@ def numbers(table: Any, name: str) -> Any:
 
 
 def in_decibels(table: Any, key: str) -> str:
-    return next((name for name in (f"{key}_dbm", f"{key}_db") if name in table), key)
+    names = (key + suffix for suffix in _DECIBELS)
+    return next((name for name in names if name in table and name in table.attrs["units"]), key)
 
 
 def label(table: Any, column: str) -> str:
@@ -46,7 +49,7 @@ def label(table: Any, column: str) -> str:
         return style.literal(column)
     if column == "objective_value" and len(goals := set(table["objective"]) - {""}) == 1:
         return _OBJECTIVES.get(goals.pop(), "Objective value")
-    key = column.removesuffix("_dbm").removesuffix("_db")
+    key = column.rpartition("_")[0] if column.endswith(_DECIBELS) else column
     words = _NAMES.get(key, key.replace("_", " ").capitalize().replace("Bs ", "BS "))
     unit = table.attrs["units"].get(column)
     return style.literal(f"{words} ({unit})" if unit else words)
@@ -54,7 +57,7 @@ def label(table: Any, column: str) -> str:
 
 def tick(value: Any) -> str:
     if isinstance(value, str):
-        return style.literal(value[:30]) or "none"
+        return style.literal(value[:30])
     return "none" if np.isnan(value) else f"{value:g}".replace("inf", "∞").replace("-", "−")
 
 
@@ -89,8 +92,17 @@ def place(ax: Axes, axis: str, table: Any, column: str, *, gaps: bool = False) -
             ax.set(**{f"{axis}scale": "log"})
         column = in_decibels(table, column)
         values = table[column].to_numpy()
-    ax.set(**{f"{axis}label": label(table, column)})
+    entitle(ax, axis, table, column)
     return values
+
+
+def entitle(ax: Axes, axis: str, table: Any, column: str) -> None:
+    """Label an axis. Hertz and bit/s get prefixes, as in 28 G, in place of an exponent."""
+    line = getattr(ax, f"{axis}axis")
+    line.set_label_text(label(table, column))
+    is_scale = not isinstance(line.get_major_locator(), FixedLocator)
+    if is_scale and table.attrs["units"].get(column) in ("Hz", "bit/s"):
+        line.set_major_formatter(EngFormatter())
 
 
 def scatter(ax: Axes, axis: str, table: Any, column: str) -> Any:
@@ -99,7 +111,6 @@ def scatter(ax: Axes, axis: str, table: Any, column: str) -> Any:
     values = table[column].to_numpy()
     if values.dtype.kind != "f" or np.isnan(values).any() or np.isinf(values).all():
         return place(ax, axis, table, column)
-    ax.set(**{f"{axis}label": label(table, column)})
     low, high = values[np.isfinite(values)].min(), values[np.isfinite(values)].max()
     if np.isinf(values).any():  # Rayleigh fading and line of sight stand just outside the rest.
         step = max(high - low, 1) / 5
@@ -107,9 +118,15 @@ def scatter(ax: Axes, axis: str, table: Any, column: str) -> Any:
         ticks = {at: at for at in np.unique(np.linspace(low, high, 5).round(1))}
         ticks |= {end: at for end, at in ends.items() if end in values}
         getattr(ax, f"set_{axis}ticks")(list(ticks.values()), list(map(tick, ticks)))
-        return values.clip(*ends.values())
-    if 0 < 10 * low < high and table.attrs["units"].get(column) not in ("dB", "dBm", "deg"):
+        values = values.clip(*ends.values())
+    elif 0 < 10 * low < high and table.attrs["units"].get(column) not in (
+        "dB",
+        "dBm",
+        "dBi",
+        "deg",
+    ):
         ax.set(**{f"{axis}scale": "log"})
+    entitle(ax, axis, table, column)
     return values
 
 

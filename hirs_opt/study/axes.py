@@ -26,6 +26,7 @@ OPTIONS = {
     "n_passive": Key(units.integer, 0, MAX_ELEMENTS),
     "draws": Key(units.integer, 1, 1e9),
     "seed": Key(units.integer, 0, 2**53 - 1),
+    "outage": Key(units.number, 1e-5, 0.5),
 }
 """The arguments of `solve` that can be swept like a scenario key."""
 
@@ -61,9 +62,9 @@ _STRUCTURES = (
     *("sites", "users", "links", "blocked"),
     *("base_station", "base_stations", "buildings", "candidates"),
 )
-_WORDS = ("maximize", "objective", "serve_direct")
+_WORDS = {"objective", "serve_direct", *(name for name, key in KEYS.items() if key.choices)}
 
-_HEADING = re.compile(r"(.+?)[ _]?[(\[] ?(\S+?) ?[)\]]|(.+)_(dbm|db|w|m|km|deg)")
+_HEADING = re.compile(r"(.+?)[ _]?[(\[] ?(\S+?) ?[)\]]|(.+)_(dbm|dbi|db|w|m|km|deg|ghz|mhz|khz|hz)")
 _FORMS = "Write lin:START:STOP:COUNT, log:START:STOP:COUNT or step:START:STOP:STEP."
 
 

@@ -4,7 +4,8 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
-from hirs_opt.core.scenario import DEFAULTS, EXTENSION_KEYS, Scenario
+from hirs_opt.core.relations import DERIVED
+from hirs_opt.core.scenario import DEFAULTS, EXTENSION_KEYS, Scenario, stated
 from hirs_opt.errors import InputError, shown, unknown
 from hirs_opt.io import units
 from hirs_opt.problems import table as routes
@@ -16,7 +17,7 @@ from hirs_opt.study.rows import Study
 _LINK_OPTIONS = (*axes.OPTIONS, "bs_scale", "user_scale", "time_limit", "solver")
 _NETWORK_OPTIONS = ("target_capacity", "time_limit", "gap")
 _COLUMNS = {"name", "about", *table.TEXTS, *rows.FIGURES, *rows.NETWORK_FIGURES}.union(
-    *rows.EXTRA_FIGURES.values()
+    *rows.EXTRA_FIGURES.values(), (name for name, _ in rows.KEYED_FIGURES.values())
 )
 """The names that a table or its MATLAB file may use, beside those of keys."""
 
@@ -35,7 +36,7 @@ def prepare(
     if customize is not None and not callable(customize):
         raise InputError(f"customize is {shown(customize)}. Give a function that takes a model.")
     options = _read_options(options, is_link)
-    points = _points(over, own, customize, (vars(base) if is_link else base.to_dict()) | options)
+    points = _points(over, own, customize, _defaults(base) | options)
     swept = tuple(points.keys())
     if points.is_grid and (twice := options.keys() & swept):
         raise InputError(f"{min(twice)} is both swept and fixed. Give it once.")
@@ -74,6 +75,13 @@ def _read_options(options: dict[str, Any], is_link: bool) -> dict[str, Any]:
 def _misplaced(name: str, is_link: bool) -> InputError:
     owner, subject = ("a network", "one link")[:: 1 if is_link else -1]
     return InputError(f"{name} is for {owner}, and this sweep is of {subject}. Leave it out.")
+
+
+def _defaults(base: Any) -> dict[str, Any]:
+    """What a table's blank cells take. A key that another may set stays open to that one."""
+    s = base if isinstance(base, Scenario) else base.scenario
+    others = () if s is base else (*axes.NETWORK_KEYS, "target_capacity")
+    return DEFAULTS | dict.fromkeys(DERIVED) | stated(s) | {k: getattr(base, k) for k in others}
 
 
 def _points(over: Any, own: object, customize: Customize | None, base: dict[str, Any]) -> Points:

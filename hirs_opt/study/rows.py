@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hirs_opt import api
+from hirs_opt.core.scenario import stated
 from hirs_opt.errors import HirsError, InfeasibleError, InputError
 from hirs_opt.io import files
 from hirs_opt.study.axes import OPTIONS
@@ -35,6 +36,13 @@ EXTRA_FIGURES = {
     "p1": dict.fromkeys(("half_width", "p2_loss", "p2_loss_half_width"), "bit/s/Hz"),
     "p5": dict.fromkeys(("relaxed_n_active", "relaxed_n_passive"), ""),
 }
+
+KEYED_FIGURES = {
+    "bandwidth": ("data_rate", "bit/s"),
+    "span": ("position", "m"),
+    "outage": ("objective_half_width", "bit/s/Hz"),
+}
+"""The column that a key or an option brings, and its unit."""
 
 NETWORK_FIGURES = {
     **dict.fromkeys(("objective_value", "bound", "gap"), ""),
@@ -67,7 +75,9 @@ class Study:
 
     def figures(self) -> dict[str, str]:
         """The columns of numbers, and their units."""
-        return FIGURES | EXTRA_FIGURES.get(self.problem, {})
+        given = {*stated(self.scenario), *self.options, *self.swept}
+        asked = {name: unit for key, (name, unit) in KEYED_FIGURES.items() if key in given}
+        return FIGURES | EXTRA_FIGURES.get(self.problem, {}) | asked
 
     def base(self) -> dict[str, Any]:
         """What the points vary, as the table describes it."""

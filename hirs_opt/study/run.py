@@ -55,7 +55,12 @@ def sweep(
     study, points = prepare(scenario, over, problem, method, customize, options, parameters)
     for doubt in points.warnings:
         warnings.warn(doubt, stacklevel=2)
-    return run(study, points, jobs, executor, checkpoint, progress)
+    found = run(study, points, jobs, executor, checkpoint, progress)
+    idle = tuple(f"{key} has no effect" for key in study.swept)
+    for text in dict.fromkeys(" | ".join(found["warnings"].iloc[[0, -1]]).split(" | ")):
+        if text.startswith(idle):  # A flat curve should not have to be traced to that column.
+            warnings.warn(text, stacklevel=2)
+    return found
 
 
 def run(
@@ -76,7 +81,8 @@ def run(
         open_checkpoint(checkpoint, study, points) as (rows, save),
         progress_bar("Sweeping", len(points), show=progress) as advance,
     ):
-        if batch.applies(study):  # Quicker to repeat than to save, or to send to a worker.
+        # A batch is quicker to repeat than to save, or to send to a worker.
+        if study.problem != "network" and batch.applies(study, points.columns):
             return table.assemble(study, points, _enumerated(study, points, advance))
 
         def keep(index: int, row: Row) -> None:

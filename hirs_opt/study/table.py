@@ -88,8 +88,8 @@ def _keys(points: Points) -> tuple[dict[str, Any], dict[str, str]]:
         if name not in KEYS:
             columns[name] = as_table_column(column)
             continue
-        if column.dtype == object:  # Text that does not exist is empty.
-            column = np.where(column == column, column, "")
+        if column.dtype == object:
+            column = np.where(column == column, column, "none")  # NaN differs from itself.
         for heading, values, unit in key_columns(name, KEYS[name], column):
             columns[heading], units[heading] = values, unit
     return columns, units

@@ -5,11 +5,13 @@ from typing import Any
 
 from hirs_opt import closed_form
 from hirs_opt.channel.simulation import THRESHOLD, read_seed
+from hirs_opt.core.design import warnings_on
 from hirs_opt.core.link import Hops
-from hirs_opt.core.scenario import Scenario, check_scenario
+from hirs_opt.core.scenario import Scenario, check_scenario, is_unplaced
 from hirs_opt.errors import InputError, SolverError, shown, unknown
 from hirs_opt.io import units
 from hirs_opt.io.progress import progress_bar
+from hirs_opt.legible import Message
 from hirs_opt.verification import allocation_claims as allocation
 from hirs_opt.verification import design_claims as design
 from hirs_opt.verification.case import Case
@@ -124,9 +126,10 @@ def verify(
         units.real("threshold", threshold),
         read_seed(seed),
     )
-    if not all(check.any_keys for check in checks):
+    if not is_unplaced(scenario):
         case.design()  # Refuses a bad α before any solver starts.
     findings = Findings()
+    findings.warnings = tuple(map(Message, warnings_on(scenario)))
     with progress_bar("Verifying", len(checks)) as advance:
         for check in checks:
             try:

@@ -75,6 +75,7 @@ class _Tally:
             counterexample=simplest,
             finding=None if simplest is None else self.judge(simplest),
             unjudged=tuple(self.unjudged),
+            warnings=space.idle(Scenario(**self.trials[0].keys)) if self.trials else (),
             _trials=tuple(self.trials),
             _ranged=tuple(space.ranges),
         )

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from hirs_opt.core.design import GAP
-from hirs_opt.core.scenario import Scenario, extensions_in
+from hirs_opt.core.scenario import Scenario, extensions_in, is_unplaced
+from hirs_opt.errors import InputError
 from hirs_opt.io.text import Summarised, Summary, Table
 from hirs_opt.legible import Message
 from hirs_opt.verification.case import Case
@@ -51,12 +52,15 @@ class Finding(Summarised):
 class Findings(Summarised, list[Finding]):
     """A list of findings that shows itself as one table, with the reason for each failure."""
 
+    warnings: tuple[str, ...] = ()
+
     def _summary(self) -> Summary:
         verdicts = Counter(finding.verdict for finding in self)
         title = ", ".join(f"{verdict}: {count}" for verdict, count in sorted(verdicts.items()))
         told = [f for f in self if f.verdict == "fails" or len(self) == 1]
         notes = [f"{finding.claim}: {finding.reason}" for finding in told]
-        return Summary(f"Findings ({title or 'none'})", [findings_table(self)], notes)
+        tables = [findings_table(self)]
+        return Summary(f"Findings ({title or 'none'})", tables, notes, self.warnings)
 
 
 _HEADERS = ("Claim", "Verdict", "Closed form", "Reference", "Tolerance")
@@ -109,6 +113,11 @@ class Check(NamedTuple):
     """Whether it can be judged on a scenario that changes the paper's problem."""
 
     def unmet(self, s: Scenario) -> str | None:
+        if not self.any_keys and is_unplaced(s):
+            raise InputError(
+                f"{self.name} is about a surface at a known place, and span leaves it open. Give "
+                "position, or judge the placed optimum with Claim.that."
+            )
         if not self.any_keys and (keys := extensions_in(s)):
             return f"the paper's problem, which {keys[0]} changes"
         return next((needs for needs, met in self.conditions if not met(s)), None)

@@ -8,8 +8,11 @@ from typing import Any, Self
 import numpy as np
 
 from hirs_opt import closed_form
-from hirs_opt.core.scenario import Scenario, changed_keys, read_value
+from hirs_opt.core.design import warnings_on
+from hirs_opt.core.relations import DERIVED
+from hirs_opt.core.scenario import Scenario, changed_keys, is_unplaced, read_value
 from hirs_opt.errors import InputError, shown
+from hirs_opt.legible import Message
 from hirs_opt.verification.ranges import Ranges, read_ranges
 
 ATTEMPTS = 2000
@@ -49,10 +52,15 @@ class Space:
     def admits(self, keys: Mapping[str, Any]) -> bool:
         return all(value in self.ranges[key] for key, value in keys.items() if key in self.ranges)
 
+    def idle(self, s: Scenario) -> tuple[str, ...]:
+        """The warnings that the user's keys earn in `s`."""
+        given = tuple(f"{key} has no effect" for key in (*self.fixed, *self.ranges))
+        return tuple(Message(text) for text in warnings_on(s) if text.startswith(given))
+
     def candidates(self, seed: int, index: int) -> Iterator[Scenario]:
         """The scenarios that a search's step `index` chooses from."""
         rng = np.random.default_rng([seed, index])
-        given = {*self.fixed, *self.ranges}
+        given = {*self.ranges, *(key for key, value in self.fixed.items() if value is not None)}
         spared = _ruled_out(given) | ({"rician_user"} if "rician" in self.ranges else set())
         refusals = []
         for _ in range(ATTEMPTS):
@@ -60,7 +68,7 @@ class Space:
             keys |= {key: values.draw(rng) for key, values in self.ranges.items()}
             try:
                 s = Scenario(**keys | dict(self.fixed))
-                if rng.random() < 0.2 and "budget" not in given:
+                if rng.random() < 0.2 and "budget" not in given and not is_unplaced(s):
                     s = _near_a_threshold(s, rng)
             except InputError as error:  # A given key may rule a drawn one out.
                 refusals.append(error)
@@ -71,7 +79,8 @@ class Space:
 
 
 def _ruled_out(given: Collection[str]) -> set[str]:
-    return set()
+    """The keys that take their value from one of these, as the distances do from span."""
+    return {key for key, source in DERIVED.items() if source in given}
 
 
 def _keys(rng: np.random.Generator) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """How a claim fared in a search, and where it held."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
@@ -44,7 +44,8 @@ class Search(Summarised):
     """How one claim fared.
 
     `worst` is the failure of greatest error, and `finding` the verdict on `counterexample`.
-    A scenario that defeated a solver is in `unjudged`, with the error.
+    A scenario that defeated a solver is in `unjudged`, with the error. `warnings` names each
+    fixed or ranged key that another overrides.
     """
 
     claim: str
@@ -54,6 +55,7 @@ class Search(Summarised):
     counterexample: Scenario | None
     finding: Finding | None
     unjudged: tuple[tuple[Scenario, str], ...] = ()
+    warnings: tuple[str, ...] = ()
     _trials: tuple[Trial, ...] = ()
     _ranged: tuple[str, ...] = ()
 
@@ -155,8 +157,8 @@ def remarks(found: Search) -> list[str]:
     return [f"Fails at {keys or 'the defaults'}.", found.finding.reason]
 
 
-def _doubts(searches: Iterable[Search]) -> list[str]:
-    return [
+def _doubts(searches: Sequence[Search]) -> list[str]:
+    return [*dict.fromkeys(text for found in searches for text in found.warnings)] + [
         f"{found.claim}: scenarios without a verdict: {len(found.unjudged)}. {found.unjudged[0][1]}"
         for found in searches
         if found.unjudged

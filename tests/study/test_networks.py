@@ -31,7 +31,9 @@ def test_each_row_is_the_single_plan(table):
     assert "cannot be reached" in table["reason"][2]
     assert table.loc[2, ["objective_value", "cost", "n_sites"]].isna().all()
     for row in table.query("status == 'optimal'").to_dict("records"):
-        network = NETWORK.replace(objective=row["objective"], budget=row["budget"], target_capacity=11)
+        network = NETWORK.replace(
+            objective=row["objective"], budget=row["budget"], target_capacity=11
+        )
         plan = ho.plan(network, baselines=False)
         for name in ("objective_value", "bound", "gap", "min_capacity", "cost"):
             expected = np.nan if getattr(plan, name) is None else getattr(plan, name)

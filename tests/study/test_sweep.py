@@ -146,3 +146,28 @@ def test_enumeration_loads_no_modelling_library():
         "print(sorted({'cvxpy', 'pyomo', 'matplotlib'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
+
+
+def test_radio_keys_and_placement_bring_their_columns():
+    base = ho.Scenario(frequency="28 GHz", bandwidth="100 MHz", span=80, budget=500)
+    over = {"bs_path_loss": "none,umi-los", "position": "none,20", "element_gain_dbi": [5]}
+    table = ho.sweep(base, over)
+    for row, position in zip(table.to_dict("records"), (None, 20) * 2, strict=True):
+        keys = {"bs_path_loss": row["bs_path_loss"], "position": position, "element_gain": "5 dBi"}
+        single = ho.solve(base.replace(**keys))
+        assert_row_is(row, single)
+        assert (row["position"], row["data_rate"]) == (single.position, single.data_rate)
+    assert not {"position", "data_rate"} & set(ho.sweep(BASE, {"budget": [1]}))
+
+
+def test_a_blank_cell_leaves_a_key_to_the_one_that_sets_it():
+    table = ho.sweep(BASE, [{"bs_distance": 30}, {"span": 80, "position": 70}])
+    singles = BASE.replace(bs_distance=30), BASE.replace(span=80, position=70)
+    assert table["capacity"].tolist() == pytest.approx([ho.solve(s).capacity for s in singles])
+
+
+@pytest.mark.parametrize("method", ["enumeration", "milp"])
+def test_a_swept_key_that_another_overrides_warns(method):
+    with pytest.warns(UserWarning, match="bs_distance has no effect: bs_gain"):
+        table = ho.sweep(BASE.replace(bs_gain=1e-7), {"bs_distance": [60, 90]}, method=method)
+    assert table["warnings"].str.contains("bs_distance has no effect").all()

@@ -84,3 +84,31 @@ def test_the_table_the_summary_and_the_plot_show_where_a_claim_holds(small):
 def test_a_bad_range_is_named(arguments, message):
     with pytest.raises(ho.InputError, match=message):
         ho.find_counterexamples(1, claims="lemma3", **arguments)
+
+
+RADIO = {"frequency": "3.5 GHz", "bandwidth": "20 MHz", "noise_figure": "7 dB", "span": 80}
+
+
+def test_a_search_draws_no_key_that_the_radio_keys_set():
+    ranges = {"position": (0, 80), "user_path_loss": ("umi-los", "umi-nlos", None)}
+    claims = ["lemma4_corrected", ho.Claim.that("near", lambda s, best: best.position > 40)]
+    sound, near = ho.find_counterexamples(8, claims=claims, fixed=RADIO, ranges=ranges)
+    assert (sound.tested, sound.failed, near.tested) == (8, 0, 8)
+    assert near.counterexample.position <= 40 and near.table["user_path_loss"].nunique() > 1
+
+
+def test_only_a_statement_is_judged_where_the_position_is_open():
+    s = ho.Scenario(**RADIO)
+    placed = ho.Claim.that("placed", lambda s, best: 0 <= best.position <= s.span)
+    assert ho.verify(s, claims=placed)[0].verdict == "holds"
+    assert ho.find_counterexamples(2, claims=placed, fixed=RADIO)[0].tested == 2
+    for judge in (lambda: ho.verify(s), lambda: ho.find_counterexamples(1, fixed=RADIO)):
+        with pytest.raises(ho.InputError, match="Give position"):
+            judge()
+
+
+def test_a_range_that_a_fixed_key_overrides_warns():
+    keys = {"fixed": {"bs_gain": "-70 dB"}, "ranges": {"bs_distance": (10, 50)}}
+    assert "bs_distance has no effect" in str(ho.find_counterexamples(1, claims="lemma3", **keys))
+    s = ho.Scenario(bs_gain="-70 dB", bs_distance=10)
+    assert "bs_distance has no effect" in str(ho.verify(s, claims="lemma3"))
