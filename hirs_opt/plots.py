@@ -46,7 +46,7 @@ def plot_sweep(
     if is_curve and named and curves > _MOST_CURVES and len(others) == 1:
         mesh = _mesh(ax, table, x, others[0], values, cmap="viridis")
         ax.figure.colorbar(mesh, ax=ax, label=axis.label(table, y))
-        return ax
+        return _lettered(ax)
 
     along = axis.place(ax, "x", table, x, gaps=named is None)
     order = along if named else table[lead].factorize(sort=True, use_na_sentinel=False)[0]
@@ -65,7 +65,7 @@ def plot_sweep(
         ax.legend(title=title, **_ABOVE)
     axis.entitle(ax, "y", table, y)
     ax.grid(alpha=0.3)
-    return ax
+    return _lettered(ax)
 
 
 def plot_search(
@@ -93,7 +93,7 @@ def plot_search(
     ax.legend(title=style.literal(search.claim), **_ABOVE)
     ax.margins(y=0.5 if y == "verdict" else 0.05)
     ax.grid(alpha=0.3)
-    return ax
+    return _lettered(ax)
 
 
 def plot_allocation(table: Any, *, ax: Axes | None = None) -> Axes:
@@ -109,7 +109,7 @@ def plot_allocation(table: Any, *, ax: Axes | None = None) -> Axes:
     ax.set_ylabel("Elements")
     ax.grid(alpha=0.3)
     ax.legend(**_ABOVE)
-    return ax
+    return _lettered(ax)
 
 
 def plot_architecture(table: Any, *, ax: Axes | None = None) -> Axes:
@@ -131,6 +131,11 @@ def plot_architecture(table: Any, *, ax: Axes | None = None) -> Axes:
     _mesh(ax, table, keys[0], keys[1], kind, cmap=colours, vmin=0, vmax=2)
     patches = [Patch(color=colour, label=name) for name, colour in _ARCHITECTURES.items()]
     ax.legend(handles=patches, **_ABOVE)
+    return _lettered(ax)
+
+
+def _lettered(ax: Axes) -> Axes:
+    style.letter(ax)
     return ax
 
 

@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 
 from hirs_opt.cli import options, output
+from hirs_opt.core.design import warnings_on
+from hirs_opt.core.scenario import changed_keys
 
 
 def figures(
@@ -28,11 +30,16 @@ def figures(
     """Draw the paper's figures as PNG and PDF, with their data."""
     scenario = options.read_scenario(file, settings)
 
-    from hirs_opt.study.figures import write_figures
+    from hirs_opt.study.figures import overridden, sources, write_figures
 
-    names = write_figures(scenario, folder, only or (), overwrite=force)
+    only = only or []
+    names = write_figures(scenario, folder, only, overwrite=force)
+    given = options.pairs("--set", settings) | changed_keys(scenario)
+    warnings = [*overridden(scenario, given, only), *warnings_on(scenario)]
     if as_json:
-        output.print_json({"folder": str(folder), "figures": names, "scenario": scenario.to_dict()})
+        keys = {"folder": str(folder), "figures": names, "warnings": warnings}
+        output.print_json(keys | {"scenario": scenario.to_dict()})
     else:
         output.say(f"Wrote to {folder}, as PNG and PDF, with the data as CSV:")
-        output.say("\n".join(f"  {name}" for name in names))
+        output.say("\n".join(f"  {name:<26}{source}" for name, source in sources(only).items()))
+        output.warn(warnings)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import hirs_opt as ho
-from hirs_opt import api
+from hirs_opt import api, closed_form
 from hirs_opt.io import style
 from hirs_opt.study.figures import RECIPES, write_figures
 from tests import oracle
@@ -85,10 +85,40 @@ def test_the_map_follows_theorem_2_away_from_its_borders(made):
 def test_nothing_is_clipped_and_no_legend_covers_a_curve(made):
     assert len(made[1]) == 13
     for name, figure in made[1].items():
-        (ax,), (legend,) = figure.axes, figure.legends
-        assert not legend.get_window_extent().overlaps(ax.get_window_extent()), name
-        for part in (legend, ax.xaxis.label, ax.yaxis.label):
-            assert all(figure.bbox.contains(*at) for at in part.get_window_extent().corners()), name
+        (legend,) = figure.legends
+        for ax in figure.axes:
+            assert not legend.get_window_extent().overlaps(ax.get_window_extent()), name
+            for part in (legend, figure.axes[-1].xaxis.label, ax.yaxis.label, ax.title):
+                corners = part.get_window_extent().corners()
+                assert all(figure.bbox.contains(*at) for at in corners), name
+
+
+def test_each_figure_names_its_rician_factor_and_its_place_in_the_paper(made):
+    titles = {name: figure.axes[0].get_title() for name, figure in made[1].items()}
+    assert all("$K$" in title for title in titles.values()) and len(set(titles.values())) == 13
+    assert titles["budget_rician_allocation"] == "The paper's Fig. 6(b): $K$ = 10 dB"
+    assert titles["architecture"] == "Not in the paper: $K$ = ∞ (line of sight)"
+
+
+def test_the_gain_panel_peaks_where_theorem_2_has_the_pure_surfaces_cross(made):
+    budgets, gains = made[1]["budget_los_capacity"].axes[1].lines[0].get_data()
+    s = ho.Scenario(rician="los")
+    assert budgets[gains.argmax()] == pytest.approx(
+        closed_form.threshold_active_passive(s), rel=0.03
+    )
+    s = s.replace(budget=budgets[gains.argmax()])
+    pure = max(closed_form.capacity_active(s), closed_form.capacity_passive(s))
+    assert gains.max() == pytest.approx(closed_form.capacity_hybrid(s) - pure, abs=1e-5)
+    assert gains.min() > -1e-12
+
+
+def test_a_setting_that_a_figure_overrides_says_so(cli):
+    keys = ("budget=500", "rician=10dB", "amplification_power=15dBm", "user_distance=9")
+    text = cli("figures", "-o", "a", "--only", "share", *(f"--set={key}" for key in keys)).stdout
+    assert [line for line in text.splitlines() if line.startswith("Warning")] == [
+        "Warning: Your budget is overridden: it is fixed at 3000 in share.",
+        "Warning: Your rician is overridden: it is varied in share.",
+    ]
 
 
 def test_the_command_writes_each_format_and_overwrites_nothing(cli):
@@ -108,6 +138,7 @@ def test_the_command_writes_each_format_and_overwrites_nothing(cli):
         ("-o out --only shares", "Did you mean 'share'"),
         ("-o out --set tile_size=4", "tile_size"),
         ("-o out --set rician_bs=4", "rician_bs"),
+        ("-o out --set span=80", "Give position"),
         ("-o file", "Cannot make the folder"),
     ],
 )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 import numpy as np
 
-from hirs_opt.core.scenario import Scenario, extensions_in
+from hirs_opt.core.scenario import Scenario, extensions_in, is_unplaced, read_value
 from hirs_opt.errors import InputError, unknown
 from hirs_opt.io import files, style
 from hirs_opt.io.progress import progress_bar
@@ -17,31 +17,42 @@ from hirs_opt.study.storage import check_output, save_sweep
 
 
 class Recipe(NamedTuple):
-    """The keys that the paper fixes for a study, its table, and its drawings by name."""
+    """The keys that the paper fixes for a study, those that it varies, its table and its drawings.
+
+    A drawing goes by the end of its file's name, and comes with its number in the paper.
+    """
 
     keys: dict[str, Any]
+    varied: tuple[str, ...]
     table: Callable[[Scenario], Any]
-    drawings: dict[str, Callable[[Any, Any], None]]
+    drawings: dict[str, tuple[Callable[[Any], Any], str | None]]
 
 
-def _comparison(key: str, values: Any, **keys: Any) -> Recipe:
-    drawings: Any = {"_capacity": draw.capacity, "_allocation": draw.allocation}
-    return Recipe(keys, partial(data.comparison, key=key, values=values), drawings)
+def _comparison(numbers: tuple[str, str], key: str, values: Any, **keys: Any) -> Recipe:
+    drawings: Any = {"_capacity": (draw.capacity, numbers[0])}
+    drawings |= {"_allocation": (draw.allocation, numbers[1])}
+    return Recipe(keys, (key,), partial(data.comparison, key=key, values=values), drawings)
 
 
 # Multiples of the paper's W_act, so that no loose change buys a passive element or two.
 _BUDGETS = 5 * np.geomspace(20, 20_000, 241).round()
 
 RECIPES = {
-    "accuracy": Recipe({}, data.accuracy, {"": draw.accuracy}),
+    "accuracy": Recipe({}, ("rician",), data.accuracy, {"": (draw.accuracy, "3")}),
     "share": Recipe(
-        {"budget": 3000, "amplification_power": "15 dBm"}, data.share, {"": draw.share}
+        {"budget": 3000, "amplification_power": "15 dBm"},
+        ("rician",),
+        data.share,
+        {"": (draw.share, "4")},
     ),
-    "budget_los": _comparison("budget", _BUDGETS, rician="los"),
-    "budget_rician": _comparison("budget", _BUDGETS, rician="10 dB"),
-    "rician": _comparison("rician", "lin:-30dB:30dB:121"),
-    "power": _comparison("amplification_power", "lin:-40dBm:20dBm:121", rician="15 dB"),
+    "budget_los": _comparison(("5(a)", "6(a)"), "budget", _BUDGETS, rician="los"),
+    "budget_rician": _comparison(("5(b)", "6(b)"), "budget", _BUDGETS, rician="10 dB"),
+    "rician": _comparison(("7(a)", "7(b)"), "rician", "lin:-30dB:30dB:121"),
+    "power": _comparison(
+        ("8(a)", "8(b)"), "amplification_power", "lin:-40dBm:20dBm:121", rician="15 dB"
+    ),
     "cost_ratio": _comparison(
+        ("9(a)", "9(b)"),
         "active_cost",
         "lin:1:37:145",
         passive_cost=1,
@@ -49,22 +60,57 @@ RECIPES = {
         budget=1500,
         tx_power="10 dBm",
     ),
-    "architecture": Recipe({"rician": "los"}, data.architecture, {"": draw.architecture}),
+    "architecture": Recipe(
+        {"rician": "los"},
+        ("budget", "amplification_power"),
+        data.architecture,
+        {"": (draw.architecture, None)},
+    ),
 }
+
+
+def _chosen(only: Collection[str]) -> dict[str, Recipe]:
+    for name in only:
+        if name not in RECIPES:
+            raise unknown("figure", name, RECIPES)
+    return {name: recipe for name, recipe in RECIPES.items() if name in only or not only}
+
+
+def sources(only: Collection[str]) -> dict[str, str]:
+    """Which of the paper's figures each one is, by its name."""
+    return {
+        name + part: f"The paper's Fig. {number}" if number else "Not in the paper"
+        for name, recipe in _chosen(only).items()
+        for part, (_, number) in recipe.drawings.items()
+    }
+
+
+def overridden(s: Scenario, given: Collection[str], only: Collection[str]) -> list[str]:
+    """A warning for each of the keys `given` that some figure does not take from the user."""
+    found = []
+    for key in given:
+        studies: dict[str, list[str]] = {}
+        for name, recipe in _chosen(only).items():
+            if key in recipe.varied:
+                studies.setdefault("varied", []).append(name)
+            elif key in recipe.keys and read_value(key, recipe.keys[key]) != getattr(s, key):
+                studies.setdefault(f"fixed at {recipe.keys[key]}", []).append(name)
+        if studies:
+            ways = "; ".join(f"{way} in {', '.join(names)}" for way, names in studies.items())
+            found.append(f"Your {key} is overridden: it is {ways}.")
+    return found
 
 
 def write_figures(
     s: Scenario, folder: Path, only: Collection[str], *, overwrite: bool
 ) -> list[str]:
     """Write each study's CSV, PNG and PDF files into `folder`, and return the figures' names."""
-    for name in only:
-        if name not in RECIPES:
-            raise unknown("figure", name, RECIPES)
+    recipes, names = _chosen(only), sources(only)
     overriding = [key for key in ("rician_bs", "rician_user") if getattr(s, key) is not None]
     if extra := overriding + extensions_in(s):
         raise InputError(f"The paper's figures have no place for {extra[0]}. Remove it.")
-    recipes = {name: recipe for name, recipe in RECIPES.items() if name in only or not only}
-    names = [name + part for name, recipe in recipes.items() for part in recipe.drawings]
+    if is_unplaced(s):
+        raise InputError("The paper's figures have a fixed surface. Give position, or remove span.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -86,11 +132,11 @@ def write_figures(
             advance(1)
         for name, table in tables.items():
             save_sweep(table, folder / f"{name}.csv", overwrite=overwrite)
-            for part, drawing in recipes[name].drawings.items():
-                ax = style.new_axes(*draw.INCHES)
-                drawing(table, ax)
+            for part, (drawing, _) in recipes[name].drawings.items():
+                figure = drawing(table)
+                draw.entitle(figure, table, names[name + part])
                 for suffix in (".png", ".pdf"):
                     path = folder / (name + part + suffix)
-                    style.save_figure(ax.figure, path, overwrite=overwrite, dpi=300)
+                    style.save_figure(figure, path, overwrite=overwrite, dpi=300)
             advance(1)
-    return names
+    return list(names)

@@ -49,7 +49,9 @@ def _extended(table: pd.DataFrame, rows: list[dict[str, Any]], repeats: int = 1)
     """`table`, each of its rows repeated, with the columns of `rows` beside it."""
     added = pd.DataFrame(rows, dtype=float)
     whole = table.loc[table.index.repeat(repeats)].reset_index(drop=True).assign(**added)
-    capacities = [name for name in whole.columns if name.endswith(("capacity", "half_width"))]
+    capacities = [
+        name for name in whole.columns if name.endswith(("capacity", "half_width", "hybrid_gain"))
+    ]
     known = table.attrs["units"] | dict.fromkeys(capacities, "bit/s/Hz")
     whole.attrs = table.attrs | {"units": {k: v for k, v in known.items() if k in whole}}
     return whole
@@ -66,6 +68,8 @@ def comparison(s: Scenario, key: str, values: Any) -> pd.DataFrame:
         row = {f"p4_{name}": value for name, value in p4.items()}
         for name, design in baselines(point).items():
             row[f"{name}_capacity"] = capacity_of(design.snr(Link.of(point)))
+        pure = max(row["all_active_capacity"], row["all_passive_capacity"])
+        row["hybrid_gain"] = table["capacity"][index] - pure
         if point.rician == np.inf:
             row["theorem1_n_active"], row["theorem1_n_passive"] = closed_form.theorem1(point)
         rows.append(row | (_confirmed(point, table["capacity"][index]) if index in marked else {}))
