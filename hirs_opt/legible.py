@@ -13,7 +13,8 @@ _SYMBOLS = {
     "\u0303": "~", "…": "...", "\u0304": "_bar", "\u0302": "^",
 }  # fmt: skip
 _GREEK_WORD = re.compile("[Ά-ώ]{4}")
-_SPELL = "hirs_opt.spell"
+SPELL = "hirs_opt.spell"
+"""The name of the codec error handler that spells characters out."""
 
 
 def _spelt(symbol: str) -> str:
@@ -38,14 +39,14 @@ def _spell(error: UnicodeError) -> tuple[str, int]:
     return ascii(run)[1:-1] if _GREEK_WORD.search(run) else "".join(map(_spelt, run)), error.end
 
 
-codecs.register_error(_SPELL, _spell)
+codecs.register_error(SPELL, _spell)
 
 
 def legible(text: str) -> str:
     """`text`, with each character that standard output cannot encode spelt in ASCII."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     try:
-        return text.encode(encoding, _SPELL).decode(encoding)
+        return text.encode(encoding, SPELL).decode(encoding)
     except (LookupError, TypeError):  # A stand-in for the stream, which names no real encoding.
         return str.__str__(text)
 

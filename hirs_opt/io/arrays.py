@@ -17,7 +17,8 @@ MAX_BYTES = 100_000_000
 
 _SOURCE = re.compile(r"(.+\.(?:csv|tsv|txt|dat|npy|mat))(?::(.+))?", re.IGNORECASE | re.DOTALL)
 _DECIBELS = re.compile(r"(.*?)[ _(\[]*\bdb[)\]]?|(.*)_db", re.IGNORECASE)
-_WORD = re.compile(r"(?!(?:nan|inf(?:inity)?)$)[^\W\d]", re.IGNORECASE)
+# A heading, and not a missing or damaged first value, which would shift all the others.
+_WORD = re.compile(r"(?!(?:nan|n/?a|null|none|inf(?:inity)?)$|.\d*\.\d)[^\W\d]", re.IGNORECASE)
 
 
 def is_source(text: str) -> bool:
@@ -96,7 +97,12 @@ def _columns(text: str) -> dict[str, list[str]]:
         return {}
     sample = re.sub(r'"[^"]*"', "", "\n".join(lines[:50]))
     delimiter = next((d for d in ";\t," if d in sample), "")
-    if delimiter == "," and len(lines) > 1 and (_WORD.match(lines[0]) and "," not in lines[0]):
+    if (
+        delimiter == ","
+        and len(lines) > 2
+        and _WORD.match(lines[0].strip('"'))
+        and "," not in lines[0]
+    ):
         delimiter = ";"  # One heading, over decimal commas.
     if delimiter:
         rows = list(csv.reader((line.rstrip(delimiter) for line in lines), delimiter=delimiter))

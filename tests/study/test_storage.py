@@ -1,7 +1,10 @@
 """Sweep files. What is read must equal what was written, by our reader and by the usual ones."""
 
+import errno
 import json
 import math
+import os
+import zlib
 from pathlib import Path
 
 import pandas as pd
@@ -101,6 +104,32 @@ def test_nothing_is_overwritten_unasked(table, tmp_path, existing):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
     ho.save_sweep(table, tmp_path / "out.csv", overwrite=True)
     assert ho.load_sweep(tmp_path / "out.csv").equals(table)
+
+
+@pytest.mark.parametrize("name", ["Příčná", "屋根", "a😀b"])
+def test_matlab_text_has_one_unit_a_character(table, tmp_path, name):
+    """Octave reads as many units as the declared length, so UTF-8 would come out short."""
+    ho.save_sweep(table[:1].assign(name=name), tmp_path / "out.mat")
+    first = zlib.decompressobj().decompress((tmp_path / "out.mat").read_bytes()[136:])
+    assert name.encode("utf-32-le" if "😀" in name else "utf-16-le") in first
+    assert loadmat(tmp_path / "out.mat")["name"][0, 0].tolist() == [name]
+    assert ho.load_sweep(tmp_path / "out.mat")["name"][0] == name
+
+
+@pytest.mark.parametrize(("suffix", "flushes"), [*((s, 0) for s in SUFFIXES), (".csv", 1)])
+def test_a_full_disk_leaves_the_old_files_whole(table, tmp_path, monkeypatch, suffix, flushes):
+    path, room = tmp_path / f"out{suffix}", iter(range(flushes))
+    ho.save_sweep(table, path)
+    before = {file: file.read_bytes() for file in tmp_path.iterdir()}
+
+    def fsync(_):
+        if next(room, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    with pytest.raises(ho.InputError, match=r"out.*no space left"):
+        ho.save_sweep(table[:1], path, overwrite=True)
+    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
 
 
 def test_what_cannot_be_written_is_refused(table, tmp_path, monkeypatch):

@@ -2,7 +2,8 @@
 
 import os
 import threading
-from concurrent.futures import ThreadPoolExecutor
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import pytest
 from pandas.testing import assert_frame_equal
@@ -56,6 +57,44 @@ def test_a_dask_cluster_equals_one_process(cli):
         )
         assert cluster.scheduler.n_tasks == 2 + 6
     assert_same(ho.load_sweep("out.csv"), ho.sweep(BASE, OVER, method="minlp"))
+
+
+def test_a_lost_scheduler_is_named_and_not_blamed_on_the_workers():
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "dashboard_address": None}
+    health = {"dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=0, scheduler_kwargs=health, **local) as cluster,
+        distributed.Client(cluster.scheduler_address, set_as_default=False, timeout=2) as client,
+    ):
+
+        def stop_once_busy():
+            while not cluster.scheduler.tasks:
+                time.sleep(0.01)
+            cluster.close()
+
+        threading.Thread(target=stop_once_busy, daemon=True).start()
+        for _ in ("during the sweep", "before it"):
+            table = ho.sweep(BASE, {"budget": [10, 20]}, method="minlp", executor=client)
+            assert set(table["status"]) == {"failed"}
+            assert all(
+                "scheduler was lost" in why and "worker" not in why for why in table["reason"]
+            )
+
+
+def test_a_row_that_never_arrives_from_a_lost_scheduler_does_not_hang():
+    class Client:
+        status, scheduler_comm = "running", None
+
+        def get_executor(self, pure):
+            return self
+
+        def submit(self, *task):
+            self.status = "connecting"
+            return Future()
+
+    table = ho.sweep(BASE, {"budget": [10]}, method="minlp", executor=Client())
+    assert "scheduler was lost" in table["reason"][0]
 
 
 def test_threads_equal_one_process():
