@@ -255,3 +255,19 @@ def test_a_sweep_of_the_link_budget_equals_single_solves():
         assert row["warnings"] == " | ".join(r.warnings)
     with pytest.raises(ho.InputError, match="frequency contradicts wavelength"):
         ho.sweep(s, {"wavelength": [0.05, 0.1]})
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('"optimal"', '"optimak"'),
+        ('"n_active": 600', '"n_active": 1.5'),
+        ("phase_bits", "phase_cits"),
+    ],
+)
+def test_a_damaged_result_is_refused_by_name(tmp_path, old, new):
+    path = tmp_path / "r.json"
+    ho.solve(ho.Scenario()).save(path)
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(ho.InputError, match=r"r\.json"):
+        ho.Result.load(path)

@@ -1,12 +1,10 @@
-"""Common random numbers: the same draws of the channel for every active count.
+"""Common random numbers: the same draws of the channel for every pair of counts."""
 
-Each function here returns a `Sample`. The passive count is always the most that the budget allows.
-"""
-
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from typing import Protocol
 
 import numpy as np
-from scipy.special import gammaincinv, ndtri
+from scipy.special import gammaincinv, ndtr, ndtri
 
 from hirs_opt.channel import sampler
 from hirs_opt.channel.elements import Surface
@@ -15,14 +13,19 @@ from hirs_opt.channel.sampler import Paths
 from hirs_opt.core.link import Budget, Link
 from hirs_opt.core.scenario import Scenario
 
-Sample = Callable[[Sequence[int]], Iterator[Paths]]
-"""From active counts to the draws of each one's channel."""
-
 DIMENSIONS = 8
 """The uniform numbers that make one draw of the sampler."""
 
 _HELD = 2_000_000
 """Counts times draws that are in memory at once."""
+
+_SCORES = np.linspace(-6.5, 6.5, 261)
+"""The normal scores at which a gamma distribution is tabulated."""
+
+
+class Sample(Protocol):
+    def __call__(self, active: Sequence[int], passive: Sequence[int] = ()) -> Iterator[Paths]:
+        """The draws of each pair's channel. Without `passive`, the rest of the budget is spent."""
 
 
 def most_active(s: Scenario) -> int:
@@ -34,18 +37,29 @@ def most_passive(s: Scenario, n_active: int) -> int:
     return int(Budget.of(s).most_passive(n_active))
 
 
-def from_uniforms(s: Scenario, uniforms: Floats) -> Sample:
-    """The sampler by inversion, so that each draw moves smoothly with the counts."""
+def from_uniforms(s: Scenario, uniforms: Floats, tabulated: bool = False) -> Sample:
+    """The sampler by inversion, so that each draw moves smoothly with the counts.
+
+    Inverting the gamma distribution takes most of the time. A table, good to about 1e-3 of the
+    spread, serves where the draws only choose a design.
+    """
     normals = (ndtri(uniforms[:3]) + 1j * ndtri(uniforms[3:6])) * np.sqrt(0.5)
 
-    def gamma(size: int, uniform: Floats) -> Floats:
-        return gammaincinv(size - 1, uniform) if size > 1 else np.zeros_like(uniform)
+    places = np.interp(ndtri(uniforms[6:]), _SCORES, np.arange(len(_SCORES)))
+    cells = np.minimum(places.astype(int), len(_SCORES) - 2)
+    uniforms, within = uniforms[6:].copy(), places - cells
 
-    def sample(counts: Sequence[int]) -> Iterator[Paths]:
-        for a in counts:
-            p = most_passive(s, a)
-            gammas = np.array([gamma(a, uniforms[6]), gamma(p, uniforms[7])])
-            yield sampler.paths(s, a, p, normals, gammas)
+    def gamma(size: int, row: int) -> Floats:
+        if size <= 1:
+            return np.zeros_like(uniforms[row])
+        if not tabulated:
+            return gammaincinv(size - 1, uniforms[row])
+        table = gammaincinv(size - 1, ndtr(_SCORES))
+        return table[cells[row]] + np.diff(table)[cells[row]] * within[row]
+
+    def sample(active: Sequence[int], passive: Sequence[int] = ()) -> Iterator[Paths]:
+        for a, p in zip(active, passive or [most_passive(s, a) for a in active], strict=True):
+            yield sampler.paths(s, a, p, normals, np.array([gamma(a, 0), gamma(p, 1)]))
 
     return sample
 
@@ -59,8 +73,8 @@ def from_elements(s: Scenario, draws: int, seed: int | np.random.SeedSequence) -
     def running(terms: np.ndarray, counts: Sequence[int]) -> np.ndarray:
         return np.pad(terms, ((0, 0), (1, 0))).cumsum(axis=1)[:, counts].T
 
-    def held(counts: Sequence[int]) -> Iterator[Paths]:
-        rng, passive = np.random.default_rng(seed), [most_passive(s, a) for a in counts]
+    def held(counts: Sequence[int], passive: Sequence[int]) -> Iterator[Paths]:
+        rng = np.random.default_rng(seed)
         active, rest = np.empty((2, len(counts), draws), dtype=complex)
         noise = np.empty((len(counts), draws))
         for start in range(0, draws, surface.chunk):
@@ -71,9 +85,9 @@ def from_elements(s: Scenario, draws: int, seed: int | np.random.SeedSequence) -
             noise[:, chunk] = running(np.abs(user[:, :n_active]) ** 2, counts)
         return map(Paths, active, rest, noise * (s.amplifier_noise / s.receiver_noise))
 
-    def sample(counts: Sequence[int]) -> Iterator[Paths]:
-        step = max(_HELD // draws, 1)
-        for start in range(0, len(counts), step):
-            yield from held(counts[start : start + step])
+    def sample(active: Sequence[int], passive: Sequence[int] = ()) -> Iterator[Paths]:
+        step, passive = max(_HELD // draws, 1), passive or [most_passive(s, a) for a in active]
+        for start in range(0, len(active), step):
+            yield from held(active[start : start + step], passive[start : start + step])
 
     return sample

@@ -1,6 +1,6 @@
 """The paper's channel, element by element and antenna by antenna, in physical units.
 
-It uses none of the reductions in `hirs_opt.link`, and so can test them.
+It uses none of the reductions in `core/link.py`, and so can test them.
 """
 
 import numpy as np
@@ -28,10 +28,18 @@ class Surface:
     """Both hops and the phase shifts of every element, the active ones first.
 
     Quantised phases err as the array's geometry dictates if `patterned`. Otherwise each element
-    has a random phase offset in each draw, which makes the errors independent and uniform.
+    has a random phase offset in each draw, which makes the errors independent and uniform. If
+    `correlated`, the scattering is isotropic within each sub-surface.
     """
 
-    def __init__(self, s: Scenario, n_active: int, n_passive: int, patterned: bool = False) -> None:
+    def __init__(
+        self,
+        s: Scenario,
+        n_active: int,
+        n_passive: int,
+        patterned: bool = False,
+        correlated: bool = False,
+    ) -> None:
         self.size = n_active + n_passive
         if self.size > MOST_ELEMENTS:
             raise InputError(
@@ -42,20 +50,31 @@ class Surface:
         self._s, self._patterned = s, patterned
         self._bs_los, self._user_los = line_of_sight(s, n_active, n_passive)
         self._aligned = self._user_los / self._bs_los
+        self._fields = []
+        if correlated:
+            from hirs_opt.channel.correlation import IsotropicField  # It loads SciPy.
+
+            self._fields = [IsotropicField(s, size) for size in (n_active, n_passive) if size]
+
+    def _scatter(self, rng: np.random.Generator, count: int) -> Complexes:
+        if self._fields:
+            return np.hstack([field.draw(rng, count) for field in self._fields])
+        return complex_normals(rng, count, self.size)
 
     def hops(self, rng: np.random.Generator, count: int) -> tuple[Complexes, Complexes, Complexes]:
         """h_BI·w, h_IUᴴ·Φ and the direct link, with a row for each draw."""
         s = self._s
         bs_gain, user_gain = path_gains(s)
-        user = _rician(rng, count, self._user_los, given(s.rician_user, s.rician), user_gain)
-        direct = _rician(rng, count, np.ones(1), s.rician_direct, s.direct_gain or 0.0)
+        fading = given(s.rician_user, s.rician)
+        user = _rician(self._user_los, self._scatter(rng, count), fading, user_gain)
+        direct = _rician(1.0, complex_normals(rng, count, 1), s.rician_direct, s.direct_gain or 0.0)
 
         # A half-wavelength linear array, with its beam w matched to the line of sight.
         step = np.pi * np.cos(np.radians(s.bs_azimuth))
         bs = np.zeros_like(user)
         for response in np.exp(-1j * step * np.arange(s.bs_antennas)):
             los = self._bs_los * response
-            antenna = _rician(rng, count, los, given(s.rician_bs, s.rician), bs_gain)
+            antenna = _rician(los, self._scatter(rng, count), given(s.rician_bs, s.rician), bs_gain)
             bs += antenna * (response.conjugate() / np.sqrt(s.bs_antennas))
         return bs, user.conj() * self._phase_shifts(rng, count), direct[:, 0]
 
@@ -83,11 +102,8 @@ class Surface:
         )
 
 
-def _rician(
-    rng: np.random.Generator, count: int, los: Values, factor: float, gain: float
-) -> Complexes:
+def _rician(los: Values, scattered: Complexes, factor: float, gain: float) -> Complexes:
     share = los_share(factor)
-    scattered = complex_normals(rng, count, len(los))
     return np.sqrt(gain * share) * los + np.sqrt(gain * (1 - share)) * scattered
 
 

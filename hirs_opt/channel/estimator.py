@@ -5,6 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from hirs_opt.errors import InputError
+
 Floats = NDArray[np.float64]
 
 NORMAL_QUANTILE = 1.959963984540054
@@ -65,3 +67,31 @@ def share_half_width(share: float, count: int) -> float:
     weight = NORMAL_QUANTILE**2 / count
     radius = math.sqrt(weight * share * (1 - share) + weight**2 / 4)
     return (weight * abs(0.5 - share) + radius) / (1 + weight)
+
+
+def draws_for_tail(share: float) -> int:
+    """The fewest draws that put ten beyond this quantile, as its interval needs."""
+    return math.ceil(
+        float(f"{min(10 / min(share, 1 - share), 1e300):.9g}")
+    )  # 1 − 0.999 is inexact.
+
+
+def check_tail(name: str, share: float, draws: int, most: int) -> None:
+    """Refuse a quantile too far out for `draws`. No more than `most` can be asked for."""
+    if (needed := draws_for_tail(share)) > draws:
+        raise InputError(
+            f"{name} = {share:.12g} is too rare for {draws:,} draws: it needs at least {needed:,}. "
+            + (
+                f"Give draws={needed}, or more."
+                if needed <= most
+                else f"That is past the limit of {most:,}, so ask for a less rare one."
+            )
+        )
+
+
+def quantile_interval(values: Floats, share: float) -> tuple[float, float]:
+    """A sample's quantile, and a half-width that holds the order statistics' 95 % interval."""
+    count = len(values)
+    reach = (NORMAL_QUANTILE * math.sqrt(count * share * (1 - share)) + 1) / count
+    low, middle, high = np.quantile(values, np.clip([share - reach, share, share + reach], 0, 1))
+    return float(middle), float(max(middle - low, high - middle))

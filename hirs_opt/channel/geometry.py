@@ -23,11 +23,17 @@ def line_of_sight(s: Scenario, n_active: int, n_passive: int) -> tuple[Complexes
     )
 
 
+def columns_of(s: Scenario, size: int) -> int:
+    return s.array_columns or max(math.ceil(math.sqrt(size)), 1)
+
+
+def spacing_in_wavelengths(s: Scenario) -> float:
+    return (s.element_spacing or s.wavelength / 4) / s.wavelength
+
+
 def _steering(s: Scenario, size: int, azimuth: float, elevation: float) -> Complexes:
     """A sub-surface fills its rows in order, and the last may be short."""
-    columns = s.array_columns or max(math.ceil(math.sqrt(size)), 1)
-    y, x = np.divmod(np.arange(size), columns)
-    spacing = (s.element_spacing or s.wavelength / 4) / s.wavelength
+    y, x = np.divmod(np.arange(size), columns_of(s, size))
     azimuth, elevation = math.radians(azimuth), math.radians(elevation)
     along = (x * math.cos(azimuth) + y * math.sin(azimuth)) * math.sin(elevation)
-    return np.exp(-2j * np.pi * spacing * along)
+    return np.exp(-2j * np.pi * spacing_in_wavelengths(s) * along)

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass, field, fields
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import TypeAdapter
 
 from hirs_opt.core.scenario import Scenario
-from hirs_opt.errors import InputError
+from hirs_opt.errors import InputError, shown
 from hirs_opt.io import files, units
 from hirs_opt.io.text import Summarised, Summary, Table
 from hirs_opt.legible import Message
@@ -102,15 +103,22 @@ class Result(Summarised):
         """Read a file from `save`, `solve --json` or `evaluate --json`."""
         stored = files.read_json(path)
         keys = {item.name: stored[item.name] for item in fields(cls) if item.name in stored}
-        try:
+        with files.reading(path, "a whole result"), units.named(str(path)):
             keys["scenario"] = Scenario(**keys["scenario"])
-            keys["warnings"] = tuple(keys["warnings"])
             for name in ("alphas", "phases"):
                 if keys.get(name) is not None:
                     keys[name] = np.array(keys[name], dtype=float)
+            for name, kind in get_type_hints(cls).items():
+                if name in keys and name not in ("scenario", "alphas", "phases"):
+                    keys[name] = _checked(name, kind, keys[name])
             return cls(**keys)
-        except (KeyError, TypeError, ValueError) as error:
-            raise InputError(f"{path} is not a whole result file: {error}.") from None
+
+
+def _checked(name: str, kind: Any, value: object) -> Any:
+    try:
+        return TypeAdapter(kind).validate_python(value)
+    except ValueError:
+        raise InputError(f"{name} cannot be {shown(value)}. The file is damaged.") from None
 
 
 def headline(r: Result) -> str:

@@ -249,6 +249,15 @@ def real(name: str, value: object, low: float = 0.0, high: float = 1e30) -> floa
         return within(number(value), low, high)
 
 
+def probability(name: str, value: object) -> float:
+    """The argument `name`: a share of the draws, as a number or a percentage."""
+    with named(name):
+        share = _scaled(value, {"": 1.0, "%": 0.01}, 'Give a probability, such as 0.01 or "1 %".')
+        if not 0 < share < 1:
+            raise InputError(f"{share:g} is not between 0 and 1. For 1 % of draws, write 0.01.")
+        return share
+
+
 def vector(name: str, value: object, size: int, low: float = 1e-12) -> NDArray[np.float64]:
     """The argument `name`, with one plain number for each of `size` active elements."""
     with named(name):

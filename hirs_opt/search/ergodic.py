@@ -5,7 +5,7 @@ because the sample that chose it flatters it.
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,9 @@ RESTRICTION = (
 )
 MISLED = "On fresh draws P2's design is better than the one this sample chose. Use more draws."
 
-_DRAWS, _MOST_DRAWS, _FRESH_DRAWS, _WORK = 4096, 2**20, 100_000, 30_000_000
+MOST_DRAWS = 2**20
+
+_DRAWS, _FRESH_DRAWS, _WORK = 4096, 100_000, 30_000_000
 _EVERY_COUNT, _PEAKS = 128, 3
 
 
@@ -46,7 +48,7 @@ def solve(s: Scenario, *, draws: int | None = None, seed: int = 0) -> Result:
 
 
 def read_draws(draws: object) -> int:
-    return units.count("draws", draws, 1, _MOST_DRAWS)
+    return units.count("draws", draws, 1, MOST_DRAWS)
 
 
 def is_small(s: Scenario, draws: int) -> bool:
@@ -57,35 +59,53 @@ def is_small(s: Scenario, draws: int) -> bool:
 
 def _search_sample(s: Scenario, draws: int | None, seed: int) -> Sample:
     if s.phase_bits is not None or (draws and is_small(s, draws)):
-        return common.from_elements(s, draws or min(_affordable_draws(s), _DRAWS), seed)
-    sobol = qmc.Sobol(common.DIMENSIONS, bits=30, seed=seed)
-    corners = sobol.random_base2(((draws or _DRAWS) - 1).bit_length())
-    return common.from_uniforms(s, corners.T + 2.0**-31)  # A cell's centre is never 0.
+        return common.from_elements(s, draws or min(affordable_draws(s), _DRAWS), seed)
+    return common.from_uniforms(s, sobol(draws or _DRAWS, seed))
 
 
-def _affordable_draws(s: Scenario) -> int:
+def sobol(draws: int, seed: int) -> Floats:
+    """Evenly spread uniform numbers for the sampler, for `draws` rounded up to a power of two."""
+    corners = qmc.Sobol(common.DIMENSIONS, bits=30, seed=seed).random_base2(
+        (draws - 1).bit_length()
+    )
+    return corners.T + 2.0**-31  # A cell's centre is never 0.
+
+
+def affordable_draws(s: Scenario) -> int:
     return max(_WORK // elements.work(s, most_active(s) + most_passive(s, 0)), 8)
 
 
 def best_design(s: Scenario, sample: Sample) -> tuple[float, Design]:
-    """The greatest sample mean of the capacity, and its design. Ties go to fewer active elements.
+    """The best sample mean of the capacity, and its design. Ties go to fewer active elements."""
+    return max(try_counts(s, sample, _best_alpha), key=lambda pair: pair[0])
+
+
+def try_counts(
+    s: Scenario,
+    sample: Sample,
+    best_alpha: Callable[[Paths, float, float], tuple[float, float]],
+    with_passive: bool = True,
+    peaks: int = _PEAKS,
+) -> list[tuple[float, Design]]:
+    """Each design tried, with its score, by rising active count.
 
     A short range of counts is tried in full. A long one is covered by a grid, which is refined
     around its highest peaks until their neighbours have been tried.
     """
-    link, tried = Link.of(s), dict[int, tuple[float, float]]()
+    link, tried = Link.of(s), dict[int, tuple[float, Design]]()
     counts = _first_counts(s)
     while counts:
         with progress_bar("Searching P1", len(counts)) as advance:
-            for a, paths in zip(counts, sample(counts), strict=True):
-                tried[a] = _best_alpha(paths, *link.alpha_range(a)) if a else (_mean(paths, 0), 0)
+            passive = [most_passive(s, a) * with_passive for a in counts]
+            for a, p, paths in zip(counts, passive, sample(counts, passive), strict=True):
+                score, alpha = best_alpha(paths, *(link.alpha_range(a) if a else (0.0, 0.0)))
+                tried[a] = float(score), Design(a, p, float(alpha))
                 advance(1)
         ordered = sorted(tried)
         values = np.array([tried[a][0] for a in ordered])
-        near = [a for gap in _around_peaks(ordered, values) for a in _between(s, *gap)]
+        near = [a for gap in _around_peaks(ordered, values, peaks) for a in _between(s, *gap)]
         counts = sorted(set(near) - set(tried))
-    a = ordered[int(np.argmax(values))]
-    return float(tried[a][0]), Design(a, most_passive(s, a), float(tried[a][1]))
+    return [tried[a] for a in ordered]
 
 
 def _first_counts(s: Scenario) -> list[int]:
@@ -97,11 +117,11 @@ def _first_counts(s: Scenario) -> list[int]:
     return sorted({0, enumeration.solve(s).n_active, *map(int, grid)})
 
 
-def _around_peaks(points: Any, values: Floats) -> Iterator[tuple[Any, Any]]:
+def _around_peaks(points: Any, values: Floats, most: int = _PEAKS) -> Iterator[tuple[Any, Any]]:
     """The neighbours on each side of the highest local maxima."""
     padded = np.pad(values, 1, constant_values=-np.inf)
     peaks = np.flatnonzero((values > padded[:-2]) & (values >= padded[2:]))
-    for peak in peaks[np.argsort(-values[peaks])][:_PEAKS]:
+    for peak in peaks[np.argsort(-values[peaks])][:most]:
         yield points[max(peak - 1, 0)], points[min(peak + 1, len(points) - 1)]
 
 
@@ -119,6 +139,8 @@ def _mean(paths: Paths, alpha: Values) -> Values:
 
 def _best_alpha(paths: Paths, low: float, high: float) -> tuple[float, float]:
     """The best sample mean and its α. Few draws can give several peaks, so they get a fine grid."""
+    if not high:
+        return _mean(paths, 0), 0.0
     grid = np.geomspace(low, high, np.clip(2**15 // len(paths.noise), 9, 257))
     values = _mean(paths, grid[:, None])
     found = [(values.max(), grid[values.argmax()])]
@@ -158,7 +180,7 @@ def _p2_loss(s: Scenario, design: Design, seed: np.random.SeedSequence) -> tuple
         uniforms = np.random.default_rng(seed).random((common.DIMENSIONS, _FRESH_DRAWS))
         sample = common.from_uniforms(s, uniforms)
     else:
-        sample = common.from_elements(s, min(_affordable_draws(s), _FRESH_DRAWS), seed)
+        sample = common.from_elements(s, min(affordable_draws(s), _FRESH_DRAWS), seed)
     ours, theirs = sample([design.n_active, p2.n_active])
     gains = capacity_of(ours.snr(design.alpha)) - capacity_of(theirs.snr(p2.alpha or 0.0))
     means = Means(1)

@@ -12,6 +12,7 @@ from scipy import integrate, special, stats
 
 import hirs_opt as ho
 from hirs_opt.channel import elements, sampler
+from hirs_opt.channel.correlation import IsotropicField
 from hirs_opt.channel.simulation import disagreement, quick_estimate
 from hirs_opt.core.design import Design
 from tests import oracle
@@ -252,3 +253,74 @@ def test_simulating_loads_no_heavy_library():
         "print(*{'scipy', 'cvxpy', 'pyomo', 'pandas'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "\n"
+
+
+def test_samples_are_the_draws_behind_the_quantile_and_the_outage():
+    s, design = ho.Scenario(rician=0), (57, 15, 20)
+    found = ho.simulate(s, *design, quantile="1 %", samples=True, rate=2, draws=30_000)
+    assert found.samples.shape == (30_000,)
+    assert found.quantile == np.quantile(found.samples, 0.01)
+    assert found.outage == np.mean(found.samples < 2)
+    plain = ho.simulate(s, *design, draws=30_000)
+    assert (plain.capacity, plain.samples, plain.quantile) == (found.capacity, None, None)
+    assert f"{found.quantile:.4f} ±" in str(found) and "<table>" in found._repr_html_()
+
+
+@pytest.mark.parametrize(("share", "draws"), [(0.01, 1000), (0.5, 500), (0.95, 4000)])
+def test_the_quantiles_interval_covers(share, draws):
+    """With one Rayleigh hop and one steady, a passive surface's SNR is exponential."""
+    s = ho.Scenario(rician_bs="los", rician_user="rayleigh")
+    exact = np.log2(1 - np.log(1 - share) * (2 ** oracle.capacity(s, 0, 900, 0) - 1))
+    runs = [ho.simulate(s, 0, 900, quantile=share, draws=draws, seed=seed) for seed in range(150)]
+    errors = np.array([abs(r.quantile - exact) / r.quantile_half_width for r in runs])
+    assert np.mean(errors <= 1) >= 0.94 and np.mean(errors <= 0.4) < 0.9
+
+
+@pytest.mark.parametrize(
+    ("options", "remedy"),
+    [
+        ({"quantile": 0.001, "draws": 500}, "draws=10000"),
+        ({"quantile": 0.999, "draws": 500}, "draws=10000"),
+        ({"quantile": 1e-9}, "needs at least 10,000,000,000"),
+        ({"quantile": 5}, "write 0.01"),
+        ({"samples": 1000}, "draws"),
+        ({"samples": True, "draws": 10**9}, "20,000,000"),
+        ({"correlation": "isotropc"}, "isotropic"),
+        ({"correlation": np.eye(2)}, "isotropic"),
+        ({"correlation": "isotropic", "method": "sampler"}, "elements"),
+    ],
+)
+def test_bad_options_name_the_remedy(options, remedy):
+    with pytest.raises(ho.InputError, match=remedy):
+        ho.simulate(ho.Scenario(), 5, 5, **options)
+
+
+@pytest.mark.parametrize(
+    ("size", "columns", "spacing", "factor"),
+    [
+        (1600, 40, 1 / 8, 18.403258),  # tr(R²)/N, from the full matrix.
+        (1600, 40, 1 / 4, 5.493008),
+        (47, 3, 8.0, None),
+        (47, 300, 1 / 4, None),
+        (1, 1, 1 / 4, 1),
+    ],
+)
+def test_the_isotropic_field_has_the_sinc_correlation(size, columns, spacing, factor):
+    field = IsotropicField(ho.Scenario(array_columns=columns, element_spacing=0.05 * spacing), size)
+    root = field.shape(np.eye(field.inputs))
+    y, x = np.divmod(np.arange(size), columns)
+    expected = np.sinc(2 * spacing * np.hypot(x[:, None] - x, y[:, None] - y))
+    assert np.abs(root.T @ root - expected).max() < 1e-12
+    assert factor is None or np.sum(expected**2) / size == pytest.approx(factor, abs=1e-6)
+
+
+def test_correlation_multiplies_the_scattered_signal_and_no_other_power():
+    s = ho.Scenario(rician=0, user_azimuth=30, user_elevation=75)  # Every phase shift is equal.
+    y, x = np.divmod(np.arange(100), 10)
+    factor = np.sum(np.sinc(np.hypot(x[:, None] - x, y[:, None] - y) / 2) ** 2) / 100
+    plain = ho.simulate(s, 100, 100, 10, draws=400_000)
+    found = ho.simulate(s, 100, 100, 10, draws=10_000, correlation="isotropic")
+    for name, ratio in (("signal_power", factor), ("noise_power", 1), ("amplification_power", 1)):
+        width = getattr(found, f"{name}_half_width")
+        assert getattr(found, name) == pytest.approx(ratio * getattr(plain, name), abs=2 * width)
+    assert found.signal_power_half_width < 0.03 * found.signal_power
