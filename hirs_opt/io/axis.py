@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter, FixedLocator
+from matplotlib.ticker import EngFormatter, FixedLocator, MaxNLocator
 
 from hirs_opt.errors import unknown
 from hirs_opt.io import style
 
 _MOST_TICKS = 20
+_FEW = 7
+"""Up to this many values label a short logarithmic axis better than its powers of ten do."""
 _DECIBELS = ("_dbm", "_db", "_dbi")
 _NAMES = {
     "n_active": "Active elements",
@@ -87,9 +89,12 @@ def place(ax: Axes, axis: str, table: Any, column: str, *, gaps: bool = False) -
         turn: Any = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
         getattr(ax, f"set_{axis}ticks")(ticks, labels, **turn)
         values = places.astype(float)
-    elif _is_geometric(np.unique(known)):
+    elif _is_geometric(levels := np.unique(known)):
         if in_decibels(table, column) == column:
             ax.set(**{f"{axis}scale": "log"})
+            if len(levels) <= _FEW and levels[-1] < 100 * levels[0] < 1e6:
+                getattr(ax, f"set_{axis}ticks")(levels, list(map(tick, levels)))
+                getattr(ax, f"set_{axis}ticks")([], minor=True)
         column = in_decibels(table, column)
         values = table[column].to_numpy()
     entitle(ax, axis, table, column)
@@ -115,7 +120,7 @@ def scatter(ax: Axes, axis: str, table: Any, column: str) -> Any:
     if np.isinf(values).any():  # Rayleigh fading and line of sight stand just outside the rest.
         step = max(high - low, 1) / 5
         ends = {-np.inf: low - step, np.inf: high + step}
-        ticks = {at: at for at in np.unique(np.linspace(low, high, 5).round(1))}
+        ticks = {at: at for at in MaxNLocator(6).tick_values(low, high) if low <= at <= high}
         ticks |= {end: at for end, at in ends.items() if end in values}
         getattr(ax, f"set_{axis}ticks")(list(ticks.values()), list(map(tick, ticks)))
         values = values.clip(*ends.values())

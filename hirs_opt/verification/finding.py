@@ -45,7 +45,8 @@ class Finding(Summarised):
         return distance if self.unit == CAPACITY else distance / (abs(self.reference) or 1)
 
     def _summary(self) -> Summary:
-        table = Table(_HEADERS[2:], [] if self.reference is None else [_figures(self)], left=0)
+        has_figures = self.reference is not None and self.unit != YES_NO
+        table = Table(_HEADERS[2:], [_figures(self)] * has_figures, left=0)
         return Summary(f"{self.claim}: {self.verdict}", [table], [self.reason])
 
 

@@ -134,6 +134,16 @@ def bands_table(search: Search) -> Table:
     return Table(("Key", "From", "To", "Tested", "Holds"), rows, left=1, limit=None)
 
 
+def _other_keys(found: Search) -> list[str]:
+    """A reminder that the ranges are not all that varied, where that is so."""
+    if not found._ranged:
+        return []
+    first, last = found._trials[0].keys.items(), found._trials[-1].keys.items()
+    if {key for key, _ in first ^ last} - set(found._ranged):
+        return ["Keys with no range varied too. To hold them, give fixed a scenario (--fix-rest)."]
+    return []
+
+
 def tally(searches: Iterable[Search]) -> Table:
     rows = [
         (f.claim, f.tested, f.failed, f"{f.failed / f.tested:.1%}" if f.tested else None, _worst(f))
@@ -154,7 +164,7 @@ def remarks(found: Search) -> list[str]:
     if found.counterexample is None or found.finding is None:
         return [] if found.tested else ["No scenario drawn was fit to judge it."]
     keys = ", ".join(f"{k}={v}" for k, v in _written_keys(found.counterexample).items())
-    return [f"Fails at {keys or 'the defaults'}.", found.finding.reason]
+    return [f"Fails at {keys or 'the defaults'}.", found.finding.reason, *_other_keys(found)]
 
 
 def _doubts(searches: Sequence[Search]) -> list[str]:

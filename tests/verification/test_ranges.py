@@ -32,6 +32,7 @@ def test_every_scenario_tried_keeps_to_the_ranges_while_it_is_simplified_too():
     assert {s.phase_bits for s in seen} == {1, 2, 3}
     assert math.inf in {s.rician for s in seen} and {s.rician_user for s in seen} == {None}
     assert len({s.bs_distance for s in seen}) > 30  # A key with no range still varies.
+    assert "varied too" in str(search)
     # Only this range holds its key's default.
     assert changed_keys(search.counterexample).keys() == RANGES.keys() - {"amplifier_noise"}
 
@@ -45,6 +46,7 @@ def small():
 
 def test_a_whole_scenario_fixes_every_key_that_has_no_range(small):
     assert changed_keys(small.counterexample).keys() == {"budget", "rician"}
+    assert "varied too" not in str(small)
     varied = small.table.columns[small.table.nunique() > 1]
     assert set(varied) == {"budget", "tx_power", "tx_power_dbm", "verdict", "error"}
 
