@@ -53,6 +53,8 @@ NETWORK_KEYS = {
     "max_users": Key(units.integer, 1, 1e9),
     "total_amplification_power": Key(units.Power, 0, 1e12, "W"),
     "max_range": Key(units.length, 0, 1e9, "m"),
+    "direct_exponent": Key(units.number, 0, 10),
+    "building_height": Key(units.length, 0, 1000, "m"),
 }
 """The keys of a network alone that hold one number or word."""
 
@@ -60,7 +62,7 @@ KEYS = scenario.KEYS | OPTIONS | NETWORK_KEYS
 RANGES = ("lin", "log", "step")
 _STRUCTURES = (
     *("sites", "users", "links", "blocked"),
-    *("base_station", "base_stations", "buildings", "candidates"),
+    *("base_station", "base_stations", "buildings", "candidates", "crs"),
 )
 _WORDS = {"objective", "serve_direct", *(name for name, key in KEYS.items() if key.choices)}
 
@@ -85,7 +87,7 @@ def read_heading(heading: object) -> tuple[str, str]:
         unit = "" if unit.lower() == OPTIONS[name].unit.lower() else unit
     elif name in _STRUCTURES:
         raise InputError(
-            f"{name} holds more than one value, so it cannot be swept. Sweep a network for each."
+            f"{name} lays out a network, so it cannot be swept. Sweep a network for each."
         )
     elif name not in NETWORK_KEYS:
         try:

@@ -1,7 +1,7 @@
 """A sweep of a network: one plan a point."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -32,4 +32,13 @@ class NetworkStudy(Study):
         counted = {"n_sites": len(plan.sites), "n_served": len(plan.users) - len(plan.unserved)}
         counted |= {name: plan.sites[name].sum() for name in ("n_active", "n_passive")}
         figures = {name: getattr(plan, name) for name in NETWORK_FIGURES if name not in counted}
-        return self._row_of(plan, figures | counted) | {"method": plan.method}
+        warnings = " | ".join([*_overridden(network, keys), *plan.warnings])
+        return self._row_of(plan, figures | counted) | {"method": plan.method, "warnings": warnings}
+
+
+def _overridden(network: networks.Network, keys: Iterable[str]) -> Iterator[str]:
+    """A warning for each key that no site or base station takes from the top of the network."""
+    for kind, nodes in (("site", network.sites), ("base station", network.base_stations)):
+        for key in keys:
+            if key != "budget" and nodes and all(key in node.own for node in nodes):
+                yield f"{key} has no effect on the sites: each {kind} has its own."

@@ -7,6 +7,7 @@ import pytest
 
 import hirs_opt as ho
 from hirs_opt.io import style
+from hirs_opt.study import axes
 from tests.study.test_workers import assert_same
 
 NETWORK = ho.Network(
@@ -79,7 +80,7 @@ def test_cases_parameters_workers_and_a_checkpoint_work_together(tmp_path):
     [
         (NETWORK, {"bs_distance": [1]}, {}, "bs_distance has no place in a network"),
         (NETWORK, {"n_active": [1]}, {}, "n_active is for one link"),
-        (NETWORK, {"sites": [1]}, {}, "sites holds more than one value"),
+        (NETWORK, {"sites": [1]}, {}, "sites lays out a network"),
         (NETWORK, {"budget": [1]}, {"draws": 5}, "draws is for one link"),
         (NETWORK, {"budget": [1]}, {"problem": "p4"}, "own objective"),
         (NETWORK, {"budget": [1]}, {"method": "enumeration"}, "method"),
@@ -95,6 +96,27 @@ def test_cases_parameters_workers_and_a_checkpoint_work_together(tmp_path):
 def test_a_bad_study_is_refused_as_a_whole(base, over, arguments, message):
     with pytest.raises(ho.InputError, match=message):
         ho.sweep(base, over, **arguments)
+
+
+def test_every_key_of_a_network_is_swept_or_refused_by_name():
+    for key in NETWORK.to_dict().keys() - axes.KEYS.keys():
+        with pytest.raises(ho.InputError, match=f"{key} lays out a network"):
+            ho.sweep(NETWORK, {key: [1]})
+
+
+@pytest.mark.parametrize(
+    ("keys", "over"),
+    [
+        ({"rician_bs": 5, "rician_user": 3}, {"rician": [10]}),
+        (
+            {"sites": [s.to_dict() | {"active_cost": 4} for s in NETWORK.sites]},
+            {"active_cost": [9]},
+        ),
+    ],
+)
+def test_a_swept_key_that_another_overrides_warns(keys, over):
+    with pytest.warns(UserWarning, match=f"{min(over)} has no effect"):
+        ho.sweep(NETWORK.replace(**keys), over)
 
 
 def test_the_command_takes_a_network_file(cli):
