@@ -32,7 +32,8 @@ class NetworkStudy(Study):
         counted = {"n_sites": len(plan.sites), "n_served": len(plan.users) - len(plan.unserved)}
         counted |= {name: plan.sites[name].sum() for name in ("n_active", "n_passive")}
         figures = {name: getattr(plan, name) for name in NETWORK_FIGURES if name not in counted}
-        warnings = " | ".join([*_overridden(network, keys), *plan.warnings])
+        said = [*_overridden(network, keys), *network.warnings, *plan.warnings]
+        warnings = " | ".join(dict.fromkeys(said))
         return self._row_of(plan, figures | counted) | {"method": plan.method, "warnings": warnings}
 
 
