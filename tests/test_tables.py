@@ -146,6 +146,7 @@ def places(tmp_path):
         *((name, {"name": "5"}) for name in ("Site name", "ID", "stop_id", "Name (English)")),
         ("Easting (m)", {"x": "5 m"}),
         ("NORTHING [KM]", {"y": "5 km"}),
+        ("Easting （m）", {"x": "5 m"}),
         ("x_m", {"x": "5 m"}),
         ('"Height\n(feet)"', {"z": "5 ft"}),
         ("Height in metres", {"z": "5 m"}),
@@ -213,6 +214,7 @@ def test_ids_stand_in_for_names_that_repeat_or_are_missing(places, second, names
         "Exported by Ann, May 2024\n",
         "Total,,\n\n* heights are estimates\n",
         "Total,,3\n",
+        "Total,1,3\nMean,0.5,1.5\n",
         ",Prepared for the board,\n",
     ],
 )

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import warnings
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,13 @@ from numpy.typing import NDArray
 
 from hirs_opt.errors import InputError, shown, unknown
 from hirs_opt.io import files, matlab, units
+from hirs_opt.io.headings import is_remark
 
 MAX_BYTES = 100_000_000
 
 _SOURCE = re.compile(r"(.+\.(?:csv|tsv|txt|dat|npy|mat))(?::(.+))?", re.IGNORECASE | re.DOTALL)
 _DECIBELS = re.compile(r"(.*?)[ _(\[]*\bdb[)\]]?|(.*)_db", re.IGNORECASE)
+_COMMENT = re.compile(r"[#%](?![A-Z/0]+[!?]?$)|sep=.?$")  # Not a spreadsheet's error, as #N/A is.
 # A heading, and not a missing or damaged first value, which would shift all the others.
 _WORD = re.compile(r"(?!(?:nan|n/?a|null|none|inf(?:inity)?)$|.\d*\.\d)[^\W\d]", re.IGNORECASE)
 
@@ -42,7 +45,7 @@ def read_vector(source: files.FilePath) -> NDArray[np.float64]:
         found = matlab.read(path, MAX_BYTES)
     else:
         text = files.read_text(path, MAX_BYTES)
-        with units.named(path):
+        with files.reading(path, "a table"), units.named(path):
             found = _columns(text)
     with units.named(path):
         name = _pick(found, name, path)
@@ -89,20 +92,22 @@ def _bare(heading: str) -> str:
     return (match[1] or match[2] or heading if match else heading).lower()
 
 
+def _is_words(line: str) -> bool:
+    return all(_WORD.match(cell) for cell in re.findall(r'[^,;\t"]+', line.replace(", ", ",")))
+
+
 def _columns(text: str) -> dict[str, list[str]]:
     """Each column by its heading, or each row by its label. A lone vector needs neither."""
-    lines = [line.strip() for line in text.split("\n")]
-    lines = [line for line in lines if line.strip(",; ") and line[0] not in "#%"]
+    lines = [line.strip() for line in text.split("\n") if line.strip(',;" \t')]
+    # What stands above the heading is a title, and what starts with # or % there is a comment.
+    lines = list(dropwhile(_COMMENT.match, lines))
+    while len(lines) > 2 and _is_words(lines[0]) and _is_words(lines[1]):
+        del lines[0]
     if not lines:
         return {}
     sample = re.sub(r'"[^"]*"', "", "\n".join(lines[:50]))
     delimiter = next((d for d in ";\t," if d in sample), "")
-    if (
-        delimiter == ","
-        and len(lines) > 2
-        and _WORD.match(lines[0].strip('"'))
-        and "," not in lines[0]
-    ):
+    if delimiter == "," and len(lines) > 2 and _is_words(lines[0]) and "," not in lines[0]:
         delimiter = ";"  # One heading, over decimal commas.
     if delimiter:
         rows = list(csv.reader((line.rstrip(delimiter) for line in lines), delimiter=delimiter))
@@ -119,21 +124,23 @@ def _columns(text: str) -> dict[str, list[str]]:
     header = [cell.strip() for cell in rows.pop(0)] if _WORD.match(rows[0][-1].strip()) else [""]
     if len(header) == 1 == len(rows):
         return {header[0]: rows[0]}
-    if width := next((len(row) for row in rows if len(row) != len(header)), 0):
+    if width := next((len(row) for row in rows if len(row) > len(header)), 0):
         raise InputError(
             f"it has {len(rows):,} rows, and one has {width:,} cells. Give one row or one column, "
             "with decimal points, or give each column a heading."
         )
-    columns = {heading: [row[i] for row in rows] for i, heading in enumerate(header)}
+    columns = {heading: ["".join(row[i : i + 1]) for row in rows] for i, heading in enumerate(header)}
     if len(columns) < len(header):
         raise InputError("two columns have the same heading. Rename one.")
-    return {h: cells for h, cells in columns.items() if h or len(header) == 1}
+    return {h: cells for h, cells in columns.items() if len(header) == 1 or (h and not is_remark(h))}
 
 
 def _numbers(cells: list[str], heading: str) -> NDArray[np.float64]:
     is_decibels = _DECIBELS.fullmatch(heading) is not None
     if re.search(r"[(\[]", heading) and not (is_decibels or "linear" in heading.lower()):
         raise InputError(f"cannot read the unit of {shown(heading)}. Give dB, or none for linear.")
+    if any("," in cell for cell in cells) and any("." in cell for cell in cells):
+        raise InputError("its numbers hold both commas and points. Use no thousands separator.")
     try:
         values = np.array([cell.replace(",", ".") for cell in cells], dtype=float)
     except ValueError:

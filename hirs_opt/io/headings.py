@@ -40,7 +40,7 @@ _SPELLINGS = {
     "cm": "cm",
     "mm": "mm",
     "ft": r"(ft|feet|foot)(,? (agl|above ground( level)?))?",
-    "deg": r"(°|º|deg|(decimal )?degrees?|dd) ?[ne]?",
+    "deg": r"(°|deg|(decimal )?degrees?|dd) ?[ne]?",
     "dBm": "dbm",
     "dBW": "dbw",
     "dBi": "dbi",
@@ -74,7 +74,7 @@ def unit_of(text: str) -> str | None:
 
 
 def _tidy(heading: object) -> str:
-    return " ".join(unicodedata.normalize("NFC", str(heading)[:200]).split())
+    return " ".join(unicodedata.normalize("NFKC", str(heading)[:200]).split())
 
 
 def _words(text: str) -> list[str]:

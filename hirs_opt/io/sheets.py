@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import numbers
 import re
 import warnings
 import zipfile
@@ -27,6 +28,7 @@ _MAX_UNPACKED = 10 * files.MAX_BYTES
 _DELIMITERS = ";\t,|"  # A table of one column fits them all, and must not be cut at "1,5".
 _DECLARED = re.compile(r'\A"?sep=.?"?$', re.IGNORECASE | re.MULTILINE)
 _INVISIBLE = str.maketrans("", "", "\ufeff\u200b\x1a")
+_NUMBER = re.compile(r"[-+−–]?\s?(?:[0-9][0-9_.,]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _DEGREES = re.compile(r"(.*:)?(CRS:?84h?|4326|4979)", re.IGNORECASE)
 
 Record = tuple[int, list[Any]]
@@ -55,6 +57,13 @@ class Sheet:
 
 def is_blank(cell: object) -> bool:
     return isinstance(cell, str) and not cell
+
+
+def is_number(cell: object) -> bool:
+    """Whether `cell` is a number with no unit."""
+    if isinstance(cell, str):
+        return _NUMBER.fullmatch(cell) is not None
+    return isinstance(cell, numbers.Real) and not (isinstance(cell, bool) or hasattr(cell, "text"))
 
 
 def _cleaned(value: Any) -> Any:

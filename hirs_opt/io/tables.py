@@ -9,20 +9,14 @@ from typing import Any, NamedTuple
 
 from hirs_opt.errors import InputError, shown
 from hirs_opt.io import files, sheets
+from hirs_opt.io.footers import find_footer
 from hirs_opt.io.headings import REMARKS, Heading, Vocabulary, is_remark, unit_of
-from hirs_opt.io.sheets import Record, Sheet, is_blank
+from hirs_opt.io.sheets import Record, Sheet, is_blank, is_number
 from hirs_opt.io.units import named
 from hirs_opt.legible import Message
 
 __all__ = ["REMARKS", "Row", "Rows", "csv_lines", "read_table", "write_table"]
 
-_TOTAL = re.compile(r"((grand |sub)?totals?|sum|average|mean):?", re.IGNORECASE)
-_FOOTNOTE = re.compile(
-    r"[#*©†]|(sources?|notes?) ?:|(exported|generated|printed|prepared|(last )?updated)\b",
-    re.IGNORECASE,
-)
-_PROSE = re.compile(r".*(: |\w \w+\.$)|(\S+ ){4}")
-_NUMBER = re.compile(r"[-+−–]?\s?(?:[0-9][0-9_.,]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _DECIMAL = re.compile(r"[-+−–]?\s?([0-9]*([.,])[0-9]+)(?:[eE][-+]?[0-9]+)?(?:\s*[^\s0-9.,]+)?")
 _THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _FORMULA = re.compile(r"['\s]*[-=+@]|'*[\t\r]")
@@ -70,7 +64,12 @@ def read_table(
             headings = _headings(header, body, vocabulary, notes)
         if table.is_free_form:
             body = _under_units(body, headings, text)
-            body = _above_footer(table, body, headings, text, keep_labels, notes)
+            valued = [index for index, heading in headings.items() if heading.key not in text]
+            footer = find_footer(table, body, valued, keep_labels)
+            body = [record for record in body if record[0] not in footer]
+            for line, label in list(footer.items())[:1]:
+                more = f", with {len(footer) - 1} more below it" if len(footer) > 1 else ""
+                notes.append(f"{table.place(line)}: {shown(label)} is left out as a footer{more}.")
         rows = Rows(_row(table, record, header, headings, text) for record in body)
         rows[:] = [row for row in rows if row.cells]
         if not rows:
@@ -112,15 +111,9 @@ def _choose(
         remedy = f" To read another, name it {wanted!r}." if wanted else ""
         notes.append(f"{len(tables)} sheets hold tables, and {shown(sheet.title)} is read.{remedy}")
     for line, cells in sheet.records[:start]:
-        if sum(map(_is_number, cells)) > 1:
+        if sum(map(is_number, cells)) > 1:
             raise InputError(f"{sheet.place(line)} has data above the header. Move it below.")
     return sheet, start
-
-
-def _is_number(cell: object) -> bool:
-    if isinstance(cell, str):
-        return _NUMBER.fullmatch(cell) is not None
-    return isinstance(cell, numbers.Real) and not (isinstance(cell, bool) or hasattr(cell, "text"))
 
 
 def _headings(
@@ -184,55 +177,10 @@ def _under_units(
     given = {i: cells[i] for i in headings if i < len(cells) and not is_blank(cells[i])}
     units = {i: unit_of(str(cell).strip("()[] ")) for i, cell in given.items()}
     is_dimension = any(unit and headings[i].key not in text for i, unit in units.items())
-    if None in units.values() or not is_dimension or any(headings[i].unit for i in units):
+    if not is_dimension or any(u is None or headings[i].unit not in ("", u) for i, u in units.items()):
         return body
     headings.update({i: headings[i]._replace(unit=unit) for i, unit in units.items() if unit})
     return body[1:]
-
-
-def _above_footer(
-    sheet: Sheet,
-    body: list[Record],
-    headings: dict[int, Heading],
-    text: Collection[str],
-    keep_labels: bool,
-    notes: list[str],
-) -> list[Record]:
-    """`body` less the totals and the prose at its end. What could be data is never dropped."""
-
-    def values(cells: list[Any]) -> list[Any]:
-        keyed = (i for i in headings if i < len(cells) and headings[i].key not in text)
-        return [cells[i] for i in keyed if not is_blank(cells[i])]
-
-    kept, footer = list(body), list[tuple[int, str]]()
-    usual = values(body[0][1]) if body else []
-    for position in range(max(len(body) - sheets.TITLE_ROWS, 1), len(body))[::-1]:
-        line, cells = body[position]
-        filled = [str(cell) for cell in cells if not is_blank(cell)]
-        label, given = filled[0], values(cells)
-        is_note = _FOOTNOTE.match(label) and not any(map(_is_number, given))
-        if _TOTAL.fullmatch(label):
-            if len(given) >= len(usual):
-                raise InputError(
-                    f"{sheet.place(line)}: {shown(label)} looks like a row of totals. "
-                    "Remove it, or rename it if it is data."
-                )
-        elif given:
-            is_worded = is_note and not keep_labels and any(map(_is_number, usual))
-            if not (is_worded or (len(filled) == 1 and (is_note or _PROSE.match(label)))):
-                break
-        else:
-            above = next(p for p in range(position)[::-1] if not p or values(body[p][1]))
-            is_apart = line - body[above][0] > position - above  # An empty row lies between.
-            if keep_labels or not (usual and (is_apart or is_note or _PROSE.match(label))):
-                continue
-        footer.append((line, label))
-        del kept[position]
-    if footer:
-        line, label = footer[-1]
-        more = f", with {len(footer) - 1} more below it" if len(footer) > 1 else ""
-        notes.append(f"{sheet.place(line)}: {shown(label)} is left out as a footer{more}.")
-    return kept
 
 
 def _row(
@@ -256,7 +204,7 @@ def _row(
         key = headings[index].key
         if isinstance(cell, sheets.Unreadable):
             raise InputError(f"{place}: {key}: {cell}")
-        if key in text and not isinstance(cell, str) and _is_number(cell):
+        if key in text and not isinstance(cell, str) and is_number(cell):
             cell = str(cell).removesuffix(".0")
         elif isinstance(cell, str) and cell[0] == "'" and _FORMULA.match(cell[1:]):
             cell = cell[1:]
@@ -286,7 +234,7 @@ def _resolve_decimals(rows: list[Row], text: Collection[str], usual: str) -> Non
 def _attach_units(rows: list[Row], units: Mapping[str, str]) -> None:
     for key, unit in units.items():
         for row in rows:
-            if _is_number(row.cells.get(key)):
+            if is_number(row.cells.get(key)):
                 row.cells[key] = f"{row.cells[key]} {unit}"
 
 
