@@ -129,10 +129,14 @@ def _columns(text: str) -> dict[str, list[str]]:
             f"it has {len(rows):,} rows, and one has {width:,} cells. Give one row or one column, "
             "with decimal points, or give each column a heading."
         )
-    columns = {heading: ["".join(row[i : i + 1]) for row in rows] for i, heading in enumerate(header)}
+    columns = {
+        heading: ["".join(row[i : i + 1]) for row in rows] for i, heading in enumerate(header)
+    }
     if len(columns) < len(header):
         raise InputError("two columns have the same heading. Rename one.")
-    return {h: cells for h, cells in columns.items() if len(header) == 1 or (h and not is_remark(h))}
+    return {
+        h: cells for h, cells in columns.items() if len(header) == 1 or (h and not is_remark(h))
+    }
 
 
 def _numbers(cells: list[str], heading: str) -> NDArray[np.float64]:

@@ -240,7 +240,7 @@ def _point(feature: Any) -> Any:
     geometry = feature.get("geometry") if isinstance(feature, dict) else None
     if not isinstance(geometry, dict):
         raise InputError("it has no geometry. Give it a point, or remove it.")
-    kind, point = geometry.get("type"), geometry.get("coordinates")
+    kind, point = geometry.get("type"), geometry.get("coordinates", ())
     if kind == "MultiPoint" and isinstance(point, list) and len(point) == 1:
         kind, point = "Point", point[0]
     if kind != "Point":

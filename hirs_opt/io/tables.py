@@ -177,7 +177,9 @@ def _under_units(
     given = {i: cells[i] for i in headings if i < len(cells) and not is_blank(cells[i])}
     units = {i: unit_of(str(cell).strip("()[] ")) for i, cell in given.items()}
     is_dimension = any(unit and headings[i].key not in text for i, unit in units.items())
-    if not is_dimension or any(u is None or headings[i].unit not in ("", u) for i, u in units.items()):
+    if not is_dimension or any(
+        u is None or headings[i].unit not in ("", u) for i, u in units.items()
+    ):
         return body
     headings.update({i: headings[i]._replace(unit=unit) for i, unit in units.items() if unit})
     return body[1:]
