@@ -30,6 +30,8 @@ def highs(
     import highspy
 
     report({"started": True})
+    # HiGHS keeps one thread pool a process, and refuses a thread count that differs from its own.
+    highspy.Highs.resetGlobalScheduler(True)
     engine = highspy.Highs()
     engine.silent()
     for name, value in (settings | {"time_limit": seconds}).items():
@@ -104,10 +106,20 @@ def scip(
         # DUALBOUNDIMPROVED also fires, with a false bound, while the tree is taken down.
         engine.attachEventHandlerCallback(lambda *_: tell(bound()), [events.LPEVENT])
     left = max(seconds - (time.perf_counter() - began), 0)
-    engine.setParams(settings | {"limits/time": left, "misc/catchctrlc": False})
+    engine.setParams(
+        settings
+        | {"limits/time": min(left, settings.get("limits/time", left)), "misc/catchctrlc": False}
+    )
     engine.optimizeNogil()
     found = design() if engine.getNSols() else {}
     return {"status": engine.getStatus(), "bound": bound(), **found}
+
+
+def call(report: Report, seconds: float, *, task: bytes) -> Answer:
+    """Run a pickled function of the seconds that it may take."""
+    function = pickle.loads(task)
+    report({"started": True})
+    return function(seconds)
 
 
 def _serve() -> None:

@@ -1,9 +1,12 @@
 """What every solver call shares: a clock, a lock, and one form of answer."""
 
+import logging
 import math
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -14,6 +17,8 @@ Stop = Literal["solved", "time_limit", "node_limit", "infeasible", "unbounded"]
 
 LOCK = threading.RLock()
 """Held around each solve: it edits the model while it runs, and one process serves them all."""
+
+_HEARD = ContextVar("heard", default=True)
 
 
 @dataclass(frozen=True)
@@ -74,3 +79,20 @@ class Clock:
     def left(self) -> float:
         """Seconds left, as a finite number that every solver accepts."""
         return min(max(self.limit - self.elapsed, 0.0), 1e9)
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Hold back what Pyomo logs in this thread, where the package gives its own message."""
+    for name, logger in list(logging.root.manager.loggerDict.items()):
+        if name.startswith("pyomo") and isinstance(logger, logging.Logger):
+            logger.addFilter(_is_heard)
+    before = _HEARD.set(False)
+    try:
+        yield
+    finally:
+        _HEARD.reset(before)
+
+
+def _is_heard(record: logging.LogRecord) -> bool:
+    return _HEARD.get()

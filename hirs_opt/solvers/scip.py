@@ -60,7 +60,13 @@ _STOPS: dict[str, Any] = {
 
 
 def solve(
-    native: Any, clock: Clock, gap: float, nodes: int | None, *, warm_start: bool = False
+    native: Any,
+    clock: Clock,
+    gap: float,
+    nodes: int | None,
+    options: dict[str, Any],
+    *,
+    warm_start: bool = False,
 ) -> Outcome:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         path, ipopt = Path(folder, "model.nl"), Path(folder, "ipopt.opt")
@@ -72,7 +78,7 @@ def solve(
         variables = written.variables
         path.with_suffix(".col").write_text("".join(f"x{j}\n" for j in range(len(variables))))
         ipopt.write_text(_IPOPT_OPTIONS)
-        settings = _SETTINGS | {"limits/gap": gap, "limits/totalnodes": nodes or -1}
+        settings = _SETTINGS | {"limits/gap": gap, "limits/totalnodes": nodes or -1} | options
         settings["nlpi/ipopt/optfile"] = str(ipopt)
         start = {j: v.value for j, v in enumerate(variables) if warm_start and v.value is not None}
         answer = process.run("scip", clock, path=str(path), start=start, settings=settings)
