@@ -19,11 +19,14 @@ if TYPE_CHECKING:
     from hirs_opt import plots
     from hirs_opt.channel.simulation import Simulation, simulate
     from hirs_opt.network import Network, Plan, plan
+    from hirs_opt.network.chains.designer import chain
+    from hirs_opt.network.chains.result import Chain
     from hirs_opt.study import load_sweep, save_sweep, sweep
     from hirs_opt.verification import Claim, Finding, find_counterexamples, verify
 
 __version__ = metadata.version("hirs-opt")
 __all__ = [
+    "Chain",
     "Claim",
     "Finding",
     "HirsError",
@@ -36,6 +39,7 @@ __all__ = [
     "Simulation",
     "SolverError",
     "build",
+    "chain",
     "closed_form",
     "evaluate",
     "extensions",
@@ -55,6 +59,8 @@ __all__ = [
 _LAZY = {
     "channel.simulation": ("Simulation", "simulate"),
     "network": ("Network", "Plan", "plan"),
+    "network.chains.designer": ("chain",),
+    "network.chains.result": ("Chain",),
     "study": ("load_sweep", "save_sweep", "sweep"),
     "verification": ("Claim", "Finding", "find_counterexamples", "verify"),
 }

@@ -7,8 +7,9 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from hirs_opt.cli import export, figures, init, plan, solve, sweep, verify
-from hirs_opt.cli.output import complain
+from hirs_opt import legible
+from hirs_opt.cli import chain, export, figures, init, plan, solve, sweep, verify
+from hirs_opt.cli.output import complain, plain_warnings
 from hirs_opt.errors import HirsError, InfeasibleError, InputError
 from hirs_opt.io import files
 
@@ -18,7 +19,8 @@ class _Commands(TyperGroup):
 
     def invoke(self, ctx: Any) -> Any:
         try:
-            return super().invoke(ctx)
+            with plain_warnings():
+                return super().invoke(ctx)
         except HirsError as error:
             complain(error)
             statuses: dict[type, int] = {InputError: 2, InfeasibleError: 3}
@@ -28,8 +30,9 @@ class _Commands(TyperGroup):
             raise typer.Exit(130) from None
 
     def main(self, *args: Any, **kwargs: Any) -> Any:
-        if isinstance(sys.stdout, io.TextIOWrapper):  # A legacy code page has no α.
-            sys.stdout.reconfigure(errors="backslashreplace")
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):  # A legacy code page has no α.
+                stream.reconfigure(errors=legible.SPELL)
         return super().main(*args, **kwargs)
 
 
@@ -65,6 +68,7 @@ for _command in (
     verify.verify,
     export.export,
     plan.plan,
+    chain.chain,
     sweep.sweep,
     figures.figures,
 ):
