@@ -4,6 +4,7 @@
 quickly. Each message back is a dict that updates the answer so far, and the last has a "status".
 """
 
+import contextlib
 import functools
 import math
 import os
@@ -105,11 +106,11 @@ def scip(
         engine.attachEventHandlerCallback(lambda *_: report(design()), [events.BESTSOLFOUND])
         # DUALBOUNDIMPROVED also fires, with a false bound, while the tree is taken down.
         engine.attachEventHandlerCallback(lambda *_: tell(bound()), [events.LPEVENT])
+    for name, value in settings.items():
+        with contextlib.suppress(KeyError):  # An older SCIP lacks it.
+            engine.setParam(name, value)
     left = max(seconds - (time.perf_counter() - began), 0)
-    engine.setParams(
-        settings
-        | {"limits/time": min(left, settings.get("limits/time", left)), "misc/catchctrlc": False}
-    )
+    engine.setParam("limits/time", min(left, engine.getParam("limits/time")))
     engine.optimizeNogil()
     found = design() if engine.getNSols() else {}
     return {"status": engine.getStatus(), "bound": bound(), **found}

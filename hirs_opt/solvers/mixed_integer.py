@@ -23,6 +23,7 @@ def solve(
     *,
     gap: float = 1e-7,
     scip_nodes: int | None = None,
+    scip_options: Mapping[str, Any] | None = None,
     highs_options: Mapping[str, Any] | None = None,
     relaxed: bool = False,
     warm_start: bool = False,
@@ -45,8 +46,9 @@ def solve(
             if all(form.is_constant() for _, form in forms):
                 return Outcome("solved", True, float(forms[-1][1].constant))
             if own == "scip" or name in ("scip_direct", "scip_persistent"):
-                theirs = {} if own else dict(solver.config.solver_options.value())
-                return scip.solve(native, clock, gap, scip_nodes, theirs, warm_start=warm_start)
+                theirs = {} if own else solver.config.solver_options.value()
+                settings = {**(scip_options or {}), **theirs}
+                return scip.solve(native, clock, gap, scip_nodes, settings, warm_start=warm_start)
             if own == "highs":
                 options = highs_options or {}
                 return highs.solve(

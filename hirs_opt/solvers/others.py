@@ -3,6 +3,8 @@
 import functools
 import math
 import subprocess
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import cloudpickle
@@ -94,6 +96,22 @@ def solve(native: Any, solver: Any, clock: Clock, *, linear: bool) -> Outcome:
     return Outcome.load(label, _STOPS, variables, answer)
 
 
+@contextmanager
+def whole_bounds(native: Any) -> Iterator[None]:
+    """GLPK refuses a fractional bound on an integer, and readers drop the bounds on a binary."""
+    with ExitStack() as undo:
+        for variable in native.component_data_objects(pyo.Var):
+            low, high = variable.bounds
+            fractional = any(end is not None and end % 1 for end in (low, high))
+            narrowed = variable.is_binary() and (low, high) != (0, 1)
+            if variable.is_integer() and (fractional or narrowed):
+                undo.callback(setattr, variable, "domain", variable.domain)
+                undo.callback(setattr, variable, "bounds", (variable.lower, variable.upper))
+                variable.domain = pyo.Integers
+                variable.bounds = (low and math.ceil(low), high and math.floor(high))
+        yield
+
+
 def _needs_a_process(solver: Any) -> bool:
     """Pyomo's interfaces to a library silence every thread, and cannot be stopped."""
     if not isinstance(solver, str) or solver not in pyo.SolverFactory:
@@ -107,7 +125,7 @@ def _ask(native: Any, variables: list[Any], solver: Any, name: str, seconds: flo
     objective = next(native.component_data_objects(pyo.Objective, active=True))
     options: dict[str, Any] = {}
     try:
-        with quiet():
+        with quiet(), whole_bounds(native):
             if isinstance(solver, str):
                 options = next((dict(x) for key, x in _TIGHT.items() if key in name), {})
                 solver = pyo.SolverFactory(solver)

@@ -29,6 +29,8 @@ _SETTINGS: dict[str, Any] = {
     "propagating/obbt/freq": -1,
     # The LP solver cannot go much below the tolerance above.
     "constraints/nonlinear/tightenlpfeastol": False,
+    "timing/statistictiming": False,
+    "misc/catchctrlc": False,
 }
 
 

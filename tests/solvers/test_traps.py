@@ -252,3 +252,11 @@ for solver in ("scip", "highs"):
         [sys.executable, "-c", script], capture_output=True, text=True, timeout=120
     )
     assert done.stdout.split() == ["interrupted"] * 2, done.stderr
+
+
+def test_scip_takes_options_and_passes_over_those_it_lacks():
+    options = {"limits/totalnodes": 2, "of/a/later/version": 1}
+    assert (
+        mixed_integer.solve(hard_model(), "scip", Clock(), scip_options=options).stop
+        == "node_limit"
+    )
