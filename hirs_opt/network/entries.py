@@ -3,6 +3,7 @@
 import math
 import numbers
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -137,3 +138,36 @@ def read_switch(name: str, value: object) -> bool:
 
 def read_count(name: str, value: object, low: int = 0) -> int | None:
     return None if is_absent(value) else units.count(name, value, low)
+
+
+def check_nodes(nodes: Sequence[Node], *, need_positions: bool) -> int:
+    """Refuse repeated names, missing positions and mixed dimensions; return the dimension."""
+    origins: dict[str, str] = {}
+    points: list[tuple[str, str, Point | None]] = []
+    for node in nodes:
+        if node.name in origins:
+            raise InputError(
+                f"{node.origin}: the name {shown(node.name)} is a duplicate of "
+                f"{origins[node.name]}. Rename it."
+            )
+        only = node.origin == "base_station"
+        origins[node.name] = "the base station" if only else node.origin
+        points.append((node.origin, "it" if only else shown(node.name), node.position))
+    points += [(n.origin, "facing", n.facing) for n in nodes if isinstance(n, Site) and n.facing]
+
+    size, first = next(((len(point), origin) for origin, _, point in points if point), (2, ""))
+    for origin, what, point in points:
+        if point is None and need_positions:
+            raise InputError(f"{origin}: {what} has no position. Give its x and y coordinates.")
+        if point is not None and len(point) != size:
+            raise InputError(
+                f"{origin}: {what} has {len(point)} coordinates, and {first} has {size}. "
+                "Use two dimensions or three throughout."
+            )
+    return size
+
+
+def listed(first: Node, count: int, verbs: tuple[str, str] = ("has", "have")) -> str:
+    """The subject and verb of a sentence on `count` nodes."""
+    more = f" and {count - 1:,} more" if count > 1 else ""
+    return f"{shown(first.name)}{more} {verbs[count > 1]}"

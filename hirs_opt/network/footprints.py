@@ -86,7 +86,7 @@ def read_footprints(source: Any) -> Footprints:
 
 def _stored(keys: Mapping[str, Any]) -> Footprints:
     try:
-        outlines = shapely.from_wkt(np.array(keys["outlines"], dtype=object))
+        outlines = shapely.from_wkt(np.array(keys["outlines"], dtype=object, ndmin=1))
         heights = np.array([None if h == "none" else h for h in keys["heights"]], dtype=float)
         features, name = np.array(keys["features"], dtype=np.int64), str(keys["source"])
         whole = outlines.shape == heights.shape == features.shape == (max(len(heights), 1),)

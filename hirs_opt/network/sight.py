@@ -12,10 +12,9 @@ from hirs_opt.core import radio
 from hirs_opt.core.link import given
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError, shown, unknown
-from hirs_opt.network.entries import Edge, Node, Point, Site, Station, User
+from hirs_opt.network.entries import Edge, Node, Point, Site, Station, User, check_nodes, listed
 from hirs_opt.network.geography import Frame
 from hirs_opt.network.site_keys import SiteKeys
-from hirs_opt.network.survey import listed
 from hirs_opt.search.counts import Floats, Points
 
 if TYPE_CHECKING:
@@ -77,7 +76,10 @@ class Sight:
         self.nodes += geometry.stations
         ends = np.cumsum([len(geometry.sites), len(geometry.users)])
         self.sites, self.users, self.stations = np.split(np.arange(len(self.nodes)), ends)
-        size = _check_nodes(geometry)
+        size = check_nodes(
+            [*geometry.stations, *geometry.sites, *geometry.users],
+            need_positions=geometry.edges is None or geometry.buildings is not None,
+        )
         self.places = _points((node.position for node in self.nodes), size)
         """Each node's position in metres, or NaN."""
         placed = ~np.isnan(self.places[:, 0])
@@ -294,31 +296,3 @@ def _points(points: Iterable[Point | None], size: int) -> Floats:
 def _both_ways(pairs: list[tuple[int, int]]) -> Points:
     ends = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
     return np.hstack([ends, ends[::-1]])
-
-
-def _check_nodes(geometry: Geometry) -> int:
-    """Refuse repeated names, missing positions and mixed dimensions; return the dimension."""
-    origins: dict[str, str] = {}
-    points: list[tuple[str, str, Point | None]] = []
-    nodes: Iterable[Node] = (*geometry.stations, *geometry.sites, *geometry.users)
-    for node in nodes:
-        if node.name in origins:
-            raise InputError(
-                f"{node.origin}: the name {shown(node.name)} is a duplicate of "
-                f"{origins[node.name]}. Rename it."
-            )
-        only = node.origin == "base_station"
-        origins[node.name] = "the base station" if only else node.origin
-        points.append((node.origin, "it" if only else shown(node.name), node.position))
-    points += [(site.origin, "facing", site.facing) for site in geometry.sites if site.facing]
-
-    size, first = next(((len(point), origin) for origin, _, point in points if point), (2, ""))
-    for origin, what, point in points:
-        if point is None and (geometry.edges is None or geometry.buildings):
-            raise InputError(f"{origin}: {what} has no position. Give its x and y coordinates.")
-        if point is not None and len(point) != size:
-            raise InputError(
-                f"{origin}: {what} has {len(point)} coordinates, and {first} has {size}. "
-                "Use two dimensions or three throughout."
-            )
-    return size

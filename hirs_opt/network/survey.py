@@ -9,7 +9,7 @@ import numpy as np
 from hirs_opt.errors import InputError, shown
 from hirs_opt.io import units
 from hirs_opt.network import geography
-from hirs_opt.network.entries import Located, Node, Site, Station, User, is_absent
+from hirs_opt.network.entries import Located, Node, Site, Station, User, is_absent, listed
 from hirs_opt.network.geography import LOCAL, WGS84, Frame
 from hirs_opt.search.counts import Floats
 
@@ -201,9 +201,3 @@ def _footprints(buildings: Any) -> "Footprints | None":
 
 def _called(node: Node) -> str:
     return f"{node.origin}: {shown(node.name)}"
-
-
-def listed(first: Node, count: int, verbs: tuple[str, str] = ("has", "have")) -> str:
-    """The subject and verb of a sentence on `count` nodes."""
-    more = f" and {count - 1:,} more" if count > 1 else ""
-    return f"{shown(first.name)}{more} {verbs[count > 1]}"

@@ -67,8 +67,15 @@ class Pairs:
             own = np.array([[site.own.get(name)] for site in self._sites], dtype=float)
             return given(own, np.array(usual, dtype=float))
 
-        beam = (key("bs_antennas") - 1) * los_share(view.rician) + 1
-        best = np.argmax(key("tx_power") * view.gain * beam, axis=1)
+        power, share, antennas = (
+            key("tx_power") * view.gain,
+            los_share(view.rician),
+            key("bs_antennas"),
+        )
+        best = np.argmax(power * ((antennas - 1) * share + 1), axis=1)
+        in_phase = power * antennas * share
+        self._outshone = in_phase[sight.sites, best] < in_phase.max(axis=1)
+        self._has_choice = (view.obstacle == CLEAR).sum(axis=1) > 1
         self.feed = View(*(part[sight.sites, best] for part in view))
         """The hop into each site from its base station."""
         self.station: Points = np.where(self.feed.obstacle == CLEAR, best, NO_STATION)
@@ -148,8 +155,16 @@ class Pairs:
     def doubts(self) -> list[str]:
         """Warnings on the keys, and on the path-loss laws that these pairs stretch."""
         sight, used = self.sight, np.flatnonzero(self.count)
+        direct = bool((self.direct[0] > 0).any() or np.any(self.of_sites("direct_gain") > 0))
+        doubtful = self._outshone | (self.of_sites("alpha_min") > 1) | direct
         return [
-            *remarks(self._sites, bool((self.direct[0] > 0).any())),
+            *remarks(self._sites, direct),
+            *(
+                f"Site {shown(self._sites[i].name)} takes the base station that delivers the most "
+                "power, and the bound holds for that choice. With these direct links, Rician "
+                "factors or alpha_min, another may serve it better: use blocked to try."
+                for i in used[(self._has_choice & doubtful)[used]][:1]
+            ),
             *sight.doubts(used, sight.stations[self.station[used]]),
             *sight.doubts(self.site, sight.users[self.user]),
         ]
