@@ -105,6 +105,8 @@ def _columns(text: str) -> dict[str, list[str]]:
         del lines[0]
     if not lines:
         return {}
+    if not re.search(r"[,;\t \"]", "".join(lines)):  # The usual case, which may be long.
+        return {lines[0]: lines[1:]} if len(lines) > 1 and _WORD.match(lines[0]) else {"": lines}
     sample = re.sub(r'"[^"]*"', "", "\n".join(lines[:50]))
     delimiter = next((d for d in ";\t," if d in sample), "")
     if delimiter == "," and len(lines) > 2 and _is_words(lines[0]) and "," not in lines[0]:
@@ -143,7 +145,7 @@ def _numbers(cells: list[str], heading: str) -> NDArray[np.float64]:
     is_decibels = _DECIBELS.fullmatch(heading) is not None
     if re.search(r"[(\[]", heading) and not (is_decibels or "linear" in heading.lower()):
         raise InputError(f"cannot read the unit of {shown(heading)}. Give dB, or none for linear.")
-    if any("," in cell for cell in cells) and any("." in cell for cell in cells):
+    if {",", "."} <= set("".join(cells)):
         raise InputError("its numbers hold both commas and points. Use no thousands separator.")
     try:
         values = np.array([cell.replace(",", ".") for cell in cells], dtype=float)

@@ -51,7 +51,8 @@ def read_text(path: FilePath, max_bytes: int = MAX_BYTES) -> str:
 
 
 def _reason(error: Exception) -> str:
-    return str(getattr(error, "strerror", None) or error).lower()
+    number = getattr(error, "errno", None)
+    return (os.strerror(number) if number else str(error)).lower()
 
 
 @contextmanager

@@ -22,7 +22,7 @@ from hirs_opt.io.units import named
 
 TITLE_ROWS = 50
 MAX_CELLS = 1_000_000
-"""The most cells of a workbook, which takes about ten seconds to read."""
+"""The most cells of a workbook, which is read a cell at a time."""
 
 _MAX_UNPACKED = 10 * files.MAX_BYTES
 _DELIMITERS = ";\t,|"  # A table of one column fits them all, and must not be cut at "1,5".
@@ -142,11 +142,16 @@ def _workbook(data: bytes) -> list[Sheet]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED:
             raise InputError(f"unpacked, it is over the limit of {_MAX_UNPACKED / 1e6:g} MB.")
-        if member := archive.testzip():
-            raise ValueError(f"its part {member} fails its checksum")
+        cells, has_formulas = 0, False
+        for member in archive.infolist():  # Reading a part checks its checksum.
+            part = archive.read(member)
+            if "worksheets/" in member.filename:
+                cells += part.count(b"<c ")
+                has_formulas |= re.search(rb"<(\w+:)?f[ >/]", part) is not None
+        _check_size(cells)
     formulas = {
         (title, number, index)
-        for title, number, row in _workbook_rows(data, values=False)
+        for title, number, row in (_workbook_rows(data, values=False) if has_formulas else ())
         for index, cell in enumerate(row)
         if cell.data_type == "f"
     }
@@ -174,11 +179,15 @@ def _workbook_rows(data: bytes, *, values: bool) -> Iterator[tuple[str, int, Seq
         sheet.reset_dimensions()  # Some programs state too small a size, which would hide rows.
         for number, row in enumerate(sheet.iter_rows(), 1):
             cells += len(row)
-            if cells > MAX_CELLS or number > 2**20:
-                raise InputError(
-                    f"it is over the limit of {MAX_CELLS:,} cells. Save the table alone, or as CSV."
-                )
+            _check_size(max(cells, number // 2))  # A few cells far apart take as long as many.
             yield sheet.title, number, row
+
+
+def _check_size(cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise InputError(
+            f"it is over the limit of {MAX_CELLS:,} cells. Save the table alone, or as CSV."
+        )
 
 
 def _value(cell: Any, is_formula: bool) -> Any:

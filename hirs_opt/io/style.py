@@ -3,6 +3,7 @@
 Nothing here changes Matplotlib's backend or leaves its settings changed.
 """
 
+import io
 import warnings
 from pathlib import Path
 from typing import Any
@@ -74,10 +75,9 @@ def save_figure(figure: Any, path: files.FilePath, *, overwrite: bool, dpi: int 
     # Journals refuse Type 3 fonts, and a date would make equal figures differ.
     metadata = {"CreationDate": None} if target.suffix.lower() == ".pdf" else None
     letter(figure)
-    with (
-        mpl.rc_context({"pdf.fonttype": 42}),
-        warnings.catch_warnings(),
-        files.atomic(target, overwrite=overwrite) as scratch,
-    ):
+    image = io.BytesIO()  # Matplotlib's PDF writer hides a full disk behind an error of its own.
+    with mpl.rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(scratch, dpi=dpi, metadata=metadata)
+        figure.savefig(image, format=target.suffix[1:].lower(), dpi=dpi, metadata=metadata)
+    with files.atomic(target, overwrite=overwrite) as scratch:
+        scratch.write_bytes(image.getvalue())
