@@ -62,6 +62,13 @@ def plan(path):
     return str(loaded), files.to_json(loaded.to_dict())
 
 
+def town(buildings):
+    sites = [{"name": "roof", "position": [2.5, 54.8005, 20]}]
+    users = [{"name": "yard", "position": [2.5005, 54.8005, 2]}]
+    keys = {"crs": "EPSG:4326", "base_station": [2.5, 54.8, 30], "buildings": buildings}
+    return ho.Network(**keys, sites=sites, users=users)
+
+
 # The reader, and the damage that leaves a well-formed file with no checksum, as an edit would.
 FORMATS = {
     "out.csv": (sweep, ""),
@@ -75,6 +82,8 @@ FORMATS = {
     "plan.json": (plan, "bit"),
     "scenario.toml": (ho.Scenario.load, "cut bit"),
     "network.toml": (lambda path: ho.Network.load(path).to_dict(), "cut flipped bit"),
+    "buildings.geojson": (lambda path: town(path).to_dict(), "flipped bit"),
+    "town.toml": (lambda path: ho.Network.load(path).to_dict(), "cut flipped bit"),
     "sites.csv": (cells, "cut flipped bit"),
     "sites.xlsx": (cells, ""),
     "sites.geojson": (cells, "flipped bit"),
@@ -102,6 +111,11 @@ def folder(tmp_path_factory):
     ]
     document = {"type": "FeatureCollection", "features": features}
     (folder / "sites.geojson").write_text(json.dumps(document))
+    ring = [[2.501, 54.801], [2.502, 54.801], [2.502, 54.802], [2.501, 54.801]]
+    block = {"properties": {"height": 9}, "geometry": {"type": "Polygon", "coordinates": [ring]}}
+    document["features"] = [{"type": "Feature", **block}]
+    (folder / "buildings.geojson").write_text(json.dumps(document))
+    town(folder / "buildings.geojson").save(folder / "town.toml")
     np.savetxt(folder / "gains.csv", GAINS)
     np.save(folder / "gains.npy", GAINS)
     savemat(folder / "gains.mat", {"g": GAINS}, do_compression=True)
