@@ -1,15 +1,24 @@
-"""`plan` and `build`: pick the model that is exact, and compare its plan with simpler ones."""
+"""`plan` and `build`: choose a route, and compare its plan with simpler ones."""
 
-from dataclasses import replace
+import math
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from hirs_opt.errors import InfeasibleError, InputError, SolverError, shown, unknown
+from hirs_opt.io import units
+from hirs_opt.network.check import Layout
+from hirs_opt.network.live import live_line
 from hirs_opt.network.network import Network
 from hirs_opt.network.result import Baseline, Plan, certify, no_plan
-from hirs_opt.solvers.outcome import Clock
+from hirs_opt.search.counts import Floats
+from hirs_opt.solvers.outcome import Clock, Outcome
 
 if TYPE_CHECKING:
     from hirs_opt.network.model import NetworkModel
+
+METHODS = ("columns", "milp", "minlp")
 
 _SECONDS_TO_EXPLAIN = 10.0
 
@@ -19,24 +28,29 @@ def plan(
     *,
     method: str | None = None,
     time_limit: float | None = 300,
+    gap: float | None = None,
     baselines: bool = True,
+    progress: bool = True,
 ) -> Plan:
-    """The best sites, elements and assignment for `network`.
+    """The best sites, elements and assignment for `network`, with a bound on any other plan.
 
-    `method` is "milp" or "minlp"; by default it is the MILP wherever that is exact. The plan and
-    each of its two `baselines` get `time_limit` seconds.
+    `method` is "columns", "milp" or "minlp". By default it is the MILP wherever that is exact, and
+    otherwise "columns". The plan and each of its two `baselines` get at most `time_limit` seconds.
+    The search stops once the bound is within `gap`, which is relative, and in bit/s/Hz for max-min.
+    Without a gap it stops when progress stalls. On Ctrl-C, the `plan` attribute of the
+    `KeyboardInterrupt` is the best plan so far, or None.
     """
-    clock, method = Clock(time_limit), _choose(network, method)
-    result = _solve(network, method, clock)
+    clock = Clock(time_limit)
+    gap = None if gap is None else units.real("gap", gap)
+    route = _Route(_choose(network, method), gap, method != "milp", progress)
+    result = route.solve(network, clock)
     if result is None:
-        raise _explained(network, method, clock)
-    if not baselines:
-        return result
-    restricted = {"single_site": network.replace(max_sites=1)}
-    if built := {site["name"] for site in result.to_dict()["sites"]}:
-        restricted["equal_split"] = _equal_split(network, built)
-    compared = {name: _compare(result, n, Clock(time_limit)) for name, n in restricted.items()}
-    return replace(result, baselines=compared)
+        raise _explained(network, route, clock)
+    try:
+        return replace(result, baselines=_baselines(result, route, time_limit) if baselines else {})
+    except KeyboardInterrupt as stop:
+        vars(stop)["plan"] = result
+        raise
 
 
 def build(network: Network, method: str | None = None) -> "NetworkModel":
@@ -52,12 +66,16 @@ def build(network: Network, method: str | None = None) -> "NetworkModel":
 def _choose(network: Network, method: str | None) -> str:
     if not isinstance(network, Network):
         raise InputError(f"Expected a Network, not {shown(network)}. Use Network.load(path).")
-    if method not in (None, "milp", "minlp"):
-        raise unknown("method", method, ("milp", "minlp"))
+    if method is not None and method not in METHODS:
+        raise unknown("method", method, METHODS)
     obstacle = _obstacle(network)
     if method == "milp" and obstacle:
-        raise InputError(f"The set-cover MILP is not exact with {obstacle}. Use the method minlp.")
-    return method or ("minlp" if obstacle else "milp")
+        raise InputError(
+            f"The set-cover MILP is not exact with {obstacle}. Use the method columns or minlp."
+        )
+    return method or (
+        "columns" if obstacle or np.isfinite(network.pairs.max_users).any() else "milp"
+    )
 
 
 def _obstacle(network: Network) -> str | None:
@@ -70,30 +88,73 @@ def _obstacle(network: Network) -> str | None:
     return network.pairs.disorder()
 
 
-def _solve(network: Network, method: str, clock: Clock) -> Plan | None:
-    """The plan, or None where it is proven that there is none."""
-    if network.serves_all and not network.pairs.may_cover(len(network.users), network.max_sites):
+@dataclass(frozen=True)
+class _Route:
+    method: str
+    gap: float | None
+    may_stall: bool
+    progress: bool
+    label: str = "Planning"
+    patience: float = 1.0
+    """A factor on how long the search may go without progress."""
+
+    def solve(self, network: Network, clock: Clock, allowance: Floats | None = None) -> Plan | None:
+        """The plan, or None where it is proven that there is none."""
+        if network.serves_all and network.unreachable():
+            return None
+        if self.method != "columns" and not clock.limit:
+            layout, outcome = None, Outcome("time_limit")
+        elif self.method == "minlp":
+            from hirs_opt.network import minlp
+
+            layout, outcome = minlp.solve(network, clock)
+        else:
+            return self._by_prices(network, clock, allowance)
+        return self._certified(network, clock, layout, outcome)
+
+    def _by_prices(self, network: Network, clock: Clock, allowance: Floats | None) -> Plan | None:
+        from hirs_opt.network.columns import search
+
+        patience = math.inf
+        if self.may_stall:
+            patience = self.patience * search.patience(network, exact=self.method == "milp")
+        with live_line(self.label, network.objective, show=self.progress) as watch:
+            record = search.new_record(
+                network, clock, allowance=allowance, gap=self.gap, patience=patience, watch=watch
+            )
+            try:
+                search.search(record)
+            except KeyboardInterrupt as stop:
+                layout = record.layout()
+                vars(stop)["plan"] = layout and self._certified(
+                    network, clock, layout, record.outcome()
+                )
+                raise
+        return self._certified(network, clock, record.layout(), record.outcome())
+
+    def _certified(
+        self, network: Network, clock: Clock, layout: Layout | None, outcome: Outcome
+    ) -> Plan | None:
+        if layout is not None:
+            return certify(network, layout, outcome, method=self.method, seconds=clock.elapsed)
+        if outcome.timed_out:
+            raise SolverError(
+                f"No plan was found within the time limit of {clock.limit:g} s. Raise it."
+            )
+        if outcome.stop != "infeasible":
+            raise SolverError(
+                f"The {self.method} route stopped with neither a plan nor a proof of none."
+            )
         return None
-    from hirs_opt.network import cover_search, minlp
-
-    solve = cover_search.solve if method == "milp" else minlp.solve
-    layout, outcome = solve(network, clock)
-    if layout is None and outcome.timed_out:
-        raise SolverError(
-            f"No plan was found within the time limit of {clock.limit:g} s. Raise it."
-        )
-    if layout is None and outcome.stop != "infeasible":
-        raise SolverError(f"The {method} route stopped with neither a plan nor a proof of none.")
-    return layout and certify(network, layout, outcome, method=method, seconds=clock.elapsed)
 
 
-def _explained(network: Network, method: str, clock: Clock) -> InfeasibleError:
+def _explained(network: Network, route: _Route, clock: Clock) -> InfeasibleError:
     """Where a target is out of reach, find how far the budget does go."""
     if network.objective != "min-cost":
         return no_plan(network)
     fairest = network.replace(objective="max-min")
     try:
-        best = _solve(fairest, method, Clock(min(clock.left, _SECONDS_TO_EXPLAIN)))
+        best = replace(route, gap=None).solve(fairest, Clock(min(clock.left, _SECONDS_TO_EXPLAIN)))
     except SolverError:  # The proof stands without this advice.
         return no_plan(network)
     if best is None:
@@ -101,25 +162,24 @@ def _explained(network: Network, method: str, clock: Clock) -> InfeasibleError:
     return no_plan(network, best.objective_value if best.status == "optimal" else None)
 
 
-def _equal_split(network: Network, built: set[str]) -> Network:
-    """The sites in `built` alone, each held to an equal share of the budget."""
-    share = network.budget / len(built)
-    gone = {site.name for site in network.sites} - built
-    links = [edge.to_dict() for edge in network.links or () if gone.isdisjoint(edge.ends)]
-    return network.replace(
-        sites=[
-            site.to_dict() | {"budget": min(site.scenario.budget, share)}
-            for site in network.sites
-            if site.name in built
-        ],
-        blocked=[ends for ends in network.blocked if gone.isdisjoint(ends)],
-        links=links or None,
-    )
+def _baselines(result: Plan, route: _Route, time_limit: float | None) -> dict[str, Baseline]:
+    network = result.network
+    method = _choose(network, None)
+    route = replace(route, method=method, label="Baselines", patience=0.4)
+    single = network.replace(max_sites=1)
+    found = {"single_site": _compare(result, route, single, Clock(time_limit))}
+    built = result._layout().built & ~network.pairs.existing
+    if built.any():
+        allowance = np.where(built, network.budget / built.sum(), -1.0)
+        found["equal_split"] = _compare(result, route, network, Clock(time_limit), allowance)
+    return found
 
 
-def _compare(result: Plan, restricted: Network, clock: Clock) -> Baseline:
+def _compare(
+    result: Plan, route: _Route, network: Network, clock: Clock, allowance: Floats | None = None
+) -> Baseline:
     try:
-        other = _solve(restricted, _choose(restricted, None), clock)
+        other = route.solve(network, clock, allowance)
     except SolverError as error:
         return Baseline("failed", note=str(error))
     if other is None:

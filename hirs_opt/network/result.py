@@ -10,13 +10,26 @@ from hirs_opt.core.design import judge
 from hirs_opt.core.result import Status
 from hirs_opt.errors import InfeasibleError, InputError, SolverError
 from hirs_opt.io import files, units
-from hirs_opt.network.check import UNSERVED, Audit, Layout, audit, objective_value
+from hirs_opt.io.text import Summarised, Summary, Table
+from hirs_opt.legible import Message
+from hirs_opt.network import geojson
+from hirs_opt.network.check import DIRECT, UNSERVED, Audit, Layout, audit, objective_value
 from hirs_opt.network.entries import BASE_STATION
 from hirs_opt.network.network import Network
+from hirs_opt.network.reach import chain_hints
+from hirs_opt.network.visibility import NO_STATION
 from hirs_opt.solvers.outcome import Outcome
 
-SITE_COLUMNS = ("name", "n_active", "n_passive", "cost", "power_drawn", "n_users")
+SITE_COLUMNS = ("name", "n_active", "n_passive", "cost", "power_drawn", "n_users", "base_station")
 USER_COLUMNS = ("name", "site", "alpha", "capacity", "weight")
+MEASURES = {
+    "max-min": ("Least capacity", " bit/s/Hz", ".6f"),
+    "min-cost": ("Cost", "", ".10g"),
+    "coverage": ("Weight covered", "", ".10g"),
+    "sum": ("Weighted sum of capacities", " bit/s/Hz", ".6f"),
+    "custom": ("Objective", "", ".10g"),
+}
+"""Each objective's name, unit and format in print."""
 
 
 @dataclass(frozen=True)
@@ -34,8 +47,8 @@ class Baseline:
     note: str = ""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Plan:
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Plan(Summarised):
     """The sites to build, their elements and their users, with every figure computed in NumPy.
 
     `docs/networks.md` describes each attribute.
@@ -54,6 +67,17 @@ class Plan:
     network: Network = field(repr=False)
     _sites: list[dict[str, Any]] = field(repr=False)
     _users: list[dict[str, Any]] = field(repr=False)
+
+    def __post_init__(self) -> None:
+        vars(self)["warnings"] = tuple(map(Message, self.warnings))
+        vars(self)["_sites"] = [
+            row | {"base_station": row.get("base_station", BASE_STATION)} for row in self._sites
+        ]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from the first release has neither the newer columns nor tables with them."""
+        vars(self).update({key: state[key] for key in state.keys() - {"sites", "users"}})
+        self.__post_init__()
 
     @property
     def gap(self) -> float | None:
@@ -76,24 +100,65 @@ class Plan:
         """A DataFrame with a row for each user. An unserved user has no site and no capacity."""
         import pandas as pd
 
-        table = pd.DataFrame(self._users, columns=USER_COLUMNS)
-        return table.astype({"alpha": float, "capacity": float})
+        table = pd.DataFrame(self._users)
+        return table.astype(dict.fromkeys({"alpha", "capacity", "data_rate"} & {*table}, float))
+
+    def simulate(self, *, draws: int | None = None, seed: int = 0) -> Any:
+        """`users`, with each one's `ergodic_capacity` on the exact channel and its `half_width`."""
+        from hirs_opt.network.ergodic import simulate_users
+
+        capacity, half_width = simulate_users(self.network, self._layout(), draws, seed)
+        return self.users.assign(ergodic_capacity=capacity, half_width=half_width)
+
+    def _layout(self) -> Layout:
+        names = {site.name: i for i, site in enumerate(self.network.sites)}
+        built, counts = np.zeros(len(names), dtype=bool), np.zeros((2, len(names)))
+        for row in self._sites:
+            built[names[row["name"]]] = True
+            counts[:, names[row["name"]]] = row["n_active"], row["n_passive"]
+        site = [names.get(u["site"], DIRECT) if u["site"] else UNSERVED for u in self._users]
+        alpha = [user["alpha"] or 0.0 for user in self._users]
+        return Layout(built, counts[0], counts[1], np.array(site), np.array(alpha))
+
+    def _summary(self) -> Summary:
+        network, (measure, unit, form) = self.network, MEASURES[self.objective]
+        proof = (
+            "no bound" if self.bound is None else f"bound {self.bound:{form}}, gap {self.gap:.2g}"
+        )
+        served = len(self._users) - len(self.unserved)
+        title = (
+            f"{measure}: {self.objective_value:{form}}{unit}\n"
+            f"Status: {self.status}, by {self.method} ({proof})\n"
+            f"Sites built: {len(self._sites)} of {len(network.sites)}. "
+            f"Users served: {served} of {len(self._users)}. "
+            f"Spent: {self.cost:.10g} of {network.budget:.10g}."
+        )
+        headers = ["Site", "Active", "Passive", "Cost", "Power (mW)", "Users", "Base station"]
+        shown = len(headers) - (len(network.base_stations) == 1)
+        rows = [_site_cells(site)[:shown] for site in self._sites]
+        return Summary(title, [Table(headers[:shown], rows, left=1)], warnings=self.warnings)
 
     def to_graph(self) -> Any:
-        """A networkx DiGraph from the base station through the built sites to their users."""
+        """A networkx DiGraph from the base stations through the built sites to their users."""
         import networkx as nx
 
         network, graph = self.network, nx.DiGraph()
         positions = {site.name: site.position for site in network.sites}
-        graph.add_node(BASE_STATION, kind="bs", position=network.base_station)
+        for station in network.base_stations:
+            graph.add_node(station.name, kind="bs", position=station.position)
         for row in self._sites:
             graph.add_node(row["name"], kind="site", position=positions[row["name"]], **row)
-            graph.add_edge(BASE_STATION, row["name"])
+            if row["base_station"] is not None:  # An existing site may see none.
+                graph.add_edge(row["base_station"], row["name"])
         for user, row in zip(network.users, self._users, strict=True):
             graph.add_node(user.name, kind="user", position=user.position, **row)
             if row["site"] is not None:
                 graph.add_edge(row["site"], user.name, alpha=row["alpha"], capacity=row["capacity"])
         return graph
+
+    def to_geojson(self) -> dict[str, Any]:
+        """The nodes and links of `to_graph`, in longitude and latitude."""
+        return geojson.to_geojson(self.network, self.to_graph())
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes by name, with the tables as lists of rows."""
@@ -120,8 +185,10 @@ class Plan:
                     warnings=tuple(stored["warnings"]),
                     baselines={k: Baseline(**keys) for k, keys in stored["baselines"].items()},
                     network=Network(**stored["network"]),
-                    _sites=[{key: row[key] for key in SITE_COLUMNS} for row in stored["sites"]],
-                    _users=[{key: row[key] for key in USER_COLUMNS} for row in stored["users"]],
+                    _sites=[
+                        _row(row, SITE_COLUMNS[:-1], "base_station") for row in stored["sites"]
+                    ],
+                    _users=[_row(row, USER_COLUMNS, "data_rate") for row in stored["users"]],
                 )
             except (AttributeError, KeyError, TypeError) as error:
                 raise InputError(f"this is not a whole plan file: {error}.") from None
@@ -131,6 +198,15 @@ _STORED = (
     *("status", "method", "objective", "objective_value", "bound"),
     *("min_capacity", "cost", "seconds"),
 )
+
+
+def _row(stored: dict[str, Any], columns: tuple[str, ...], optional: str) -> dict[str, Any]:
+    return {key: stored[key] for key in (*columns, *{optional} & stored.keys())}
+
+
+def _site_cells(site: dict[str, Any]) -> list[object]:
+    figures = f"{site['cost']:.10g}", f"{site['power_drawn'] * 1e3:.4g}", site["n_users"]
+    return [site["name"], site["n_active"], site["n_passive"], *figures, site["base_station"]]
 
 
 def certify(
@@ -164,8 +240,10 @@ def certify(
                 f"{value:.9g}. Try the other method."
             )
         bound = value
+    status = judge(value, bound, kind, outcome.timed_out)
+    doubt = [] if status == "optimal" else [_unproven(objective, value, bound)]
     return Plan(
-        status=judge(value, bound, kind, outcome.timed_out),
+        status=status,
         method=method,
         objective=objective,
         objective_value=value,
@@ -173,21 +251,39 @@ def certify(
         min_capacity=float(np.nanmin(figures.capacity)) if layout.served.any() else None,
         cost=figures.total_cost,
         seconds=seconds,
-        warnings=(*_remarks(network), *figures.warnings),
+        warnings=tuple(dict.fromkeys([*_remarks(network), *figures.warnings, *doubt])),
         network=network,
         _sites=_site_rows(network, layout, figures),
         _users=_user_rows(network, layout, figures),
     )
 
 
+def _unproven(objective: str, value: float, bound: float | None) -> str:
+    if bound is None:
+        return "This plan is not proven the best, and no bound is known."
+    distance = (
+        f"{abs(bound - value):.2g}{MEASURES[objective][1]}"
+        if abs(bound - value) < 10
+        else f"{abs(bound - value):.0f}{MEASURES[objective][1]}"
+    )
+    if objective != "max-min" and value:
+        distance += f" ({100 * abs(bound / value - 1):.2g} %)"
+    return f"This plan is not proven the best. Another may be better by up to {distance}."
+
+
 def no_plan(network: Network, best_capacity: float | None = None) -> InfeasibleError:
     """The error for a network that is proven to have no plan that serves every user."""
-    if lost := network.unreachable():
+    if lost := _unreachable(network):
         return InfeasibleError(
-            f"{' '.join(_first(lost))} Add a site or remove the user. The objectives "
+            f"{' '.join(lost)} Add a site or remove the user. The objectives "
             "coverage and sum may leave users unserved."
         )
-    limits = "the budget" if network.max_sites is None else "the budget and max_sites"
+    keys = {
+        "max_sites": network.max_sites is not None,
+        "max_users": np.isfinite(network.pairs.max_users).any(),
+        "the pool": network.total_amplification_power is not None,
+    }
+    limits = " and ".join(["the budget", *(key for key, given in keys.items() if given)])
     if network.objective == "max-min":
         return InfeasibleError(
             f"No set of sites within {limits} sees every user. Raise a limit, or add a site."
@@ -200,13 +296,18 @@ def no_plan(network: Network, best_capacity: float | None = None) -> InfeasibleE
     )
 
 
-def _first(lost: list[str], most: int = 5) -> list[str]:
+def _unreachable(network: Network, most: int = 5) -> list[str]:
+    """The first users that no site sees, each with the reason and whether a chain would help."""
+    if not (lost := network.unreachable()):
+        return []
+    named = list(network.pairs.unreachable())[:most]
+    hints = chain_hints(network, named)
     more = [f"The same goes for {len(lost) - most} more."] if len(lost) > most else []
-    return [*lost[:most], *more]
+    return [*(f"{why} {hints[j]}" for j, why in zip(named, lost, strict=False)), *more]
 
 
 def _remarks(network: Network) -> list[str]:
-    remarks = _first(network.unreachable())
+    remarks = [*network.warnings, *_unreachable(network)]
     if network.target_capacity is not None and network.objective in ("max-min", "sum"):
         remarks.append(f"target_capacity has no effect on {network.objective!r}.")
     if network.serves_all and len({user.weight for user in network.users}) > 1:
@@ -223,21 +324,30 @@ def _site_rows(network: Network, layout: Layout, figures: Audit) -> list[dict[st
             "cost": float(figures.cost[i]),
             "power_drawn": float(figures.power[i]),
             "n_users": int(np.sum(layout.site == i)),
+            "base_station": _station(network, network.pairs.station[i]),
         }
         for i in np.flatnonzero(layout.built)
     ]
 
 
+def _station(network: Network, index: int) -> str | None:
+    return None if index == NO_STATION else network.base_stations[index].name
+
+
 def _user_rows(network: Network, layout: Layout, figures: Audit) -> list[dict[str, Any]]:
-    return [
-        {
+    rows, rated = [], any(site.scenario.bandwidth for site in network.sites)
+    for j, (user, i) in enumerate(zip(network.users, layout.site.tolist(), strict=True)):
+        site = network.sites[i] if i >= 0 else None
+        station = _station(network, network.pairs.direct_station[j]) if i == DIRECT else None
+        capacity = None if i == UNSERVED else float(figures.capacity[j])
+        row = {
             "name": user.name,
-            "site": None if i == UNSERVED else network.sites[i].name,
-            "alpha": None if i == UNSERVED or not layout.n_active[i] else float(alpha),
-            "capacity": None if i == UNSERVED else float(capacity),
+            "site": site.name if site else station,
+            "alpha": float(layout.alpha[j]) if site and layout.n_active[i] else None,
+            "capacity": capacity,
             "weight": user.weight,
         }
-        for user, i, alpha, capacity in zip(
-            network.users, layout.site, layout.alpha, figures.capacity, strict=True
-        )
-    ]
+        bandwidth = (site or network).scenario.bandwidth
+        rate = None if capacity is None or bandwidth is None else bandwidth * capacity
+        rows.append(row | {"data_rate": rate} if rated else row)
+    return rows

@@ -3,6 +3,7 @@
 It works from the raw keys and `tests.oracle`, and shares no code with `hirs_opt.network`.
 """
 
+import collections
 import itertools
 import math
 
@@ -13,6 +14,13 @@ from tests import oracle
 
 NETWORK_KEYS = {"base_station", "sites", "users", "blocked", "max_range", "max_sites"}
 NETWORK_KEYS |= {"objective", "target_capacity", "total_amplification_power"}
+NETWORK_KEYS |= {"links", "max_users", "serve_direct"}
+SITE_KEYS = {"name", "position", "opening_cost", "n_active", "n_passive", "existing", "max_users"}
+DIRECT = "direct"
+FEATURES = (
+    *("pool", "direct", "serve_direct", "rician", "max_users", "max_sites", "existing"),
+    *("n_active", "n_passive", "tiles", "supply_cost", "element_power", "static_power"),
+)
 
 
 def small_keys(seed):
@@ -57,6 +65,56 @@ def small_keys(seed):
     return keys
 
 
+def featured_keys(seed, features):
+    """A small network with weights and `features`, each set so that it is likely to bind."""
+    keys, rng = small_keys(8 * seed + 3), np.random.default_rng([seed, 1])
+    keys.pop("max_sites", None)
+    sites, users = keys["sites"], keys["users"]
+    for key in sites[0].keys() - {"name", "position", "opening_cost", "alpha_min", "phase_bits"}:
+        del sites[0][key]
+    if "pool" not in features and seed % 2:
+        sites.append({"name": "s2", "position": [rng.uniform(-6, 6), 0], "opening_cost": 1})
+        keys["budget"] -= 3
+
+    def somewhere(**own):
+        [keys, *sites][rng.integers(3)].update(own)
+
+    if "pool" in features:
+        keys["total_amplification_power"] = f"{rng.uniform(-22, -14):.1f} dBm"
+        keys["amplification_power"] = f"{rng.uniform(-18, -12):.1f} dBm"
+    for user in users[:2] if "direct" in features else ():
+        user |= {"direct_gain": f"{rng.uniform(-95, -75):.1f} dB", "rician_direct": rng.choice(4)}
+    if "serve_direct" in features:
+        keys["serve_direct"] = True
+        users[2]["direct_gain"] = f"{rng.uniform(-85, -65):.1f} dB"
+    if "rician" in features:
+        keys["links"] = [{"from": "bs", "to": site["name"]} for site in sites]
+        for site, user in itertools.product(sites, users):
+            rician = ["los", "10 dB", "0 dB", "rayleigh"][rng.integers(4)]
+            keys["links"].append({"from": site["name"], "to": user["name"], "rician": rician})
+    if "max_users" in features:
+        keys["max_users"] = 2
+        sites[0]["max_users"] = 1 + seed % 2
+    if "max_sites" in features:
+        keys |= {"max_sites": len(sites) - 1, "blocked": keys["blocked"][: len(sites) - 1]}
+    if "existing" in features:
+        sites[1] |= {"existing": True, "n_active": 2 * rng.choice(2), "n_passive": 2}
+    if "n_active" in features:
+        sites[0]["n_active"] = 2 * rng.choice(2)
+    if "n_passive" in features:
+        sites[0]["n_passive"] = 2 * rng.choice(3)
+    if "tiles" in features:
+        somewhere(tile_size=2)
+    if "supply_cost" in features:
+        somewhere(supply_cost=rng.choice([1.5, 4]), amplifier_group_size=2)
+    if "element_power" in features:
+        somewhere(max_element_power=f"{rng.uniform(-26, -19):.1f} dBm")
+    if "static_power" in features:
+        statics = {"active_static_power": "2 mW", "passive_static_power": "0.5 mW"}
+        somewhere(**statics, max_static_power=f"{rng.integers(6, 9)} mW")
+    return keys
+
+
 def large_keys(n_sites, n_users, seed=0):
     """Sites about 40 m apart in a square, each seeing the users within 100 m."""
     rng = np.random.default_rng(seed)
@@ -79,12 +137,30 @@ def large_keys(n_sites, n_users, seed=0):
 def scenario(keys, site, user):
     """The single-surface scenario of one slot."""
     shared = {key: value for key, value in keys.items() if key not in NETWORK_KEYS}
-    own = {key: site[key] for key in site.keys() - {"name", "position", "opening_cost"}}
+    own = {key: site[key] for key in site.keys() - SITE_KEYS}
+    own |= {key: user[key] for key in user.keys() & {"direct_gain", "rician_direct"}}
+    for link in keys.get("links", ()):
+        if (link["from"], link["to"]) == (site["name"], user["name"]):
+            own["rician_user"] = link["rician"]
     return ho.Scenario(
         **shared | own,
         bs_distance=math.dist(site["position"], keys["base_station"]),
         user_distance=math.dist(site["position"], user["position"]),
     )
+
+
+def designs(site, s):
+    """The counts that a site may hold, and their costs."""
+    if site.get("existing"):
+        return np.array([site["n_active"]]), np.array([site["n_passive"]]), np.zeros(1)
+    a, p = oracle.every_pair(s)
+    cost = site["opening_cost"] + a * s.active_cost + p * s.passive_cost
+    cost = cost + (a > 0) * (s.supply_cost or 0)
+    static = a * (s.active_static_power or 0) + p * (s.passive_static_power or 0)
+    fits = (a == site.get("n_active", a)) & (p == site.get("n_passive", p))
+    fits &= (a % (s.tile_size or 1) == 0) & (p % (s.tile_size or 1) == 0)
+    fits &= (static <= (s.max_static_power or math.inf) + 1e-12) & (cost <= s.budget + 1e-9)
+    return a[fits], p[fits], cost[fits]
 
 
 class Slot:
@@ -99,6 +175,8 @@ class Slot:
         """At the best α that `power` feeds; −inf where it cannot feed α_min."""
         s, a, p = self.s, self.a[choice], self.p[choice]
         power = np.minimum(power, s.amplification_power)
+        if s.max_element_power is not None:
+            power = np.minimum(power, a * s.max_element_power)
         most = np.sqrt(np.maximum(power, 0) / oracle.incident(s) / np.maximum(a, 1))
         value = oracle.capacity(s, a, p, np.minimum(self.peak[choice], most))
         return np.where((a == 0) | (most >= s.alpha_min * (1 - 1e-12)), value, -np.inf)
@@ -116,57 +194,83 @@ def _zoom(function, grid):
     return point, value
 
 
-def outcomes(keys, allowed=lambda assignment, n_active: True):
+def outcomes(keys, allowed=lambda assignment, n_active: True, affordable=lambda costs: True):
     """For each assignment: its served weight, and for each affordable choice of counts the cost,
     the least capacity and the weighted sum, each at its own best split of the pool."""
     sites, users = keys["sites"], keys["users"]
     scenarios = [[scenario(keys, site, user) for user in users] for site in sites]
-    counts = [oracle.every_pair(row[0]) for row in scenarios]
-    slots = [[Slot(s, *counts[i]) for s in row] for i, row in enumerate(scenarios)]
-    costs = [
-        site["opening_cost"] + a * row[0].active_cost + p * row[0].passive_cost
-        for site, row, (a, p) in zip(sites, scenarios, counts, strict=True)
+    held = [designs(site, row[0]) for site, row in zip(sites, scenarios, strict=True)]
+    slots = [[Slot(s, *held[i][:2]) for s in row] for i, row in enumerate(scenarios)]
+    ways = [
+        [None, *range(len(sites)), *[DIRECT] * bool(keys.get("serve_direct") and s.direct_gain)]
+        for s in scenarios[0]
     ]
-    for assignment in itertools.product([None, *range(len(sites))], repeat=len(users)):
-        served = [(i, j) for j, i in enumerate(assignment) if i is not None]
+    for assignment in itertools.product(*ways):
+        served = [(i, j) for j, i in enumerate(assignment) if i not in (None, DIRECT)]
+        direct = [j for j, i in enumerate(assignment) if i == DIRECT]
         built = sorted({i for i, _ in served})
-        hidden = any([sites[i]["name"], users[j]["name"]] in keys["blocked"] for i, j in served)
-        if hidden or not 0 < len(built) <= keys.get("max_sites", len(sites)):
+        if not (served or direct) or not _is_possible(keys, served):
             continue
-        options = [np.flatnonzero(costs[i] <= scenarios[i][0].budget + 1e-9) for i in built]
-        picks = {i: x.ravel() for i, x in zip(built, np.meshgrid(*options), strict=True)}
-        cost = sum(costs[i][picks[i]] for i in built)
-        fits = cost <= keys["budget"] + 1e-9
-        fits &= allowed(assignment, {i: counts[i][0][picks[i]] for i in built})
+        options = np.meshgrid(*(np.arange(len(held[i][0])) for i in built))
+        picks = {i: x.ravel() for i, x in zip(built, options, strict=True)}
+        costs = {i: held[i][2][picks[i]] for i in built}
+        cost = sum(costs.values(), np.zeros(1))
+        fits = (cost <= keys["budget"] + 1e-9) & affordable(costs)
+        fits &= allowed(assignment, {i: held[i][0][picks[i]] for i in built})
         if fits.any():
             picks = {i: pick[fits] for i, pick in picks.items()}
-            weights = np.array([users[j]["weight"] for _, j in served])
-            figures = _best_split(keys, [(i, slots[i][j]) for i, j in served], picks, weights)
-            yield len(served) == len(users), weights.sum(), cost[fits], *figures
+            weights = np.array([users[j]["weight"] for j in [*(j for _, j in served), *direct]])
+            alone = [oracle.capacity(scenarios[0][j], 0, 0, 1) for j in direct]
+            figures = _best_split(
+                keys, [(i, slots[i][j]) for i, j in served], picks, alone, weights
+            )
+            yield None not in assignment, weights.sum(), cost[fits], *map(np.atleast_1d, figures)
 
 
-def _best_split(keys, slots, picks, weights):
+def _is_possible(keys, served):
+    sites, loads = keys["sites"], collections.Counter(i for i, _ in served)
+    names = ([sites[i]["name"], keys["users"][j]["name"]] for i, j in served)
+    return (
+        not any(ends in keys["blocked"] for ends in names)
+        and sum(not sites[i].get("existing") for i in loads) <= keys.get("max_sites", len(sites))
+        and all(n <= (keys | sites[i]).get("max_users", n) for i, n in loads.items())
+    )
+
+
+def _best_split(keys, slots, picks, alone, weights):
     pool = keys.get("total_amplification_power")
     pool = math.inf if pool is None else ho.Scenario(tx_power=pool).tx_power
 
     def capacities(powers):
-        return np.array([slot.capacity(picks[i], powers[i]) for i, slot in slots])
+        each = [slot.capacity(picks[i], powers[i]) for i, slot in slots]
+        return np.array(np.broadcast_arrays(*each, *alone))
 
     measures = (lambda c: c.min(axis=0), lambda c: np.tensordot(weights, c, 1))
-    if len(picks) == 1 or pool == math.inf:
+    if len(picks) <= 1 or pool == math.inf:
         return [measure(capacities(dict.fromkeys(picks, pool))) for measure in measures]
     least = {i: x.a[picks[i]] * x.s.alpha_min**2 * oracle.incident(x.s) for i, x in slots}
     grid = np.linspace(least[0], np.maximum(pool - least[1], least[0]), 33)
     return [_zoom(lambda x, f=f: f(capacities([x, pool - x])), grid)[1] for f in measures]
 
 
+def cases(found):
+    """Each objective with a target that makes it bind, and its optimum among `found`."""
+    fair = best(found, "max-min")
+    top = max([0.1, *(least.max() for *_, least, _ in found)])
+    targets = {"min-cost": 0.8 * (fair or top), "coverage": ((fair or 0) + top) / 2 * (1 - 1e-9)}
+    for objective in ("max-min", "min-cost", "coverage", "sum"):
+        target = targets.get(objective)
+        yield {"objective": objective, "target_capacity": target}, best(found, objective, target)
+
+
 def best(found, objective, target=None):
     """The optimum among `outcomes`, or None if there is no plan."""
     if objective == "max-min":
-        return max((least.max() for everyone, _, _, least, _ in found if everyone), default=None)
+        most = max((least.max() for everyone, _, _, least, _ in found if everyone), default=-1)
+        return most if most >= 0 else None
     if objective == "min-cost":
         costs = [cost[least >= target] for everyone, _, cost, least, _ in found if everyone]
         return min((cost.min() for cost in costs if len(cost)), default=None)
     if objective == "coverage":
         return max((weight for _, weight, _, least, _ in found if least.max() >= target), default=0)
-    return max((total.max() for *_, total in found), default=0)
+    return max([0, *(total.max() for *_, total in found)])

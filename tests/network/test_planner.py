@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 import hirs_opt as ho
-from hirs_opt.network import cover_search, planner
-from hirs_opt.solvers.outcome import Outcome
+from hirs_opt.network import planner
+from hirs_opt.network.columns import search
+from hirs_opt.network.columns.record import Record
 from tests import oracle
 from tests.network import brute_force
 
@@ -147,7 +148,7 @@ def test_a_graph_of_measured_gains_gives_the_plan_of_those_gains():
 def test_the_milp_is_refused_by_name_where_it_is_not_exact(changes, cause):
     with pytest.raises(ho.InputError, match=f"not exact with .*{cause}"):
         solve(ONE_LINK | changes, "milp")
-    assert solve(ONE_LINK | changes).method == "minlp"
+    assert solve(ONE_LINK | changes).method == "columns"
 
 
 def test_baselines_are_the_brute_force_of_their_restrictions():
@@ -166,32 +167,43 @@ def test_baselines_are_the_brute_force_of_their_restrictions():
     assert single.objective_value == pytest.approx(alone, abs=1e-5)
 
 
-def stop_after(monkeypatch, calls):
-    """Let HiGHS run out of time from its call number `calls` on."""
-    real, allowed = cover_search.mixed_integer.solve, iter(range(calls))
+def stop_at_the_first_plan(monkeypatch):
+    """Let time run out as soon as there is a plan."""
+    real = Record.offer
 
-    def limited(*args, **keys):
-        return Outcome("time_limit") if next(allowed, None) is None else real(*args, **keys)
+    def offer(record, draft):
+        if kept := real(record, draft):
+            record._clock.limit = 0
+        return kept
 
-    monkeypatch.setattr(cover_search.mixed_integer, "solve", limited)
+    monkeypatch.setattr(Record, "offer", offer)
 
 
 def test_a_time_limit_gives_the_best_plan_so_far_and_a_true_bound(monkeypatch):
     network = ho.Network(**brute_force.large_keys(50, 200))
     optimum = ho.plan(network, baselines=False).min_capacity
-    stop_after(monkeypatch, 1)
+    stop_at_the_first_plan(monkeypatch)
     plan = ho.plan(network)
     assert plan.status == "time_limit"
     assert plan.min_capacity < optimum <= plan.bound == pytest.approx(plan.min_capacity + plan.gap)
-    assert plan.baselines["equal_split"].status == "failed"
-
-
-def test_no_gain_is_claimed_over_an_unproven_baseline(monkeypatch):
-    network = ho.Network(**brute_force.large_keys(50, 200))
-    plan = ho.plan(network, baselines=False)
-    stop_after(monkeypatch, 1)
-    baseline = planner._compare(plan, network, planner.Clock())
+    assert f"better by up to {plan.gap:.2g} bit/s/Hz" in plan.warnings[-1]
+    route = planner._Route("milp", gap=None, may_stall=True, progress=False)
+    baseline = planner._compare(plan, route, network, planner.Clock())
     assert (baseline.status, baseline.gain) == ("time_limit", None)
+
+
+def test_a_baseline_that_fails_leaves_the_plan(monkeypatch):
+    real, calls = search.search, []
+
+    def only_once(record):
+        calls.append(record)
+        if len(calls) > 1:
+            raise ho.SolverError("HiGHS failed")
+        real(record)
+
+    monkeypatch.setattr(search, "search", only_once)
+    plan = ho.plan(ho.Network(**ONE_LINK))
+    assert (plan.status, plan.baselines["equal_split"].status) == ("optimal", "failed")
 
 
 @pytest.mark.parametrize("method", ["milp", "minlp"])

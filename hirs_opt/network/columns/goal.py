@@ -1,0 +1,139 @@
+"""What a search maximises, and the rows that tie the sites together."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from hirs_opt.core.design import TOLERANCE
+from hirs_opt.core.link import ROUNDING, capacity_of, snr_for
+from hirs_opt.network.check import spending_limit
+from hirs_opt.network.surfaces import Mask, Surfaces
+from hirs_opt.search.counts import Floats
+
+OPEN, COST, POWER = range(3)
+BUDGET = 0
+"""The budget is always the first row."""
+
+
+class Row(NamedTuple):
+    """Σ terms[OPEN]·open + terms[COST]·cost + terms[POWER]·watts ≤ limit, over the sites."""
+
+    name: str
+    terms: Floats
+    limit: float
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Some rows, each divided by its `unit` so that its limit or its largest term is near 1."""
+
+    names: tuple[str, ...]
+    terms: Floats
+    limit: Floats
+    room: Floats
+    """What rounding may add to a row that holds."""
+    unit: Floats
+    site_limit: int | None
+    """Which row is `max_sites`."""
+
+    @classmethod
+    def of(cls, s: Surfaces, added: Sequence[Row] = ()) -> Self:
+        network, new = s.network, ~s.pairs.existing
+        kinds = np.eye(3)[:, :, None] * np.ones(s.count)
+        rows = [Row("budget", kinds[COST], network.budget)]
+        if s.pooled:
+            rows.append(Row("pool", kinds[POWER], float(network.total_amplification_power or 0)))
+        site_limit = None
+        if network.max_sites is not None and network.max_sites < new.sum():
+            site_limit = len(rows)
+            rows.append(Row("max_sites", kinds[OPEN] * new, network.max_sites))
+        names, terms, limit = zip(*rows, *added, strict=True)
+        sizes = np.array([1, network.budget / s.count, 0])[:, None]
+        unit = np.maximum(np.abs(limit), (np.abs(terms) * sizes).max(axis=(1, 2)))
+        unit = np.where(unit > 0, unit, 1.0)
+        room = np.full(len(names), TOLERANCE / 2)
+        room[BUDGET] = 3 * ROUNDING * (network.budget > 0)
+        scaled = np.array(terms) / unit[:, None, None]
+        return cls(names, scaled, limit / unit, room, unit, site_limit)
+
+    def only(self, kept: Mask) -> Self:
+        names = tuple(name for name, keep in zip(self.names, kept, strict=True) if keep)
+        parts = self.terms, self.limit, self.room, self.unit
+        site_limit = self.site_limit and int(kept[: self.site_limit].sum())
+        return type(self)(names, *(part[kept] for part in parts), site_limit)
+
+    def use(self, amounts: Floats) -> Floats:
+        """The rows' values, for each site's opening, cost and watts."""
+        return self.terms.reshape(len(self.terms), -1) @ amounts.ravel()
+
+    def hold(self, amounts: Floats) -> bool:
+        others = (self.use(amounts) <= self.limit + self.room)[BUDGET + 1 :]
+        budget = self.limit[BUDGET] * self.unit[BUDGET]
+        return bool(others.all()) and math.fsum(amounts[COST]) <= spending_limit(budget)
+
+    @property
+    def reward_spending(self) -> bool:
+        return bool((self.terms[:, COST] < 0).any())
+
+
+@dataclass(frozen=True)
+class Goal:
+    """A maximisation: of weighted capacity ("sum"), of weight at a level ("coverage"), or of the
+    negative cost of bringing users to a level ("cover")."""
+
+    kind: str
+    rows: Rows
+    level: float
+    weight: Floats
+    """What a user, or each bit/s/Hz of it, is worth. Zero in a cover."""
+    must: Mask
+    """The users that a site must serve."""
+    alone: Floats
+    """What each user is worth with no site, on its direct link."""
+
+    @classmethod
+    def of(cls, s: Surfaces, rows: Rows, kind: str, level: float = 0.0) -> Self:
+        weight = np.array([user.weight for user in s.network.users], dtype=float)
+        snr, nobody = s.pairs.direct_snr, np.zeros(len(weight), dtype=bool)
+        if kind == "sum":
+            return cls(kind, rows, 0.0, weight, nobody, weight * capacity_of(snr))
+        direct = (snr > 0) & (snr >= snr_for(level))
+        if kind == "coverage":
+            return cls(kind, rows, level, weight * ~direct, nobody, weight * direct)
+        return cls(kind, rows, level, 0 * weight, ~direct, 0 * weight)
+
+    @property
+    def wanted(self) -> Mask:
+        return self.must | (self.weight > 0)
+
+    def site_prices(self, prices: Floats) -> Floats:
+        """What each site pays for opening, for a unit of cost and for a watt."""
+        terms = self.rows.terms
+        paid = (prices @ terms.reshape(len(terms), -1)).reshape(3, -1)
+        paid[COST] += self.kind == "cover"
+        return paid
+
+    def users_part(self, fees: Floats, low: Mask, high: Mask) -> tuple[float, Mask]:
+        """The users' share of the bound when each pays its fee to be served, and who would."""
+        surplus = (self.weight if self.kind == "coverage" else 0.0) - fees
+        served = low | (high & (surplus > 0))
+        return float(surplus @ served + self.alone.sum()), served
+
+    def pooled_into_cost(self, watt_price: float) -> Self:
+        """A relaxation for offers whose cost is a floor under cost + `watt_price`·watts."""
+        rows, terms = self.rows, self.rows.terms
+        kept = ~terms[:, POWER].any(axis=1) & (terms[:, COST] >= 0).all(axis=1)
+        limit = rows.limit.copy()
+        if watt_price:
+            kept &= ~terms[:, COST].any(axis=1)
+            limit[BUDGET] += self.pool_worth(watt_price) / rows.unit[BUDGET]
+        kept[BUDGET] = True
+        return replace(self, rows=replace(rows, limit=limit).only(kept))
+
+    def pool_worth(self, watt_price: float) -> float:
+        rows = self.rows
+        watts = rows.limit[1] * rows.unit[1] * (1 + TOLERANCE) if watt_price else 0.0
+        return float(watt_price * watts)

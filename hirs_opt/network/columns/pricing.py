@@ -1,0 +1,172 @@
+"""The best design of a site at given prices, and a true bound on what any design earns there."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hirs_opt.core.link import Values, capacity_of, snr_for
+from hirs_opt.network.columns import boxes
+from hirs_opt.network.columns.boxes import ACTIVE, GAIN, PASSIVE, Boxes, Found
+from hirs_opt.network.surfaces import NO_PAIR, Mask, Surfaces, least_gain, rows_of
+from hirs_opt.search import counts
+from hirs_opt.search.counts import Floats, Points
+from hirs_opt.solvers.outcome import Clock
+
+
+class Tasks(NamedTuple):
+    """Sites to design, each with a row of pairs and its prices for money and for Σα²."""
+
+    site: Points
+    pair: Points
+    money: Floats
+    gain: Floats
+
+    def charge(self, s: Surfaces, box: Boxes, p: Values = None) -> Floats:
+        """A column of the least priced cost in each box, or of that with `p` passive elements."""
+        money, site = self.money[box.task, None], box.site[:, None]
+        least = s.cost(
+            site, box.low[ACTIVE, :, None], box.low[PASSIVE, :, None] if p is None else p
+        )
+        if (money < 0).any():  # A user's row can reward spending.
+            least = np.where(money < 0, s.cost(site, *box.high[:GAIN, :, None]), least)
+        return money * least
+
+
+def best_for_sum(
+    s: Surfaces, tasks: Tasks, weight: Floats, offset: Floats, start: Boxes, **stop: Any
+) -> Found:
+    """Maximise Σ max(0, weight·capacity + offset) over each task's users, less its priced cost."""
+    priced = tasks.gain > 0
+
+    def value(box: Boxes) -> tuple[Floats, Floats]:
+        low = np.where(priced[box.task], box.low[GAIN], box.high[GAIN])
+        middle, half = (box.high[GAIN] + low) / 2, (box.high[GAIN] - low) / 2
+        link, (a, p) = box.best_link(s, tasks.pair[box.task], middle), box.high[:GAIN, :, None]
+        alpha = link.best_alpha(a, p)
+        snr, limit = link.snr(a, p, alpha), s.pairs.max_users[box.site]
+        gains = weight[box.task] * capacity_of(snr) + offset[box.task]
+        if half.any():  # Capacity is concave in the limit on Σα², so its tangent lies above it.
+            in_phase = link.direct + link.coherent * (a * alpha + p)
+            rise = in_phase * link.coherent / np.maximum(alpha, 1e-100) + link.scattered
+            rise = np.maximum(rise - link.noise * snr, 0) / (1 + link.noise * a * alpha**2)
+            rise *= weight[box.task] * half[:, None] / ((1 + snr) * np.log(2))
+            saved = tasks.gain[box.task] * half
+            earned = np.maximum(
+                top_sum(gains + rise, limit) - saved, top_sum(gains - rise, limit) + saved
+            )
+        else:
+            earned = top_sum(gains, limit)
+        paid = tasks.charge(s, box)[:, 0] + tasks.gain[box.task] * middle
+        return earned - paid, np.vstack([box.high[:GAIN], middle])
+
+    split = np.array([priced | True, priced | True, priced])
+    return boxes.search(s, start, value, split, width=tasks.pair.shape[1], **stop)
+
+
+def best_at_level(
+    s: Surfaces, tasks: Tasks, level: Values, fees: Floats | None, start: Boxes, **stop: Any
+) -> Found:
+    """Maximise the `fees` of the users that each task brings to its `level`, less its priced cost.
+
+    Without `fees` every user must get there.
+    """
+    snrs = np.broadcast_to(snr_for(level), len(tasks.site))
+    # Otherwise the passive count that each user needs is exact, and no branching on it is needed.
+    both = (tasks.gain > 0) | (tasks.money < 0)
+
+    def value(box: Boxes) -> tuple[Floats, Floats]:
+        pair, snr = tasks.pair[box.task], snrs[box.task, None]
+        link, (a, most) = box.best_link(s, pair, box.high[GAIN]), box.high[:GAIN, :, None]
+        site, least = box.site[:, None], box.low[PASSIVE, :, None]
+        p = np.maximum(-s.whole_tiles(site, -link.need(a, snr)), least)
+        gain, gain_price = box.high[GAIN, :, None], tasks.gain[box.task, None]
+        if gain_price.any():
+            gain = np.where(gain_price > 0, least_gain(link, a, most, snr), gain)
+        price = tasks.charge(s, box, p) + gain_price * gain
+        price = np.where(p <= most, price, np.inf)
+        each, gain = np.arange(len(pair)), np.broadcast_to(gain, p.shape)
+        if fees is None:
+            last = np.where(pair == NO_PAIR, -np.inf, price).argmax(axis=1)
+            return -price[each, last], np.array([a[:, 0], p[each, last], gain[each, last]])
+
+        order = np.argsort(price, axis=1)
+        earned = running_top_sum(
+            np.take_along_axis(fees[box.task], order, axis=1), s.pairs.max_users[box.site]
+        )
+        profit = earned - np.take_along_axis(price, order, axis=1)
+        last, best = order[each, profit.argmax(axis=1)], profit.max(axis=1)
+        idle = -tasks.charge(s, box)[:, 0] - tasks.gain[box.task] * box.low[GAIN]
+        design = np.array([a[:, 0], p[each, last], gain[each, last]])
+        return np.maximum(best, idle), np.where(best > idle, design, box.low)
+
+    split = np.array([both | True, both, both & False])
+    return boxes.search(s, start, value, split, width=tasks.pair.shape[1], **stop)
+
+
+def cheapest(
+    s: Surfaces, pair: Points, level: Values, clock: Clock, watt_price: float = 0.0
+) -> Found:
+    """For each row of one site's pairs, the design of least priced cost that brings all to `level`.
+
+    Scores are negative costs, and −inf where there is no design. Without a price on watts the
+    answer is exact.
+    """
+    site, level = s.pairs.site[pair[:, 0]], np.broadcast_to(level, len(pair))
+    quick = s.plain[site] & (pair[:, 1:] == NO_PAIR).all(axis=1) & (watt_price == 0)
+    found = Found(np.full((3, len(site)), np.nan), *np.full((2, len(site)), -np.inf))
+    if (quick := quick & s.usable[site]).any():
+        at = site[quick]
+        link = s.link(pair[quick, 0], at, s.most_gain[at])
+        budget = s.budget.take(at)
+        a, p, *_ = counts.least_cost(link, budget, snr_for(level[quick]))
+        found.design[:, quick] = a, p, s.gain_range(at, a)[1]
+        found.score[quick] = found.bound[quick] = -np.nan_to_num(
+            s.cost(at, a, p), nan=np.inf, posinf=np.inf
+        )
+    if (rest := ~quick).any():
+        at = site[rest]
+        tasks = Tasks(at, pair[rest], np.ones(len(at)), watt_price * s.incident[at])
+        stop = {"clock": clock, "relative": 1e-3 if watt_price else 0.0}
+        other = best_at_level(s, tasks, level[rest], None, Boxes.whole(s, at), **stop)
+        for whole, part in zip(found, other, strict=True):
+            whole[..., rest] = part
+    return found
+
+
+def packed(useful: Mask, rows: Points, values: Floats) -> tuple[Points, Floats]:
+    """The `useful` pairs of `rows` and their `values`, in rows that are as short as can be."""
+    pair = rows_of(np.nonzero(useful)[0], rows[useful], len(rows))
+    kept = np.full(pair.shape, -np.inf)
+    kept[pair != NO_PAIR] = values[useful]
+    return pair, kept
+
+
+def top_sum(gains: Floats, limit: Floats) -> Floats:
+    """Along the last axis, the sum of the positive gains, or of the largest `limit` of them."""
+    gains = np.maximum(gains, 0)
+    if (limit < gains.shape[-1]).any():
+        kept = np.arange(gains.shape[-1], 0, -1) <= limit[..., None]
+        gains = np.sort(gains, axis=-1) * kept
+    return gains.sum(axis=-1)
+
+
+def running_top_sum(gains: Floats, limit: Floats) -> Floats:
+    """`top_sum` of each beginning of each row of `gains`, none of which is negative."""
+    sums, capped = np.cumsum(gains, axis=1), limit < gains.shape[1]
+    if capped.any():
+        rest, limit = gains[capped], limit[capped, None]
+        total = np.zeros(rest.shape)
+        for rank in range(int(limit.max())):  # Each pass takes out the largest gain so far.
+            largest = np.maximum.accumulate(rest, axis=1)
+            total += largest * (rank < limit)
+            rest[:, 1:], rest[:, 0] = np.minimum(rest[:, 1:], largest[:, :-1]), 0
+        sums[capped] = total
+    return sums
+
+
+def top_users(gains: Floats, limit: Floats) -> Mask:
+    """The mask of the gains that `top_sum` counts."""
+    chosen = gains > 0
+    if (limit < gains.shape[-1]).any():
+        chosen &= np.argsort(np.argsort(-gains, kind="stable")) < limit[..., None]
+    return chosen

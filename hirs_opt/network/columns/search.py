@@ -1,0 +1,246 @@
+"""The order of work for each objective: a quick plan, prices, the master, and then branching."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hirs_opt.core.link import capacity_of
+from hirs_opt.network.columns import pricing, sizing
+from hirs_opt.network.columns.cover_search import CoverSearch
+from hirs_opt.network.columns.goal import BUDGET, Goal, Row, Rows
+from hirs_opt.network.columns.prices import Prices
+from hirs_opt.network.columns.record import Draft, Record
+from hirs_opt.network.columns.sum_search import SumSearch
+from hirs_opt.network.columns.tree import Tree
+from hirs_opt.network.network import Network
+from hirs_opt.network.surfaces import NO_PAIR, Surfaces
+from hirs_opt.search.counts import Floats
+from hirs_opt.solvers.outcome import Clock
+
+_CHECK_SECONDS = 4e-4
+"""For each user."""
+_SMALL = 100
+_LARGE = 20_000
+"""From this many pairs, HiGHS needs long enough that the prices' bound is worth having first."""
+
+_Probe = Callable[[float, float], None]
+"""Asks for some seconds whether a level can be reached."""
+
+
+def patience(network: Network, *, exact: bool) -> float:
+    """The seconds without progress after which a search has stalled.
+
+    It is longer where a proof is likely: on a small network, and where the set cover is `exact`.
+    """
+    pairs = len(network.pairs)
+    return (30 if exact or pairs <= _SMALL else 6) + pairs / 3000
+
+
+def new_record(
+    network: Network,
+    clock: Clock,
+    *,
+    allowance: Floats | None = None,
+    rows: Sequence[Row] = (),
+    **stop: Any,
+) -> Record:
+    """A record whose clock leaves time to check the plan."""
+    s = Surfaces(network, allowance)
+    reserve = min(_CHECK_SECONDS * len(network.users), clock.left / 2)
+    left = Clock(None if math.isinf(clock.limit) else clock.left - reserve)
+    return Record(s, Rows.of(s, rows), left, **stop)
+
+
+def search(record: Record) -> None:
+    """Fill `record` until it is done, or nothing is left to try."""
+    s, level = record.s, record.s.network.target_capacity or 0.0
+    kind = {"sum": "sum", "coverage": "coverage"}.get(record.objective, "cover")
+    goal = Goal.of(s, record.rows, kind, 0.0 if record.objective == "max-min" else level)
+    if not len(s.pairs):
+        record.offer(Draft(s.usable & False, s.smallest(lit=False), s.pairs.site))
+        record.cap(record.score)
+        return
+    record.offer(sizing.assign(s, goal, np.zeros(s.count, dtype=bool), s.smallest(lit=True)))
+    if record.objective == "max-min":
+        _max_min(record)
+    elif kind == "sum":
+        _sum(record, goal)
+    else:
+        record.cap(float(goal.weight.sum() + goal.alone.sum()))
+        _at_level(record, goal)
+    if kind == "coverage" and record.draft is not None and record.closed:
+        _economise(record, level)
+
+
+def _efforts(record: Record) -> Iterator[float]:
+    """Seconds for each turn. HiGHS starts afresh each time, so they grow quickly."""
+    seconds = 3.0
+    while not record.done:
+        yield min(seconds, record.left if record.left < 0.2 * seconds else 0.6 * record.left)
+        seconds *= 3
+
+
+def _sum(record: Record, goal: Goal) -> None:
+    found = SumSearch(record, goal)
+    found.start()
+    if not record.closed:
+        found.price()
+    tree, size = None, 3000
+    for seconds in _efforts(record):
+        if len(record.s.pairs) > 100 and size < 30_000:
+            found.solve(record.clock(seconds), size)
+        size *= 2
+        if tree is None:
+            assert found.relaxed is not None
+            site, offer = np.nonzero(found.relaxed.share > 1e-3)
+            tree = Tree(record, goal, found.prices, site, found.grid.design[:, site, offer])
+        if tree.solve(seconds):
+            return
+
+
+def _at_level(record: Record, goal: Goal) -> None:
+    found = CoverSearch(record, goal)
+    found.start()
+    if record.watt_price:
+        found = CoverSearch(record, goal)
+    found.price(record.clock(record.left / 2))
+    tree, exhausted, repriced = None, False, 0
+    for seconds in _efforts(record):
+        while not record.done:
+            exhausted = exhausted or found.solve(record.clock(seconds))
+            moved = abs(record.watt_price - found.watt_price) > 0.05 * record.watt_price
+            if not moved or (repriced := repriced + 1) > 4:
+                break
+            found, exhausted = CoverSearch(record, goal, found), False
+            found.price(record.clock(record.left / 2))
+        if not record.done and (exhausted or not _is_exact(record)):
+            tree = tree or _tree(found)
+            if tree.solve(seconds):
+                return
+
+
+def _is_exact(record: Record) -> bool:
+    """Whether the master on a menu settles the problem about as quickly as anything could."""
+    s = record.s
+    capped = np.isfinite(s.pairs.max_users).any()
+    return not (s.pooled or capped or record.rows.reward_spending or s.pairs.disorder())
+
+
+def _tree(found: CoverSearch) -> Tree:
+    """Branch and price, from the prices and the likeliest offers of a menu."""
+    record, goal, s = found.record, found.whole, found.record.s
+    assert found.relaxed is not None
+    (fees, rows, _), with_offer, _ = found.relaxed
+    named = dict(zip(found.goal.rows.names, rows, strict=True))
+    rows = np.array([named.get(name, 0.0) for name in goal.rows.names])
+    if s.pooled:
+        money = rows[BUDGET] / goal.rows.unit[BUDGET] + (goal.kind == "cover")
+        rows[BUDGET + 1] = money * found.watt_price * goal.rows.unit[BUDGET + 1]
+    listed = found.menu.pair != NO_PAIR
+    pair = found.menu.pair[listed][np.argsort(-with_offer[listed])[: 2 * len(fees) + s.count]]
+    met = pricing.cheapest(s, pair[:, None], goal.level, record.clock(), found.watt_price)
+    real = np.isfinite(met.score)
+    return Tree(record, goal, Prices(fees, rows), s.pairs.site[pair[real]], met.design[:, real])
+
+
+class _Levels:
+    """Max-min asks, at one level after another, whether a cover fits the budget."""
+
+    def __init__(self, record: Record) -> None:
+        self.record = record
+        self.last: CoverSearch | None = None
+        self.tree: Tree | None = None
+        self.exhausted = True
+        """Whether the last probe had all the time that it could use."""
+
+    def menu(self, level: float) -> CoverSearch:
+        record, last = self.record, self.last
+        if last is None or (last.whole.level, last.watt_price) != (level, record.watt_price):
+            last = CoverSearch(record, Goal.of(record.s, record.rows, "cover", level), last)
+        self.last = last
+        return last
+
+    def by_menu(self, level: float, seconds: float) -> None:
+        found = self.menu(level)
+        if found.relaxed is None:
+            found.price(self.record.clock(self.record.left / 3))
+        self.exhausted = bool(seconds) and found.solve(self.record.clock(seconds))
+
+    def by_tree(self, level: float, seconds: float) -> None:
+        if self.tree is None or self.tree.goal.level != level:
+            self.by_menu(level, 0)
+            found = self.menu(level) if self.last is None else self.last
+            if found.settled or self.record.done:
+                return
+            self.tree = _tree(found)
+        self.exhausted = self.tree.solve(seconds)
+
+    def climb(self, probe: _Probe, seconds: float) -> bool:
+        """Ask for a little more than the best plan gives, until that is refuted or undecided."""
+        record = self.record
+        while not record.done:
+            level = record.score + record.step if record.draft else 0.0
+            probe(level, seconds)
+            if record.score < level - record.step / 2 or record.draft is None:
+                break
+        return self.exhausted
+
+    def bracket(self, probe: _Probe, seconds: float, finest: float) -> None:
+        """Lower the bound to about the least level that `probe` refutes."""
+        record, jump = self.record, finest
+        low = record.score + record.step
+        if self.last is not None and self.last.to_beat < self.last.bound < 0:
+            # A surface's cost doubles for each 2 bit/s/Hz, and its opening cost does not.
+            jump += 2.5 * math.log2(self.last.to_beat / self.last.bound)
+        while record.draft is not None and not record.done:
+            low = max(low, record.score + record.step)
+            if record.bound - low <= max(0.15 * (low - record.score), finest):
+                return
+            level = min(low + jump, (low + record.bound) / 2)
+            probe(level, seconds)
+            if record.bound > level:
+                low, jump = level, 2 * jump
+
+
+def _max_min(record: Record) -> None:
+    s, levels = record.s, _Levels(record)
+    best = np.where(s.pairs.direct_snr > 0, capacity_of(s.pairs.direct_snr), -np.inf)
+    np.maximum.at(best, s.pairs.user, s.ceilings)
+    record.cap(float(best.min()) + 1e-10)
+    levels.menu(0.0).start()
+    for _ in range(2):  # A cover at level 0 has too few sites, and the next is far better.
+        if record.draft is not None and not record.closed and (record.left or _ == 0):
+            levels.menu(record.score + record.step).start()
+    if len(s.pairs) > _LARGE:
+        levels.climb(levels.by_menu, 0)
+        levels.bracket(levels.by_menu, 0, 3e-3)
+    exhausted, exact = False, _is_exact(record)
+    for seconds in _efforts(record):
+        if not exhausted:
+            exhausted = levels.climb(levels.by_menu, seconds)
+            levels.bracket(levels.by_menu, seconds / 3, 2e-3)
+        if exhausted or not exact:
+            finished = levels.climb(levels.by_tree, seconds)
+            if finished or record.bound - record.score > 0.01:
+                tree = levels.tree
+                levels.bracket(levels.by_tree, seconds / 3, record.step if finished else 2e-3)
+                levels.tree = tree
+            if finished:
+                return
+
+
+def _economise(record: Record, level: float) -> None:
+    """Coverage does not mind waste, but a planner does: serve the same users for less."""
+    s, layout = record.s, record.layout()
+    assert layout is not None
+    spare = Record(s, record.rows, record.clock(), objective="min-cost", patience=2.0)
+    spare.must, spare.watt_price = layout.served, record.watt_price
+    spare.offer(record.draft)
+    goal = Goal.of(s, record.rows, "cover", level)
+    spare.cap(0.0)
+    if not spare.done:
+        _at_level(spare, replace(goal, must=goal.must & layout.served))
+    record.offer(spare.draft)

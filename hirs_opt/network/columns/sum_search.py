@@ -1,0 +1,158 @@
+"""The weighted sum: price a grid of designs, and add those that the prices favour."""
+
+import numpy as np
+
+from hirs_opt.network.columns import greedy, master, pricing, sizing
+from hirs_opt.network.columns.boxes import Boxes
+from hirs_opt.network.columns.goal import BUDGET, COST, OPEN, POWER, Goal
+from hirs_opt.network.columns.offers import CLOSED, Grid
+from hirs_opt.network.columns.prices import Prices, Relaxed, relax
+from hirs_opt.network.columns.record import Record
+from hirs_opt.network.surfaces import NO_PAIR, Surfaces
+from hirs_opt.search.counts import Floats, Points
+from hirs_opt.solvers import mixed_integer
+from hirs_opt.solvers.outcome import Clock
+
+_DESIGNS = 8
+"""The designs that a site keeps from one round to the next."""
+
+
+class SumSearch:
+    """It tells the record what it finds."""
+
+    def __init__(self, record: Record, goal: Goal) -> None:
+        self.record, self.goal, s = record, goal, record.s
+        self.grid = Grid.of(s, goal, _first_designs(s))
+        self.relaxed: Relaxed | None = None
+        best = np.zeros(len(goal.weight))
+        np.maximum.at(best, s.pairs.user, s.ceilings)
+        best = np.maximum(goal.weight * best - goal.alone, 0)
+        record.limit(goal, float(best.sum() + goal.alone.sum()) * (1 + 1e-12))
+        # Doubling a surface adds 2 bit/s/Hz at a high SNR, and multiplies a low one by 4.
+        self._typical = np.minimum(goal.weight, best)
+        rows = np.zeros(len(goal.rows.limit))
+        rows[BUDGET] = 2 * self._typical.sum()
+        rows[BUDGET + 1 : BUDGET + 1 + s.pooled] = rows[BUDGET] / 2
+        self.prices = Prices(-best, rows)
+
+    def start(self) -> None:
+        """A plan from the first guess at prices, and fees from that plan."""
+        search = self._complete(None, (2, 1, 0.3, 0.03, 1e-4))
+        held = search.rivals(np.zeros(self.grid.users.shape))[1]
+        self.prices = self.prices._replace(fees=-np.maximum(held - 2 * self._typical, 0))
+
+    def _complete(self, start: Points | None, factors: tuple[float, ...]) -> greedy.Greedy:
+        search = greedy.Greedy(self.goal, self.grid, start)
+        stages = ((0 * self._typical, self.prices.rows * x) for x in factors)
+        self._realise(search.improve(stages, self.record.clock()))
+        return search
+
+    def _realise(self, choice: Points) -> None:
+        design = self.grid.design[:, np.arange(len(choice)), choice]
+        sizing.settle_sum(self.record, self.goal, choice != CLOSED, design)
+
+    def price(self) -> None:
+        """Alternate between prices for the grid and better designs, until these add little."""
+        record, goal = self.record, self.goal
+        for number in range(8):
+            clock = record.clock(record.left / 4)
+            steps, step = (300, 0.03) if number == 0 else (800, 0.005)
+            self.relaxed = relax(
+                goal, self.grid, self.prices, self._typical, clock, steps=steps, step=step
+            )
+            self.prices = self.relaxed.prices
+            precision = max(0.03 * (record.bound - record.score), 0.3 * record.step) / 2**number
+            precision = min(precision, 0.01 * self._typical.sum())
+            bound, found = self._search(max(precision, 3e-4 * self._typical.sum()))
+            record.limit(goal, bound)
+            if not record.closed:
+                self._complete(self._rounded(), (1, 0.9))
+            excess = bound - self.prices.bound
+            if record.done or (number and excess < 0.05 * (record.bound - record.score)):
+                return
+            if number < 7:
+                self._regrid(found)
+
+    def _rounded(self) -> Points:
+        assert self.relaxed is not None
+        share = self.relaxed.share
+        return np.where(share.sum(axis=1) > 0.5, share.argmax(axis=1), CLOSED)
+
+    def _search(self, precision: float) -> tuple[float, Floats]:
+        """The true bound at the present prices, and each site's best design."""
+        s, goal, (fees, rows, _) = self.record.s, self.goal, self.prices
+        paid, users, site = goal.site_prices(rows), self.grid.users, np.arange(len(self.grid.cost))
+        offset = (fees - goal.alone)[users]
+        useful = (s.rows != NO_PAIR) & (
+            goal.weight[users] * np.maximum(s.ceilings[s.rows], 0) + offset > 0
+        )
+        pair, offset = pricing.packed(useful, s.rows, offset)
+        tasks = pricing.Tasks(site, pair, paid[COST], paid[POWER] * s.incident)
+        assert self.relaxed is not None
+        found = pricing.best_for_sum(
+            s,
+            tasks,
+            goal.weight[s.users_of(pair)],
+            offset,
+            Boxes.whole(s, site),
+            clock=self.record.clock(self.record.left / 2),
+            floor=paid[OPEN] - 0.02 * self._typical.sum() / max(self.relaxed.share.sum(), 1),
+            tolerance=precision / max(self.relaxed.share.any(axis=1).sum(), 1),
+        )
+        sites = np.maximum(found.bound - paid[OPEN], 0)
+        if (limit := goal.rows.site_limit) is not None:
+            counted = np.flatnonzero(goal.rows.terms[limit, OPEN])
+            sites[counted[np.argsort(-sites[counted])[s.network.max_sites :]]] = 0
+        bound = goal.users_part(fees, goal.must, goal.wanted)[0] + rows @ goal.rows.limit
+        return float(bound + sites.sum()) * (1 + 1e-12), found.design
+
+    def _regrid(self, found: Floats) -> None:
+        """Keep each site's most promising designs, and add the one found and the plan's."""
+        assert self.relaxed is not None
+        s, (_, with_offer, share), draft = self.record.s, self.relaxed, self.record.draft
+        order = np.lexsort((with_offer, share), axis=1)[:, -_DESIGNS:]
+        kept = np.take_along_axis(self.grid.design, order[None], axis=2)
+        found = np.where(np.isnan(found), kept[:, :, -1], found)
+        planned = np.where(draft.built, draft.design, found) if draft else found
+        for design in (found, planned):
+            design[2] = np.clip(design[2], *s.gain_range(slice(None), design[0]))
+        self.grid = Grid.of(s, self.goal, np.dstack([kept, planned, found]))
+
+    def solve(self, clock: Clock, size: int) -> None:
+        """Give HiGHS about `size` slots: those of the designs and users that the prices favour."""
+        if self.relaxed is None:
+            return
+        grid, (prices, with_offer, share) = self.grid, self.relaxed
+        if with_offer.shape != grid.cost.shape:
+            return
+        margin = grid.value + grid.spread(prices.fees)[:, None, :]
+        margin += 1.5 * np.append(self._typical, 0)[grid.users][:, None, :]
+        slots = (margin > 0) & (grid.value > 0) & grid.usable[:, None, None]
+        alike = (grid.design[:, :, :, None] == grid.design[:, :, None, :]).all(axis=0)
+        slots[np.tril(alike, -1).any(axis=2)] = False
+        order = np.lexsort((-with_offer.ravel(), -np.round(share.ravel(), 2)))
+        late = order[np.cumsum(slots.sum(axis=2).ravel()[order]) > size]
+        slots[np.unravel_index(late, share.shape)] = False
+        m = master.sum_master(self.goal, grid, slots, self._typical.sum())
+        outcome = mixed_integer.solve(m, "highs", clock, gap=max(self.record.gap / 10, 1e-5))
+        if outcome.has_solution:
+            self._realise(master.choice_of(m, len(grid.cost)))
+
+
+def _first_designs(s: Surfaces) -> Floats:
+    """For some sums of money: the most amplifiers that pay, and passive elements alone."""
+    site, designs = np.arange(s.count)[:, None], []
+    n = min(max(s.usable.sum(), 1), len(s.network.users), s.network.max_sites or np.inf)
+    whole = np.maximum(s.network.budget - s.pairs.opening_cost[site], 0)
+    money = np.minimum(s.network.budget / n * np.array([32, 1 / 8, 12, 1 / 2, 6, 1, 3, 2]), whole)
+    paying = np.clip(2 * s.active_cost / s.passive_cost, s.alpha_min, s.alpha_max)[site]
+    fed = s.most_gain[site] / np.maximum(paying, 1e-100) ** 2
+    for share, alpha in ((0, paying), *[(1, paying)] * s.pooled, (1, s.alpha_max[site])):
+        spent = money[:, 1 - share :: 2 - share]
+        a = s.whole_tiles(site, share * np.minimum(spent / s.active_cost[site], fed))
+        a = np.clip(a, s.least[0, site], s.most[0, site])
+        p = s.whole_tiles(site, (spent - a * s.active_cost[site]) / s.passive_cost[site])
+        p = np.clip(p, s.least[1, site], s.most_passive(site, a))
+        a, p = np.where(s.usable[site], [a, p], 0)
+        designs.append(np.array([a, p, np.clip(a * alpha**2, *s.gain_range(site, a))]))
+    return np.dstack(designs)

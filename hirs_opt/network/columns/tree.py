@@ -1,0 +1,221 @@
+"""Branch and price: close the gap that prices alone leave, or prove that it is closed."""
+
+import heapq
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hirs_opt.network.columns import sharing, sizing
+from hirs_opt.network.columns.goal import Goal
+from hirs_opt.network.columns.prices import Prices
+from hirs_opt.network.columns.record import Draft, Record
+from hirs_opt.network.columns.relaxation import Limits, Mix, Relaxation, whole_tree
+from hirs_opt.search.counts import Floats, Points
+from hirs_opt.solvers.outcome import Clock
+
+_WHOLE = 1e-7
+"""A share this close to 0 or 1 is not branched on while another is."""
+_HEAVIEST = 1e7
+"""The most by which the penalty on a shortfall is raised, to prove that a branch is empty."""
+
+Change = tuple[str, Any, Any]
+"""A field of `Limits`, an index into it, and the value to put there."""
+
+
+class _Node(NamedTuple):
+    changes: tuple[Change, ...]
+    prices: Prices
+
+
+class Tree:
+    """The branches of one goal that are still open. It tells the record what it finds."""
+
+    def __init__(self, record: Record, goal: Goal, prices: Prices, site: Points, design: Floats):
+        self.record, self.goal, s = record, goal, record.s
+        size = abs(record.to_beat(goal)) if goal.kind == "cover" else goal.weight.sum()
+        if goal.kind == "sum":
+            size = min(size, max(record.bound, 1e-6))
+        self._size = size or 1.0
+        self._lp = Relaxation(s, goal, self._size)
+        self._root = whole_tree(s, goal)
+        self._lp.restrict(self._root)
+        self._lp.add(self._lp.learn(site, design), prices)
+        self._order = itertools.count()
+        self._open: list[tuple[float, int, _Node]] = []
+        self._push(_Node((), prices._replace(bound=math.inf)))
+        self._closed = -math.inf
+        """The highest bound of any branch that was left."""
+        self._tried: set[bytes] = set()
+
+    def _push(self, node: _Node) -> None:
+        heapq.heappush(self._open, (-node.prices.bound, -next(self._order), node))
+
+    def solve(self, seconds: float) -> bool:
+        """Take the branch of highest bound and dive, until none is left, which returns True."""
+        record, goal, clock = self.record, self.goal, Clock(seconds)
+        while self._open and clock.left > 0 and not record.done:
+            if record.to_beat(goal) == math.inf:
+                return True
+            node = heapq.heappop(self._open)[2]
+            while children := self._visit(node):
+                node, *others = children
+                for other in others:
+                    self._push(other)
+                highest = -self._open[0][0] if self._open else -math.inf
+                record.limit(goal, max(highest, node.prices.bound, self._closed))
+                is_poor = 2 * node.prices.bound < highest + record.to_beat(goal)
+                if record.done or clock.left <= 0 or (is_poor and record.draft is not None):
+                    self._push(node)
+                    break
+            record.limit(goal, max(-self._open[0][0] if self._open else -math.inf, self._closed))
+        return not self._open
+
+    def _visit(self, node: _Node) -> list[_Node]:
+        """What is left to do of `node`, the most promising first."""
+        prices, mix = node.prices, None
+        if prices.bound > self.record.to_beat(self.goal):
+            limits = Limits(*(part.copy() for part in self._root))
+            for field, index, value in node.changes:
+                getattr(limits, field)[index] = value
+            self._lp.restrict(limits)
+            prices, mix = self._bound(prices, first=not node.changes)
+            if self.record.left <= 0:
+                return [_Node(node.changes, prices)]
+        if mix is not None and prices.bound > (to_beat := self.record.to_beat(self.goal)):
+            branches = self._branches(mix)
+            if not branches and self.record.to_beat(self.goal) > to_beat:
+                branches = [[]]  # It was a better plan, so its bound is now worth closing.
+            if branches and prices.bound > self.record.to_beat(self.goal):
+                return [_Node((*node.changes, *branch), prices) for branch in branches]
+        self._closed = max(self._closed, prices.bound)
+        return []
+
+    def _bound(self, best: Prices, *, first: bool) -> tuple[Prices, Mix | None]:
+        """Generate columns until the branch is ruled out, or is known to need splitting."""
+        record, lp, penalty, coarse = self.record, self._lp, 1.0, 0.1
+        lp.penalise(penalty)
+        if first:
+            bound, known = lp.search(best, 1e-4 * self._size / record.s.count, record.clock())
+            best = best._replace(bound=bound)
+            lp.add(known, best)
+        while record.left > 0 and best.bound > (to_beat := record.to_beat(self.goal)):
+            if (mix := lp.solve(record.clock())) is None:
+                break
+            above = mix.score - to_beat
+            wanted = max(0.2 * above, -above, 1e-9 * self._size)
+            slack = min(best.bound - mix.score, self._size)
+            if above > 0 and slack <= wanted and mix.shortfall < 1e-9:
+                return best, mix
+            # Prices that lean towards the best so far swing less, and find better columns.
+            leaning = (0.8, 0.4, 0.0) if slack > 3 * wanted and coarse else (0.0,)
+            trials = [_between(best, mix.prices, share) for share in leaning]
+            if any(lp.add(lp.recall(trial), trial, mix) for trial in trials[:2]):
+                continue
+            tolerance = max(0.3 * wanted, coarse * slack) / len(np.unique([*mix.columns.site, 0]))
+            for trial in trials[::2]:
+                bound, known = lp.search(trial, tolerance, record.clock())
+                best = trial._replace(bound=bound) if bound < best.bound else best
+                if added := lp.add(known, trial, mix) or best.bound <= to_beat:
+                    break
+            if added:
+                continue
+            if coarse * slack > 0.3 * wanted:
+                coarse = coarse / 4 if coarse > 0.01 else 0.0
+            elif mix.shortfall > 1e-12 and penalty < _HEAVIEST:
+                lp.penalise(penalty := 30 * penalty)
+            else:
+                return best, mix
+        return best, None
+
+    def _branches(self, mix: Mix) -> list[list[Change]]:
+        """Split on a site, on a user, on a slot or on a count: the first that is mixed."""
+        s, limits, (site, design, users) = self.record.s, self._lp.limits, mix.columns
+        opened = np.bincount(site, mix.weight, minlength=s.count)
+        slots = np.zeros(s.rows.shape)
+        np.add.at(slots, site, users * mix.weight[:, None])
+        mean = np.array([np.bincount(site, mix.weight * x, s.count) for x in design.T])
+        mean /= np.maximum(opened, 1e-300)
+        held = np.zeros(len(mix.served) + 1)
+        np.maximum.at(held, self._lp.users, slots)
+        torn = (
+            np.minimum(slots, 1 - slots) * (held < np.append(mix.served, 0) - 1e-12)[self._lp.users]
+        )
+        mixed = [
+            np.minimum(opened, 1 - opened) * (limits.opened[0] != limits.opened[1]),
+            np.minimum(mix.served, 1 - mix.served) * (limits.served[0] != limits.served[1]),
+            torn,
+        ]
+        self._round(mix, opened, mean, slots, whole=max(x.max() for x in mixed) < _WHOLE)
+
+        spread = np.array(
+            [np.bincount(site, mix.weight * abs(x), s.count) for x in design.T[:2] - mean[:2, site]]
+        )
+        spread *= [s.active_cost, s.passive_cost]
+        low, high = np.full((2, 2, s.count), [[[np.inf]], [[-np.inf]]])
+        np.minimum.at(low.T, site, design[:, :2])
+        np.maximum.at(high.T, site, design[:, :2])
+        spread = np.where(low < high, spread + 1e-300, 0)
+        for least in (_WHOLE, 1e-13):
+            if mixed[0].max() > least:
+                i = mixed[0].argmax()
+                both = [[("opened", (0, i), True)], [("opened", (1, i), False)]]
+                return both if opened[i] > 0.5 else both[::-1]
+            if mixed[1].max() > least:
+                j = mixed[1].argmax()
+                never = [
+                    ("served", (1, j), False),
+                    ("slots", np.nonzero(self._lp.users == j), False),
+                ]
+                both = [[("served", (0, j), True)], never]
+                return both if mix.served[j] > 0.5 else both[::-1]
+            if torn.max() > least:
+                i, k = np.unravel_index(torn.argmax(), torn.shape)
+                sites, ranks = np.nonzero(self._lp.users == self._lp.users[i, k])
+                elsewhere = sites[sites != i], ranks[sites != i]
+                both = [[("slots", elsewhere, False)], [("slots", (i, k), False)]]
+                return both if slots[i, k] > 0.5 else both[::-1]
+            if spread.any():
+                kind = 0 if spread[0].any() else 1
+                i = spread[kind].argmax()
+                cut = np.clip(
+                    s.whole_tiles(i, mean[kind, i]), low[kind, i], high[kind, i] - s.tile[i]
+                )
+                return [
+                    [("counts", (1, kind, i), cut)],
+                    [("counts", (0, kind, i), cut + s.tile[i])],
+                ]
+        return []
+
+    def _round(self, mix: Mix, opened: Floats, mean: Floats, slots: Floats, *, whole: bool) -> None:
+        """Offer the record the plans that lie near `mix`."""
+        record, goal, s = self.record, self.goal, self.record.s
+        built, site = opened > 0.5, np.flatnonzero(opened > 0.5)
+        design = s.smallest(lit=not s.pooled)
+        a = np.maximum(s.whole_tiles(site, mean[0, site] + 1e-6), s.least[0, site])
+        p = np.clip(
+            s.whole_tiles(site, mean[1, site] + 1e-6), s.least[1, site], s.most_passive(site, a)
+        )
+        offered = (slots > 1e-6) & built[:, None] & (mix.served > 0.5)[self._lp.users]
+        chosen = sizing.match(s, s.rows[offered], len(mix.served) + slots[offered])
+        frame = sharing.Frame(s, goal, built, site, s.rows[site])
+        gain = frame.within_pool(a, mean[2, site] if s.pooled else np.inf)
+        design[:, site] = a, p, gain
+        if whole:
+            record.offer(Draft(built, design, chosen))
+            sizing.polish(record, goal, Draft(built, design, chosen))
+        key = built.tobytes() + (chosen.tobytes() if whole or goal.kind != "sum" else b"")
+        if key in self._tried or len(chosen) < goal.must.sum():
+            return
+        self._tried.add(key)
+        if goal.kind == "sum":
+            sizing.settle_sum(record, goal, built, design)
+        elif whole or not s.pooled:
+            sizing.settle(record, goal, built, chosen)
+
+
+def _between(best: Prices, newest: Prices, share: float) -> Prices:
+    return Prices(
+        *(share * old + (1 - share) * new for old, new in zip(best[:2], newest[:2], strict=True))
+    )

@@ -1,0 +1,156 @@
+"""The designs that each site may hold, what they cost, and what they give its users."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hirs_opt.core.link import MAX_ELEMENTS, ROUNDING, Hops, Link, Values, capacity_of, given
+from hirs_opt.network.network import Network
+from hirs_opt.search.counts import Floats, Points
+
+Mask = NDArray[np.bool_]
+
+NO_PAIR = -1
+"""Pads a row of pairs."""
+
+
+class Surfaces:
+    """Every site key, as an array over the sites.
+
+    A design is `a` active elements, `p` passive ones, and the most Σα² of any of its slots,
+    its `gain_sum`. Methods take arrays of sites and counts that broadcast together.
+    """
+
+    def __init__(self, network: Network, allowance: Floats | None = None) -> None:
+        """`allowance` is the most that each site may cost, beside the network's own limits."""
+        self.network = network
+        self.pairs = pairs = network.pairs
+        self.count = len(network.sites)
+
+        def key(name: str, default: float = np.nan) -> Floats:
+            return given(np.asarray(pairs.of_sites(name)), default) + np.zeros(self.count)
+
+        self.tile, self.supply_cost = key("tile_size", 1), key("supply_cost", 0)
+        self.active_cost, self.passive_cost = key("active_cost"), key("passive_cost")
+        self.incident: Floats = np.array([Hops.of(s).incident_power for s in pairs.scenarios])
+        """The watts that a site draws for a Σα² of 1."""
+        pool = given(network.total_amplification_power, np.inf)
+        self.most_gain = np.minimum(key("amplification_power"), pool) / self.incident
+        self.alpha_min = key("alpha_min")
+        highest = np.sqrt(key("max_element_power", np.inf) / self.incident)
+        self.alpha_max = np.clip(highest, self.alpha_min, key("alpha_max"))
+
+        left = (
+            np.minimum(key("budget"), given(allowance, np.inf)) * (1 + ROUNDING)
+            - pairs.opening_cost
+        )
+        self.budget = replace(pairs.budget, total=np.maximum(left, 0))
+        """What each site can spend on elements, were it the only one built."""
+        self._money = np.where(pairs.existing, np.inf, self.budget.total * (1 + ROUNDING))
+        self._room = key("max_elements", np.inf)
+        self._static = key("active_static_power", 0), key("passive_static_power", 0)
+        self._static_limit = key("max_static_power", np.inf) * (1 + 1e-12)
+        self.least: Floats = np.nan_to_num([pairs.n_active, pairs.n_passive])
+        """Each site's fewest active (row 0) and passive (row 1) elements."""
+        fed = self.fed(slice(None), self.most_gain) * (highest >= self.alpha_min * (1 - ROUNDING))
+        self.most: Floats = np.fmin([pairs.n_active, pairs.n_passive], MAX_ELEMENTS**2)
+        self.most[0] = np.minimum(self.most[0], fed)
+        self.most[0] = self.most_active(slice(None), self.least[1])
+        self.most[1] = self.most_passive(slice(None), self.least[0])
+        self.usable: Mask = (pairs.existing | (left >= 0)) & (self.least <= self.most).all(axis=0)
+        drawn = (self.most_gain * self.incident)[self.usable & (pairs.count > 0)].sum()
+        self.pooled = bool(pool < drawn * (1 - ROUNDING))
+        """Whether the sites together could draw more than the pool."""
+
+        fixed = ~np.isnan(pairs.n_active) | ~np.isnan(pairs.n_passive)
+        self.plain: Mask = ~fixed & (self.tile == 1) & (self.supply_cost == 0)
+        """The sites whose designs are limited only as in P2."""
+        self.plain &= np.isinf(self._static_limit) & (highest >= self.alpha_min)
+        self._link = replace(pairs.link, power=0.0, alpha_min=0.0, alpha_max=0.0)
+        self.rows = rows_of(pairs.site, np.arange(len(pairs)), self.count)
+        """Each site's pairs."""
+
+    def cost(self, site: Any, a: Values, p: Values) -> Floats:
+        """With opening. A site that stands already costs nothing."""
+        elements = a * self.active_cost[site] + p * self.passive_cost[site]
+        whole = elements + (a > 0) * self.supply_cost[site] + self.pairs.opening_cost[site]
+        return np.where(self.pairs.existing[site], 0.0, whole)
+
+    def fed(self, site: Any, gain_sum: Values) -> Floats:
+        """How many active elements `gain_sum` feeds at α_min."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            fed = np.where(gain_sum > 0, gain_sum / self.alpha_min[site] ** 2, 0.0)
+        return self.whole_tiles(site, fed * (1 + ROUNDING))
+
+    def whole_tiles(self, site: Any, count: Values) -> Floats:
+        return np.floor(count / self.tile[site]) * self.tile[site]
+
+    def most_active(self, site: Any, p: Values) -> Floats:
+        """How many active elements go with `p` passive ones, which must fit themselves."""
+        money = np.maximum(
+            self._money[site] - self.supply_cost[site] - p * self.passive_cost[site], 0
+        )
+        return self._fill(site, 0, p, money / self.active_cost[site])
+
+    def most_passive(self, site: Any, a: Values) -> Floats:
+        """How many passive elements go with `a` active ones; negative if those do not fit."""
+        money = self._money[site] - (a > 0) * self.supply_cost[site] - a * self.active_cost[site]
+        return self._fill(site, 1, a, money / self.passive_cost[site])
+
+    def _fill(self, site: Any, kind: int, others: Values, bought: Values) -> Floats:
+        watts = self._static_limit[site] - others * self._static[1 - kind][site]
+        each = self._static[kind][site]
+        powered = np.where(
+            each > 0, watts / np.where(each > 0, each, 1), np.copysign(np.inf, watts)
+        )
+        most = np.minimum(np.minimum(bought, powered), self._room[site] - others)
+        return self.whole_tiles(site, np.minimum(most, self.most[kind, site]))
+
+    def gain_range(self, site: Any, a: Values) -> tuple[Floats, Floats]:
+        """The least and the greatest Σα² of `a` active elements."""
+        low = a * self.alpha_min[site] ** 2
+        return low, np.maximum(np.minimum(a * self.alpha_max[site] ** 2, self.most_gain[site]), low)
+
+    def link(self, pair: Any, site: Any, gain_sum: Values, dimmed: Values = 1.0) -> Link:
+        """The links of `pair` when Σα² is at most `gain_sum`, with α_min scaled by `dimmed`."""
+        low, high = self.alpha_min[site] * dimmed, self.alpha_max[site]
+        return replace(self._link.take(pair), power=gain_sum, alpha_min=low, alpha_max=high)
+
+    def capacity(self, pair: Any, site: Any, a: Values, p: Values, gain_sum: Values) -> Floats:
+        """The capacity of each pair at its best α."""
+        return capacity_of(self.link(pair, site, gain_sum).best_snr(a, p))
+
+    def users_of(self, rows: Points) -> Points:
+        return np.append(self.pairs.user, -1)[rows]
+
+    def smallest(self, *, lit: bool) -> Floats:
+        """Each site's smallest design, with its amplifiers at their highest α if `lit`."""
+        return np.vstack([self.least, self.gain_range(slice(None), self.least[0])[int(lit)]])
+
+    @cached_property
+    def ceilings(self) -> Floats:
+        """For each pair, a capacity that no design exceeds; −inf at a site that cannot be built."""
+        site = self.pairs.site
+        link = self.link(slice(None), site, self.most_gain[site], dimmed=0.0)
+        best = capacity_of(link.best_snr(*np.maximum(self.most[:, site], 0)))
+        return np.where(self.usable[site], best, -np.inf)
+
+
+def least_gain(link: Link, a: Values, p: Values, snr: Values) -> Floats:
+    """The least Σα² with which counts that can reach `snr` do so."""
+    rest, step = link.direct + link.coherent * p, link.coherent * a
+    short = np.maximum(snr - (rest**2 + link.scattered * p + link.direct_scatter), 0)
+    c2, c1 = step**2 + (link.scattered - snr * link.noise) * a, 2 * rest * step
+    total = c1 + np.sqrt(np.maximum(c1**2 + 4 * c2 * short, 0))
+    return a * np.clip(2 * short / np.where(total > 0, total, np.inf), *link.alpha_range(a)) ** 2
+
+
+def rows_of(group: Points, pair: Points, count: int) -> Points:
+    """A padded row of `pair` for each of `count` groups. `group` is sorted."""
+    sizes = np.bincount(group, minlength=count)
+    rows = np.full((count, max(sizes.max(initial=0), 1)), NO_PAIR)
+    rows[np.arange(rows.shape[1]) < sizes[:, None]] = pair
+    return rows
