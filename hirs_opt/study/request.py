@@ -109,7 +109,8 @@ def _checked_link(study: Study, points: Points) -> Study:
         raise InputError('Enumeration has no model to customize. Use method="minlp".')
 
     study = replace(study, method=method)
-    if study.swept:
+    first = {name: column[:1] for name, column in points.keys().items()}
+    if first and not batch.screen(study, first)[0].all():  # Only then can every point be invalid.
         valid, reasons = batch.screen(study, points.keys())
         if not valid.any():
             raise InputError(reasons[0])

@@ -43,8 +43,7 @@ def assemble(study: Study, points: Points, parts: Iterable[Mapping[str, Column]]
                 figures[name] = np.full(len(points), np.nan)
             figures[name][start : start + size] = part[name]
         for name in pieces:
-            cells = part.get(name, route.get(name, ""))
-            pieces[name].append(pd.Series(cells, index=range(size), dtype=str))
+            pieces[name].append(_text_column(part.get(name, route.get(name, "")), size))
         start += size
     texts = {name: pd.concat(series, ignore_index=True) for name, series in pieces.items()}
     if points.remarks:
@@ -72,6 +71,16 @@ def assemble(study: Study, points: Points, parts: Iterable[Mapping[str, Column]]
     if points.warnings:
         table.attrs["warnings"] = list(points.warnings)
     return table
+
+
+def _text_column(cells: Column | str, size: int) -> "pd.Series":
+    """Most columns hold one text throughout, which is far quicker to repeat than to convert."""
+    import pandas as pd
+
+    first = cells if isinstance(cells, str) else cells[0]
+    if np.all(cells == first):
+        return pd.Series(pd.Series([first], dtype=str).array.take(np.zeros(size, dtype=np.intp)))
+    return pd.Series(cells, dtype=str)
 
 
 def _storable(option: Any) -> Any:
