@@ -57,7 +57,8 @@ def sweep(
         warnings.warn(doubt, stacklevel=2)
     found = run(study, points, jobs, executor, checkpoint, progress)
     idle = tuple(f"{key} has no effect" for key in study.swept)
-    for text in dict.fromkeys(" | ".join(found["warnings"].iloc[[0, -1]]).split(" | ")):
+    texts = found["warnings"].array
+    for text in dict.fromkeys(f"{texts[0]} | {texts[-1]}".split(" | ")):
         if text.startswith(idle):  # A flat curve should not have to be traced to that column.
             warnings.warn(text, stacklevel=2)
     return found

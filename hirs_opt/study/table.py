@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TEXTS = ("status", "problem", "method", "objective", "reason", "warnings")
+_SHORT = 5000
 
 
 def columns_of(rows: Sequence[Row]) -> dict[str, Column]:
@@ -45,7 +46,10 @@ def assemble(study: Study, points: Points, parts: Iterable[Mapping[str, Column]]
         for name in pieces:
             pieces[name].append(_text_column(part.get(name, route.get(name, "")), size))
         start += size
-    texts = {name: pd.concat(series, ignore_index=True) for name, series in pieces.items()}
+    texts = {
+        name: pd.concat(series, ignore_index=True) if len(series) > 1 else series[0]
+        for name, series in pieces.items()
+    }
     if points.remarks:
         pairs = zip(points.remarks, texts["warnings"], strict=True)
         texts["warnings"] = pd.Series([" | ".join(filter(None, pair)) for pair in pairs], dtype=str)
@@ -78,9 +82,9 @@ def _text_column(cells: Column | str, size: int) -> "pd.Series":
     import pandas as pd
 
     first = cells if isinstance(cells, str) else cells[0]
-    if np.all(cells == first):
+    if size > _SHORT and np.all(cells == first):
         return pd.Series(pd.Series([first], dtype=str).array.take(np.zeros(size, dtype=np.intp)))
-    return pd.Series(cells, dtype=str)
+    return pd.Series([cells] * size if isinstance(cells, str) else cells, dtype=str)
 
 
 def _storable(option: Any) -> Any:
