@@ -208,7 +208,7 @@ def split_list(text: str, unit: str = "") -> list[str]:
     if bare and not unit and any(re.search(r"[0-9] *[a-zµμ]+$", i, re.I) for i in items):
         raise InputError(
             f"{shown(bare[0])} has no unit, and other values have one. Give each value its unit "
-            "(and write rayleigh for K = 0)."
+            "(a Rician factor of 0 is rayleigh)."
         )
     return items
 

@@ -47,7 +47,7 @@ def _values(given: Any) -> list[Any]:
     elif hasattr(given, "__array__"):
         axes.check_size(np.size(given))
         given = np.asarray(given).tolist()
-    values = axes.listed(given)
+    values = list(map(units.scalar, axes.listed(given)))
     if not values:
         raise InputError("the list is empty. Give at least one value.")
     return values

@@ -163,7 +163,8 @@ def remarks(found: Search) -> list[str]:
     """The counterexample in words, or that there was nothing to judge."""
     if found.counterexample is None or found.finding is None:
         return [] if found.tested else ["No scenario drawn was fit to judge it."]
-    keys = ", ".join(f"{k}={v}" for k, v in _written_keys(found.counterexample).items())
+    written = _written_keys(found.counterexample).items()
+    keys = ", ".join(f"{k}={v:.12g}" if isinstance(v, float) else f"{k}={v}" for k, v in written)
     return [f"Fails at {keys or 'the defaults'}.", found.finding.reason, *_other_keys(found)]
 
 
