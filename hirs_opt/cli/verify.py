@@ -160,7 +160,8 @@ def _record(finding: "Finding | None") -> dict[str, Any] | None:
 
 
 def _paragraph(text: str) -> None:
-    say(textwrap.fill(text, 79, initial_indent="  ", subsequent_indent="    "))
+    lines = textwrap.wrap(text, 75, break_on_hyphens=False)
+    say("  " + "\n    ".join(lines))
 
 
 def _paths(folder: Path, names: list[str], *, overwrite: bool) -> dict[str, Path]:

@@ -125,12 +125,19 @@ def bands(search: Search) -> Iterator[Band]:
             yield Band(key, part[0][0], part[-1][0], len(verdicts), sum(verdicts))
 
 
+def _text(value: object) -> str:
+    return f"{value:.12g}" if type(value) is float else "none" if value is None else str(value)
+
+
 def _first(pair: tuple[Any, bool]) -> Any:
     return pair[0]
 
 
 def bands_table(search: Search) -> Table:
-    rows = [(*band[:4], f"{band.held / band.tested:.1%}") for band in bands(search)]
+    rows = [
+        (band.key, _text(band.low), _text(band.high), band.tested, f"{band.held / band.tested:.1%}")
+        for band in bands(search)
+    ]
     return Table(("Key", "From", "To", "Tested", "Holds"), rows, left=1, limit=None)
 
 
@@ -140,7 +147,7 @@ def _other_keys(found: Search) -> list[str]:
         return []
     first, last = found._trials[0].keys.items(), found._trials[-1].keys.items()
     if {key for key, _ in first ^ last} - set(found._ranged):
-        return ["Keys with no range varied too. To hold them, give fixed a scenario (--fix-rest)."]
+        return ["Keys with no range varied too. Hold them with fixed=scenario or --fix-rest."]
     return []
 
 
@@ -164,7 +171,7 @@ def remarks(found: Search) -> list[str]:
     if found.counterexample is None or found.finding is None:
         return [] if found.tested else ["No scenario drawn was fit to judge it."]
     written = _written_keys(found.counterexample).items()
-    keys = ", ".join(f"{k}={v:.12g}" if isinstance(v, float) else f"{k}={v}" for k, v in written)
+    keys = ", ".join(f"{key}={_text(value)}" for key, value in written)
     return [f"Fails at {keys or 'the defaults'}.", found.finding.reason, *_other_keys(found)]
 
 
