@@ -155,7 +155,8 @@ def test_an_overridden_key_is_named_when_set_or_swept(key, others):
     assert ho.solve(s).warnings == ()
     (warning,) = ho.solve(s.replace(**{key: DEFAULTS[key]})).warnings
     assert warning.startswith(f"{key} has no effect")
-    table = ho.sweep(s, {key: [DEFAULTS[key], 2 * DEFAULTS[key] + 0.1]}, progress=False)
+    with pytest.warns(UserWarning, match=f"{key} has no effect"):
+        table = ho.sweep(s, {key: [DEFAULTS[key], 2 * DEFAULTS[key] + 0.1]}, progress=False)
     assert list(table["warnings"]) == [warning] * 2
     assert table["capacity"].nunique() == 1
 
@@ -271,3 +272,12 @@ def test_a_damaged_result_is_refused_by_name(tmp_path, old, new):
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(ho.InputError, match=r"r\.json"):
         ho.Result.load(path)
+
+
+def test_a_swept_law_needs_a_frequency_at_each_point():
+    over = {"bs_path_loss": [None, "umi-los"]}
+    for keys, statuses in (({}, "oi"), ({"frequency": [None, 3e9]}, "ooio")):
+        table = ho.sweep(ho.Scenario(), over | keys, progress=False)
+        assert "".join(status[0] for status in table["status"]) == statuses
+    with pytest.raises(ho.InputError, match="needs frequency"):
+        ho.sweep(ho.Scenario(), {"bs_path_loss": "umi-los"})

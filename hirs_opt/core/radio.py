@@ -73,7 +73,7 @@ def hop_gain(s: Any, hop: Hop, distance: Values, heights: tuple[Values, Values])
     exponent = s.bs_exponent if hop == "bs" else s.user_exponent
     gain = s.reference_gain * distance**-exponent
     for law, where in _laws(s, hop):
-        lines = loss_lines(law, s.frequency, heights)
+        lines = loss_lines(law, given(s.frequency, np.nan), heights)
         loss = np.max(np.broadcast_arrays(*(c + k * np.log10(distance) for c, k in lines)), axis=0)
         gain = np.where(where, 10 ** (-loss / 10), gain)[()]
     return gain * antenna_gain(s, hop)
