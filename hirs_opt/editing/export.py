@@ -5,6 +5,7 @@ import re
 import tempfile
 import unicodedata
 from collections import Counter
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -67,11 +68,14 @@ def write(native: Any, path: files.FilePath, *, overwrite: bool) -> None:
                 texts = _nl(native) if suffix == ".nl" else {suffix: _labelled(native, suffix)}
         except (RuntimeError, ValueError) as error:
             raise InputError(f"{suffix} cannot hold this model: {error}") from None
+        except OSError as error:
+            raise InputError(f"Cannot write {path}: {error.strerror}.") from None
     targets = {target if end == suffix else target.with_suffix(end): x for end, x in texts.items()}
-    for file in targets:
-        files.check_writable(file, overwrite=overwrite)
-    for file, text in targets.items():
-        files.write_text(file, text, overwrite=overwrite)
+    with ExitStack() as together:  # New names must never stand beside an old model.
+        for file, text in targets.items():
+            scratch = together.enter_context(files.atomic(file, overwrite=overwrite))
+            scratch.write_text(text, encoding="utf-8", newline="")
+            files.flush(scratch)
 
 
 def _nl(native: Any) -> dict[str, str]:
