@@ -1,9 +1,7 @@
-"""`solve`, `evaluate` and `build`: check the request, and hand it to its route.
+"""`solve`, `evaluate` and `build`: check the request, and hand it to its route."""
 
-A route's module is imported when it is asked for, so that enumeration starts quickly.
-"""
-
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, overload
 
 from numpy.typing import ArrayLike
 
@@ -11,9 +9,9 @@ from hirs_opt import extensions
 from hirs_opt.core.design import breaks, read_design, report, violations
 from hirs_opt.core.result import Result
 from hirs_opt.core.scenario import Scenario, check_scenario, extensions_in
-from hirs_opt.errors import InputError
-from hirs_opt.problems import table as routes
-from hirs_opt.search import enumeration
+from hirs_opt.editing.model import Model
+from hirs_opt.errors import InputError, unknown
+from hirs_opt.problems import table
 
 if TYPE_CHECKING:
     from hirs_opt.network import Network
@@ -45,18 +43,22 @@ def solve(
     options |= {"n_active": n_active, "n_passive": n_passive}
     options |= {"bs_scale": bs_scale, "user_scale": user_scale}
     settings = {"time_limit": time_limit, "solver": solver}
-    method = routes.choose(scenario, problem, method, options | settings)
-    problem = routes.read_problem(problem)
-    if method != "enumeration":
+    method = table.choose(scenario, problem, method, options | settings)
+    route = table.PROBLEMS[table.read_problem(problem)].methods[method]
+    if route.has_model:
         return build(scenario, problem, method, **options).solve(**settings)
-    if problem == "p1":
-        from hirs_opt.search import ergodic
-
-        return ergodic.solve(scenario, **_given(options))
-    return enumeration.solve(scenario, problem, routes.read_target(target_capacity))
+    return route.load()(scenario, **_given(options))
 
 
+@overload
 def build(
+    scenario: Scenario, problem: str = ..., method: str | None = ..., **options: Any
+) -> Model[Result]: ...
+@overload
+def build(
+    scenario: "Network", problem: str = ..., method: str | None = ..., **options: Any
+) -> Model[Any]: ...
+def build(  # type: ignore[misc]
     scenario: "Scenario | Network",
     problem: str = "p2",
     method: str | None = None,
@@ -68,61 +70,46 @@ def build(
     user_scale: ArrayLike | None = None,
     draws: int | None = None,
     seed: int | None = None,
-) -> Any:
+    user: str | None = None,
+    through: Sequence[str] | None = None,
+) -> Model[Any]:
     """The explicit model, to edit, solve, explain or export. Arguments are those of `solve`.
 
-    It is the MINLP by default. A `Network` takes `method` alone.
+    It is the MINLP by default. A `Network` takes `method` alone, or the problem "chain" with a
+    `user`, the sites to go `through`, and perhaps a `target_capacity`.
     """
     options: dict[str, Any] = {"target_capacity": target_capacity, "draws": draws, "seed": seed}
-    options |= {"n_active": n_active, "n_passive": n_passive}
+    options |= {"n_active": n_active, "n_passive": n_passive, "user": user, "through": through}
     options |= {"bs_scale": bs_scale, "user_scale": user_scale}
     if not isinstance(scenario, Scenario) and hasattr(scenario, "sites"):
-        from hirs_opt import network
+        return _on_network(scenario, problem, _given(options | {"method": method}))
 
-        if _given(options) or problem != "p2":
-            raise InputError("A network holds its own objective and target. Give method alone.")
-        return network.build(scenario, method)
-
-    scenario, problem = check_scenario(scenario), routes.read_problem(problem)
-    explicit = next(name for name in routes.METHODS[problem] if name != "enumeration")
-    method = routes.choose(scenario, problem, method or explicit, options)
-    if method == "enumeration":
-        raise InputError('Enumeration has no model to build. Use method="minlp".')
-    model = _model(scenario, problem, method, _given(options))
+    scenario, problem = check_scenario(scenario), table.read_problem(problem)
+    method = table.choose(scenario, problem, method or table.modelled(problem)[0], options)
+    if method not in table.modelled(problem):
+        remedy = f'Use method="{table.modelled(problem)[0]}".'
+        raise InputError(f"{method.capitalize()} has no model to build. {remedy}")
+    route = table.PROBLEMS[problem].methods[method].load()(scenario, **_given(options))
+    model: Model[Result] = Model(route)
     if extensions_in(scenario):
         extensions._apply(model, scenario)
-        model._adopt()
+        route.form.adopt()
     return model
 
 
-def _model(s: Scenario, problem: str, method: str, options: dict[str, Any]) -> Any:
-    if problem == "p1":
-        from hirs_opt.models.p1 import P1Model
-
-        return P1Model(s, **options)
-    if problem == "p3":
-        from hirs_opt.models.p3 import P3
-
-        return P3(s, **options)
-    if problem == "p5":
-        from hirs_opt.models.p5 import P5Model
-
-        return P5Model(s)
-    if problem == "phases":
-        from hirs_opt.models.phases import Phases
-
-        return Phases(s, **options)
-    target = routes.read_target(options.get("target_capacity"))
-    if method == "milp":
-        from hirs_opt.models.milp import Milp
-
-        return Milp(s, problem, target)
-    from hirs_opt.models.minlp import Minlp
-
-    return Minlp(s, problem, target)
+def _on_network(network: "Network", problem: str, options: dict[str, Any]) -> Model[Any]:
+    if problem in table.PROBLEMS and (problem != "p2" or set(options) - {"method"}):
+        raise InputError("A network holds its own objective and target. Give method alone.")
+    if problem not in table.ON_NETWORKS:
+        raise unknown("problem for a network", problem, table.ON_NETWORKS)
+    method, takes = table.ON_NETWORKS[problem]
+    for name in options.keys() - takes:
+        raise InputError(f"A {problem} takes {', '.join(takes)}, and not {name}. Leave it out.")
+    return Model(method.load()(network, **options))
 
 
 def _given(options: dict[str, Any]) -> dict[str, Any]:
+    options = options | {"target_capacity": table.read_target(options["target_capacity"])}
     return {name: value for name, value in options.items() if value is not None}
 
 

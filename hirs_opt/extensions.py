@@ -3,15 +3,13 @@
 Each has a scenario key, and `formulations/extensions.md` states its equations.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from hirs_opt.core.scenario import Scenario, read_value
+from hirs_opt.editing.model import Model
 from hirs_opt.errors import InputError
-
-if TYPE_CHECKING:
-    from hirs_opt.models.base import Model
 
 __all__ = [
     "amplifier_groups",
@@ -23,8 +21,8 @@ __all__ = [
     "tiles",
 ]
 
-_COUNTS = "P2 or P4", ("Minlp", "Milp")
-_MINLP = 'the MINLP (method="minlp")', ("Minlp",)
+_COUNTS = "has_active", "P2 or P4"
+_MINLP = "tx_power", 'the MINLP (method="minlp")'
 
 
 def tiles(m: Any, size: int) -> None:
@@ -87,7 +85,7 @@ def energy_efficiency(m: Any, *, circuit_power: str = "0 W") -> None:
 
 def element_power_cap(m: Any, limit: str) -> None:
     """No active element puts out more than `limit`."""
-    _require(m, "element_power_cap", "P3 or the MINLP", ("P3", "Minlp"))
+    _require(m, "element_power_cap", "gain_sum", "P3 or the MINLP")
     watts = _read("max_element_power", limit)
     if hasattr(m, "gain"):
         row = m.element_power <= float(watts)
@@ -98,13 +96,13 @@ def element_power_cap(m: Any, limit: str) -> None:
 
 def amplifier_groups(m: Any, size: int) -> None:
     """Each run of `size` active elements shares one amplifier, and so one α."""
-    _require(m, "amplifier_groups", "P3 (P2 has one α already)", ("P3",))
+    _require(m, "amplifier_groups", "gain", "P3 (P2 has one α already)")
     followers = np.flatnonzero(np.arange(m.n_active) % _read("amplifier_group_size", size))
     rows = [m.gain[followers] == m.gain[followers - 1]] if len(followers) else []
     m.add_constraint("amplifier_groups", rows, meaning=f"one α for each {size} elements")
 
 
-def _apply(m: "Model[Any]", s: Scenario) -> None:
+def _apply(m: Any, s: Scenario) -> None:
     """Make the edits that the keys of `s` ask for."""
     if s.max_element_power is not None:
         element_power_cap(m, str(s.max_element_power))
@@ -126,8 +124,10 @@ def _apply(m: "Model[Any]", s: Scenario) -> None:
         energy_efficiency(m, circuit_power=str(s.circuit_power or "0 W"))
 
 
-def _require(m: object, extension: str, remedy: str, kinds: tuple[str, ...]) -> None:
-    if type(m).__name__ not in kinds:  # By name, so that neither CVXPY nor Pyomo need be loaded.
+def _require(m: Any, extension: str, quantity: str, remedy: str) -> None:
+    """An extension suits any model of one surface that has the `quantity` on which it builds."""
+    found = m._form.find(quantity) if isinstance(m, Model) else None
+    if found is None or hasattr(m, "network"):
         raise InputError(f"This model cannot take {extension}. Build {remedy}.")
 
 

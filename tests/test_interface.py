@@ -63,6 +63,7 @@ def interface():
     models |= {f"network {m}": ho.build(network, method=m) for m in ("milp", "minlp")}
     models["p2 milp"] = ho.build(s, method="milp")
     yield from class_lines("model", type(models["p2"]))
+    yield from (f"model.{name}" for name in type(models["p2"]).__annotations__)
     for name, model in models.items():
         listed = (line.split()[0] for line in str(model).splitlines() if line.startswith("  "))
         yield from (f"model {name}: {part}" for part in listed)

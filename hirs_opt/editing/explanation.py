@@ -1,12 +1,12 @@
 """Why an answer is what it is: the records that `Model.explain` returns."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
 from typing import Any, Generic, Literal, Protocol, TypeVar
 
 from hirs_opt.errors import unknown
-from hirs_opt.io.text import table
+from hirs_opt.io.text import Summarised, Summary, Table
 
 
 class _Answer(Protocol):
@@ -33,7 +33,39 @@ class ConstraintReport:
 
 
 @dataclass(frozen=True)
-class Explanation(Generic[R]):
+class Gauge:
+    """A constraint's reading at the optimum, and a way to relax it by some steps.
+
+    A step is `step` of `unit`. Without one, the reading stands as it is.
+    """
+
+    reading: ConstraintReport
+    relaxed: Callable[[int], AbstractContextManager[Any]] = nullcontext
+    step: float = 0.0
+    unit: str = ""
+
+    def priced(self, gain: Callable[[], float | None], goal_unit: str) -> ConstraintReport:
+        """Counts move in jumps, so a tight limit whose step gains nothing gets longer ones."""
+        tight = self.reading.binds or (self.unit != "dB" and self.reading.slack < self.step)
+        gained = None
+        for steps in ((1, 4, 16) if tight else (1,)) if self.step else ():
+            with self.relaxed(steps):
+                gained = gain()
+            if gained != 0:
+                break
+        if gained is None:
+            return self.reading
+        return replace(
+            self.reading,
+            binds=self.reading.binds or gained > 0,
+            price=gained / (steps * self.step),
+            price_unit=f"{goal_unit} per {self.unit}",
+            price_method="re-solve",
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class Explanation(Summarised, Generic[R]):
     """A result and its constraints. Index it by a constraint's name, or print it."""
 
     result: R
@@ -50,28 +82,23 @@ class Explanation(Generic[R]):
     def __iter__(self) -> Iterator[ConstraintReport]:
         return iter(self.constraints)
 
-    def __str__(self) -> str:
+    def _summary(self) -> Summary:
         rows = [
-            (c.name, *map(_figure, (c.value, c.limit, c.slack)), *_verdict(c))
+            (c.name, c.value, c.limit, c.slack, "yes" if c.binds else "no", _price(c))
             for c in self.constraints
         ]
-        lines = [table(("constraint", "value", "limit", "slack", "binds", "price"), rows)]
-        methods = {report.price_method for report in self.constraints}
-        if "dual" in methods:
-            lines.append("Prices are dual values: the gain from relaxing each limit a little.")
-        if "re-solve" in methods:
-            lines.append("Prices are found by solving again with each limit relaxed; not duals.")
+        notes = [_METHODS[m] for m in _METHODS if any(c.price_method == m for c in self)]
         if self.capacity_cost is not None:
-            lines.append(f"The added constraints cost {self.capacity_cost:.6f} bit/s/Hz.")
-        return "\n".join(lines)
-
-    __repr__ = __str__
-
-
-def _figure(value: float) -> str:
-    return "-" if math.isnan(value) else f"{value:.6g}"
+            notes.append(f"The added constraints cost {self.capacity_cost:.6f} bit/s/Hz.")
+        headers = "constraint", "value", "limit", "slack", "binds", "price"
+        return Summary("", [Table(headers, rows, limit=None)], notes)
 
 
-def _verdict(c: ConstraintReport) -> tuple[Any, ...]:
-    price = "-" if c.price is None else f"{c.price:.4g} {c.price_unit}" if c.price else "0"
-    return "yes" if c.binds else "no", price
+_METHODS = {
+    "dual": "Prices are dual values: the gain from relaxing each limit a little.",
+    "re-solve": "Prices are found by solving again with each limit relaxed; not duals.",
+}
+
+
+def _price(c: ConstraintReport) -> str:
+    return "-" if c.price is None else f"{c.price:.4g} {c.price_unit}" if c.price else "0"

@@ -1,11 +1,13 @@
 """The set-cover MILP at one level of capacity. See `formulations/network.md`."""
 
+import math
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from hirs_opt.core.design import GAP
+from hirs_opt.editing.pyomo_form import PyomoForm
 from hirs_opt.errors import InputError, shown
 from hirs_opt.network import sizing
 from hirs_opt.network.menu import Mask, Menu
@@ -66,99 +68,109 @@ def set_cover(network: Network, menu: Menu, budget: float, wanted: Mask | None =
 class CoverModel(NetworkModel):
     """The set cover with every offer and a binary for each assignment, so that edits are exact."""
 
-    _solver, _method = "highs", "milp"
+    _method = "milp"
+    missing = ("n_active", "n_passive", "power", "capacity", "min_capacity")
+    why_missing = 'The set cover has priced {} away. Use build(network, method="minlp").'
 
     def __init__(self, network: Network) -> None:
         m = assignment_model(network)
-        self._unit = max(np.min(network.pairs.budget.passive_cost).item(), network.budget / 1e6)
         m.definitions = pyo.Block()
         # Only a floor is put under `spent`, as a real site may spend more than it needs.
         spent = m.definitions.spent = pyo.Var(m.sites, domain=pyo.NonNegativeReals)
-        add_costs(m, network, lambda i: self._unit * spent[i])
+        add_costs(m, network, lambda i: spent[i])
         if network.objective == "coverage":
             m.objective = pyo.Objective(expr=m.covered, sense=pyo.maximize)
         else:
             m.objective = pyo.Objective(expr=m.cost, sense=pyo.minimize)
-        super().__init__(m, network, "Set cover", {})
+        super().__init__(PyomoForm(m, "highs"), network, "Set cover", {})
         self._price(0.0 if network.objective == "max-min" else network.target_capacity or 0.0)
 
-    def __getattr__(self, name: str) -> Any:
-        if name in ("n_active", "n_passive", "power", "capacity", "min_capacity"):
-            raise InputError(
-                f'The set cover has priced {name} away. Use build(network, method="minlp").'
-            )
-        return super().__getattr__(name)
+    def sizes(self) -> list[tuple[Any, Any]]:
+        unit = max(np.min(self.network.pairs.budget.passive_cost).item(), self._dearest / 1e6)
+        return [(spent, 10 * unit) for spent in self.form.native.definitions.spent.values()]
+
+    def _is_feasible_at_any_cost(self, clock: Clock, solver: Any) -> bool | None:
+        level = self._level
+        try:
+            return self._is_feasible_within(math.inf, clock, solver)
+        finally:
+            self._price(level)
 
     def _price(self, level: float) -> None:
-        m, d, pairs = self.native, self.native.definitions, self.network.pairs
+        m, d, pairs = self.form.native, self.form.native.definitions, self.network.pairs
         d.del_component("offers")
         d.offers, self._level = pyo.Block(), level
         menu = Menu.of(pairs, level).undominated()
+        self._priced_for = self.network
+        self._dearest = float(menu.cost[np.isfinite(menu.cost)].max(initial=0))
         costs, in_reach = _add_offers(d.offers, list(m.open.values()), self.network, menu)
         d.offers.price, d.offers.within_reach = pyo.ConstraintList(), pyo.ConstraintList()
         for spent, cost in zip(d.spent.values(), costs, strict=True):
-            d.offers.price.add(spent >= cost / self._unit)
+            d.offers.price.add(spent >= cost)
         for serve, i, j in zip(m.serve.values(), pairs.site, pairs.user, strict=True):
             d.offers.within_reach.add(serve <= in_reach.get((i, j), 0))
 
     def _choices_at(self, site: str) -> list[Any]:
-        return [self.native.open[site]]
+        return [self.form.native.open[site]]
 
     def _hold(self) -> None:
         pairs, slots = self.network.pairs, self._slots()
         layout = sizing.lay_out(
             self.network, sizing.last_of_sites(pairs, slots), self._level, slots
         )
-        built = np.array([is_open.value > 0.5 for is_open in self.native.open.values()])
+        built = np.array([is_open.value > 0.5 for is_open in self.form.native.open.values()])
         self._layout = layout._replace(built=built)
         costs = pairs.budget.cost(layout.n_active, layout.n_passive) + built * pairs.opening_cost
-        for spent, cost in zip(self.native.definitions.spent.values(), costs, strict=True):
-            spent.set_value(cost / self._unit)
+        for spent, cost in zip(self.form.native.definitions.spent.values(), costs, strict=True):
+            spent.set_value(cost)
 
-    def _check_edits(self) -> None:
-        super()._check_edits()
-        if self.network.objective == "max-min" and self._is_custom():
+    def check(self) -> None:
+        super().check()
+        if self.network.objective == "max-min" and self.form.is_custom():
             raise InputError(
                 "Max-min searches over set covers, so their objective cannot be replaced. "
                 'Give the network a target_capacity and "min-cost", or use method="minlp".'
             )
 
-    def _optimise(self, clock: Clock, solver: Any) -> Outcome:
+    def optimise(self, clock: Clock, solver: Any) -> Outcome:
         if self.network.objective != "max-min":
+            if self._priced_for is not self.network:
+                self._price(self._level)
             return self._cover(clock, solver)
         self._price(0.0)
         outcome = self._cover(clock, solver)
-        if not outcome.has_solution or self._is_custom():  # The latter only tests feasibility.
+        if not outcome.has_solution or self.form.is_custom():  # The latter only tests feasibility.
             return outcome
-        kept, low = (self._snapshot(), self._layout), self._achieved()
+        kept, low = (self.form.snapshot(), self._layout), self.achieved()
         high = sizing.capacity_ceiling(self.network)
         while high - low > LEVEL_STEP and not outcome.timed_out:
             self._price((low + high) / 2)
             outcome = self._cover(clock, solver)
             if outcome.has_solution:
-                kept, low = (self._snapshot(), self._layout), max(self._achieved(), self._level)
+                kept, low = (self.form.snapshot(), self._layout), max(self.achieved(), self._level)
             elif not outcome.timed_out:
                 high = self._level
         self._return_to(kept)
         return Outcome("time_limit" if outcome.timed_out else "solved", True, high)
 
     def _cover(self, clock: Clock, solver: Any) -> Outcome:
-        outcome = super()._optimise(clock, solver)
-        for name in self._broken() if outcome.has_solution else ():
+        outcome = super().optimise(clock, solver)
+        for name in self.form.broken() if outcome.has_solution else ():
             raise InputError(
                 f"{shown(name)} does not hold with each site at its least cost, which is all that "
                 'the set cover knows. Use build(network, method="minlp").'
             )
         return outcome
 
-    def _achieved(self) -> float:
+    def achieved(self) -> float:
         if self.network.objective == "max-min":
             return sizing.least_capacity(self.network, self._layout)
-        return super()._achieved()
+        return super().achieved()
 
-    def _prepare_export(self) -> None:
+    def as_one_model(self) -> Any:
         if self.network.objective == "max-min":
             raise InputError(
                 "Max-min is a search over many set covers, so no one file holds it. "
                 'Export "min-cost" at a target_capacity, or use method="minlp".'
             )
+        return super().as_one_model()

@@ -2,16 +2,16 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from contextlib import nullcontext
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
 import pyomo.environ as pyo
 
-from hirs_opt.errors import HirsError, InfeasibleError
-from hirs_opt.models.marginals import Gauge
-from hirs_opt.models.pyomo_model import PyomoModel
+from hirs_opt.core.link import MAX_ELEMENTS
+from hirs_opt.editing.explanation import Gauge
+from hirs_opt.editing.pyomo_form import PyomoForm
+from hirs_opt.editing.route import Route
+from hirs_opt.errors import InfeasibleError
 from hirs_opt.network.check import UNSERVED, Layout
 from hirs_opt.network.network import Network
 from hirs_opt.network.result import Plan, certify, no_plan
@@ -75,26 +75,28 @@ def add_costs(m: Any, network: Network, site_cost: Callable[[str], Any]) -> None
     add_limits(m, network, network.budget)
 
 
-class NetworkModel(PyomoModel[Plan]):
-    """An editable model of a network. `solve` returns a `Plan`."""
+class NetworkModel(Route[Plan]):
+    """The way from an editable statement of a network to a `Plan`."""
 
     _method: ClassVar[str]
-    _why_locked = (
+    exposed = ("network",)
+    why_locked = (
         "{!r} cannot be dropped or changed, as the model's bounds and prices derive from it. "
         "Change the network with network.replace(...), and build it again."
     )
 
-    def __init__(self, native: Any, network: Network, title: str, meanings: dict[str, str]) -> None:
-        self.network = network
-        super().__init__(native, f"{title} for {network.objective}", MEANINGS | meanings)
-        self._locked = [name for name in self._own_rows if name not in _DROPPABLE]
+    def __init__(self, form: PyomoForm, network: Network, title: str, meanings: Any) -> None:
+        super().__init__(form)
+        self.network, self.aim = network, network.objective
+        self.title, self.meanings = f"{title} for {network.objective}", MEANINGS | meanings
+        self.locked = [name for name in self.form.built if name not in _DROPPABLE]
         self._layout: Layout
 
     # Solving
 
     def _slots(self) -> Points:
         """The pairs that the solution serves."""
-        return np.flatnonzero([serve.value > 0.5 for serve in self.native.serve.values()])
+        return np.flatnonzero([serve.value > 0.5 for serve in self.form.native.serve.values()])
 
     def _site_of_users(self) -> Points:
         pairs, slots = self.network.pairs, self._slots()
@@ -102,92 +104,116 @@ class NetworkModel(PyomoModel[Plan]):
         site[pairs.user[slots]] = pairs.site[slots]
         return site
 
-    def _settle(self) -> None:
+    def settle(self) -> None:
         """Close each idle site, unless an edit wants it open."""
         self._hold()
         idle = set(np.flatnonzero(self._layout.built)) - set(self._layout.site)
-        for i in () if self._is_custom() or self._broken() else sorted(idle):
-            kept = self._snapshot(), self._layout
+        for i in () if self.form.is_custom() or self.form.broken() else sorted(idle):
+            kept = self.form.snapshot(), self._layout
             for variable in self._choices_at(self.network.sites[i].name):
                 if not variable.fixed:
                     variable.set_value(variable.lb)
             self._hold()
-            if self._broken() or self._layout.built[i]:
+            if self.form.broken() or self._layout.built[i]:
                 self._return_to(kept)
 
     def _return_to(self, kept: tuple[list[tuple[Any, Any]], Layout]) -> None:
-        self._restore(kept[0])
+        self.form.restore(kept[0])
         self._layout = kept[1]
 
-    def _optimise(self, clock: Clock, solver: Any) -> Outcome:
-        outcome = super()._optimise(clock, solver)
-        if self.network.objective == "coverage" and outcome.has_solution and not self._is_custom():
+    def optimise(self, clock: Clock, solver: Any) -> Outcome:
+        outcome = super().optimise(clock, solver)
+        if (
+            self.network.objective == "coverage"
+            and outcome.has_solution
+            and not self.form.is_custom()
+        ):
             self._economise(clock, solver)
         return outcome
 
     def _economise(self, clock: Clock, solver: Any) -> None:
         """Coverage does not mind waste, so solve again for the least cost of the same slots."""
-        kept = self._snapshot(), self._layout
-        free = [serve for serve in self.native.serve.values() if not serve.fixed]
+        kept = self.form.snapshot(), self._layout
+        free = [serve for serve in self.form.native.serve.values() if not serve.fixed]
         try:
             for serve in free:
                 serve.fix()
-            with self._aiming_at(self.native.cost, pyo.minimize):
-                solved = super()._optimise(clock, solver).stop == "solved"
+            with self.form.aiming_at(self.form.native.cost, pyo.minimize):
+                solved = super().optimise(clock, solver).stop == "solved"
         finally:
             for serve in free:
                 serve.unfix()
         if solved:
-            self._settle()
-        if not solved or self._broken():
+            self.settle()
+        if not solved or self.form.broken():
             self._return_to(kept)
 
-    def _report(self, outcome: Outcome, clock: Clock) -> Plan:
+    def report(self, outcome: Outcome, clock: Clock) -> Plan:
         dropped = {key: None for name, key in _DROPPABLE.items() if self._was_changed(name)}
         network = self.network.replace(**dropped) if dropped else self.network
-        custom = (self._achieved(), self._objective().sense == pyo.maximize)
+        custom = (self.achieved(), self.form.is_maximising())
         return certify(
             network,
             self._layout,
             outcome,
             method=self._method,
             seconds=clock.elapsed,
-            custom=custom if self._is_custom() else None,
+            custom=custom if self.form.is_custom() else None,
         )
 
     def _was_changed(self, name: str) -> bool:
-        return name in self._own_rows and not self._intact(name)
+        return name in self.form.built and not self.form.intact(name)
 
     # Diagnosis
 
-    def _suspects(self) -> tuple[str, ...]:
-        fixtures = set(self._locked) - {"budget"}
-        return tuple(name for name in super()._suspects() if name not in fixtures)
+    def suspects(self) -> list[str]:
+        return ["budget", *super().suspects()]
 
-    def _infeasible(self, clock: Clock, solver: Any) -> HirsError:
-        error = super()._infeasible(clock, solver)
-        if not isinstance(error, InfeasibleError):
+    def is_feasible(self, clock: Clock, solver: Any) -> bool | None:
+        """With the budget left out, so must be all that is derived from it."""
+        if self.form.intact("budget"):
+            return super().is_feasible(clock, solver)
+        return self._is_feasible_at_any_cost(clock, solver)
+
+    def _is_feasible_within(self, factor: float, clock: Clock, solver: Any) -> bool | None:
+        """On `factor` times the budget, or on the most that a network may have."""
+        network, budget = self.network, self.network.pairs.budget
+        most = MAX_ELEMENTS * min(np.min(budget.active_cost), np.min(budget.passive_cost))
+        most = min(
+            most, MAX_ELEMENTS * min(network.scenario.active_cost, network.scenario.passive_cost)
+        )
+        self.network = network.replace(budget=min(factor * (network.budget or 1), most))
+        try:
+            return super().is_feasible(clock, solver)
+        finally:
+            self.network = network
+
+    def reword(self, error: InfeasibleError, clock: Clock, solver: Any) -> InfeasibleError:
+        if not error.conflict:
             return no_plan(self.network)
         given = "Every user needs a site that sees it" if self.network.serves_all else ""
         if self.network.objective == "min-cost":
             given += f" and gives it {self.network.target_capacity:.9g} bit/s/Hz"
-        limits = "Each site keeps to its own limits, and to the network's budget."
+        limits = "Each site keeps to its own limits."
         return InfeasibleError(
             " ".join([str(error), *([f"{given}."] if given else []), limits]), error.conflict
         )
 
-    def _gauge(self, name: str) -> Gauge:
-        gauge = super()._gauge(name)
-        return replace(gauge, relaxed=nullcontext, step=0) if name in self._locked else gauge
+    def gauge(self, name: str) -> Gauge:
+        gauge = super().gauge(name)
+        return Gauge(gauge.reading) if name in self.locked else gauge
 
-    def _goal_unit(self) -> str:
+    def goal_unit(self) -> str:
         units = {"max-min": "bit/s/Hz", "sum": "bit/s/Hz", "min-cost": "cost", "coverage": "weight"}
-        return "objective" if self._is_custom() else units[self.network.objective]
+        return "objective" if self.form.is_custom() else units[self.network.objective]
 
-    def _is_maximising(self) -> bool:
+    def is_maximising(self) -> bool:
         """The set cover reaches max-min through models that minimise cost."""
-        own = self.network.objective == "max-min" and not self._is_custom()
-        return own or super()._is_maximising()
+        own = self.network.objective == "max-min" and not self.form.is_custom()
+        return own or super().is_maximising()
+
+    @abstractmethod
+    def _is_feasible_at_any_cost(self, clock: Clock, solver: Any) -> bool | None: ...
 
     @abstractmethod
     def _choices_at(self, site: str) -> list[Any]:

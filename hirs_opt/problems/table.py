@@ -1,37 +1,78 @@
-"""Which methods solve which problems, and what each pairing can honour."""
+"""The table of problems: their routes, their options, and the scenario keys that each honours."""
 
 from collections.abc import Mapping
-from typing import Any
+from functools import partial
+from importlib import import_module
+from typing import Any, NamedTuple
 
 from hirs_opt.core.scenario import EXTENSION_KEYS, Scenario, check_scenario, extensions_in
 from hirs_opt.errors import InputError, unknown
 from hirs_opt.io import units
 
-METHODS = {
-    "p1": ("enumeration", "minlp"),
-    "p2": ("enumeration", "minlp", "milp"),
-    "p3": ("socp",),
-    "p4": ("enumeration", "minlp", "milp"),
-    "p5": ("socp",),
-    "phases": ("socp",),
-}
-_OPTIONS = {
-    "p1": ("draws", "seed"),
-    "p2": ("target_capacity",),
-    "p3": ("n_active", "n_passive", "bs_scale", "user_scale"),
-    "p4": ("target_capacity",),
-    "p5": (),
-    "phases": ("n_active", "n_passive"),
-}
+
+class Method(NamedTuple):
+    """`entry` names what takes the scenario and the options. It is imported only when it is used.
+
+    It returns a `Route` if the method `has_model`, and otherwise the result itself.
+    """
+
+    entry: str
+    has_model: bool = True
+    extensions: tuple[str, ...] = ()
+    given: Mapping[str, Any] = {}
+    """Further arguments to `entry`."""
+
+    def load(self) -> Any:
+        module, name = self.entry.split(":")
+        return partial(getattr(import_module(f"hirs_opt.{module}"), name), **self.given)
+
+
+class Problem(NamedTuple):
+    """The first method that can honour a request is its default."""
+
+    methods: Mapping[str, Method]
+    options: tuple[str, ...] = ()
+    required: tuple[str, ...] = ()
+
+
+_LINEAR_SOLVERS = ("highs", "cbc", "glpk")
+_COUNTS = ("n_active", "n_passive")
 _ON_POWER = ("shared_power", "maximize", "max_element_power")
 _ON_COUNTS = tuple(key for key in EXTENSION_KEYS if key not in _ON_POWER)
-_EXTENSIONS = {
-    ("p2", "minlp"): EXTENSION_KEYS,
-    ("p2", "milp"): _ON_COUNTS,
-    ("p3", "socp"): (*_ON_COUNTS, "max_element_power"),
-    ("p4", "minlp"): _ON_COUNTS,
-    ("p4", "milp"): _ON_COUNTS,
+
+
+def _allocation(problem: str, minlp_extensions: tuple[str, ...]) -> Problem:
+    given = {"problem": problem}
+    methods = {
+        "enumeration": Method("search.enumeration:solve", False, (), given),
+        "minlp": Method("problems.p2_search:Minlp", True, minlp_extensions, given),
+        "milp": Method("problems.milp_search:Milp", True, _ON_COUNTS, given),
+    }
+    return Problem(methods, ("target_capacity",))
+
+
+PROBLEMS = {
+    "p1": Problem(
+        {"enumeration": Method("search.ergodic:solve", False), "minlp": Method("problems.p1:P1")},
+        ("draws", "seed"),
+    ),
+    "p2": _allocation("p2", EXTENSION_KEYS),
+    "p3": Problem(
+        {"socp": Method("problems.p3_search:P3", True, (*_ON_COUNTS, "max_element_power"))},
+        (*_COUNTS, "bs_scale", "user_scale"),
+        _COUNTS,
+    ),
+    "p4": _allocation("p4", _ON_COUNTS),
+    "p5": Problem({"socp": Method("problems.p5_rounding:P5")}),
+    "phases": Problem({"socp": Method("problems.phases:Phases")}, _COUNTS, _COUNTS),
 }
+METHODS = {name: tuple(problem.methods) for name, problem in PROBLEMS.items()}
+
+ON_NETWORKS = {
+    "p2": (Method("network:build"), ("method",)),
+    "chain": (Method("network.chains.model:build"), ("user", "through", "target_capacity")),
+}
+"""The models of a network, each with its options. "p2" is the default, and plans the network."""
 
 
 def read_problem(problem: object) -> str:
@@ -43,44 +84,53 @@ def read_problem(problem: object) -> str:
 
 def refused_keys(s: Scenario, problem: str, method: str) -> list[str]:
     """The keys of `s` that this route cannot honour."""
-    return [key for key in extensions_in(s) if key not in _EXTENSIONS.get((problem, method), ())]
+    honoured = PROBLEMS[problem].methods[method].extensions
+    return [key for key in extensions_in(s) if key not in honoured]
+
+
+def modelled(problem: str) -> list[str]:
+    """The methods of `problem` that have an explicit model."""
+    return [name for name, method in PROBLEMS[problem].methods.items() if method.has_model]
 
 
 def choose(s: Scenario, problem: str, method: str | None, options: Mapping[str, Any]) -> str:
     """Check a request, and return its method. An option that is None was not given."""
     check_scenario(s)
     problem = read_problem(problem)
-    given = [name for name, value in options.items() if value is not None]
-    _check_options(s, problem, {name: options[name] for name in given})
+    given = {name: value for name, value in options.items() if value is not None}
+    _check_options(s, problem, given)
 
-    methods = METHODS[problem]
     if method is None:
-        usable = [m for m in methods if m != "enumeration" or "solver" not in given]
-        if "milp" in usable and "highs" in str(options.get("solver")).lower():
-            usable.reverse()  # HiGHS takes only the MILP.
+        usable = modelled(problem) if "solver" in given else list(METHODS[problem])
+        if "milp" in usable and any(n in str(given.get("solver")).lower() for n in _LINEAR_SOLVERS):
+            usable.reverse()
         method = next((m for m in usable if not refused_keys(s, problem, m)), usable[0])
     method = str(method).strip().lower()
-    if method not in methods:
-        raise unknown(f"method for {problem.upper()}", method, methods)
+    if method not in METHODS[problem]:
+        raise unknown(f"method for {problem.upper()}", method, METHODS[problem])
     if refused := refused_keys(s, problem, method):
         raise InputError(
             f"{problem.upper()} by {method} cannot honour {', '.join(refused)}. "
             'Solve P2 by the MINLP (method="minlp"), or remove the key.'
         )
-    if method == "enumeration" and "solver" in given:
-        raise InputError('Enumeration uses no solver. Leave solver out, or use method="minlp".')
+    if "solver" in given and method not in modelled(problem):
+        raise InputError(
+            f"{method.capitalize()} uses no solver. Leave solver out, or use "
+            f'method="{modelled(problem)[0]}".'
+        )
     return method
 
 
 def _check_options(s: Scenario, problem: str, options: Mapping[str, Any]) -> None:
     for name in options:
-        if name not in (*_OPTIONS[problem], "time_limit", "solver"):
-            takers = " and ".join(p.upper() for p, names in _OPTIONS.items() if name in names)
-            raise InputError(f"{name} is for {takers}, not {problem.upper()}. Leave it out.")
-    if "n_active" in _OPTIONS[problem] and not {"n_active", "n_passive"} <= set(options):
-        raise InputError(
-            f"{problem.upper()} needs n_active and n_passive (--n-active, --n-passive)."
-        )
+        if name not in (*PROBLEMS[problem].options, "time_limit", "solver"):
+            takers = " and ".join(n.upper() for n, p in PROBLEMS.items() if name in p.options)
+            raise InputError(
+                f"{name} is for {takers or 'a network'}, not {problem.upper()}. Leave it out."
+            )
+    if not set(required := PROBLEMS[problem].required) <= set(options):
+        flags = ", ".join(f"--{name.replace('_', '-')}" for name in required)
+        raise InputError(f"{problem.upper()} needs {' and '.join(required)} ({flags}).")
     if "time_limit" in options:
         units.real("time_limit", options["time_limit"], high=float("inf"))
     if "target_capacity" in options:

@@ -1,4 +1,4 @@
-"""A copy of a CVXPY problem with its rows near 1, whatever unit they were written in."""
+"""A copy of a CVXPY problem with its variables, atoms and rows near 1, whatever their units."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -13,26 +13,57 @@ from hirs_opt.solvers import conic
 from hirs_opt.solvers.outcome import Clock, Outcome
 
 _ELEMENTWISE = (Inequality, Equality, NonNeg, Zero)
+_HOMOGENEOUS = ("abs", "pnorm", "norm1", "norm_inf", "max", "min", "maximum", "minimum")
+"""Atoms with f(s·x) = s·f(x)."""
 
 
 class ScaledProblem:
-    """`definitions` are near 1 already, and so is every variable but those in `added`."""
+    """`sizes` pairs variables with their typical values. The `added` get theirs from the rows."""
 
     def __init__(
-        self, objective: Any, rows: Sequence[Any], definitions: Sequence[Any], added: Sequence[Any]
+        self, objective: Any, rows: Sequence[Any], sizes: Sequence[Any], added: Sequence[Any]
     ) -> None:
-        self._stand_ins = _stand_ins(added, rows)
-        self._swaps = {id(variable): unit * scaled for variable, unit, scaled in self._stand_ins}
+        self._stand_ins = _stand_ins(sizes, added, rows)
+        self._swaps = {id(v): cp.multiply(unit, scaled) for v, unit, scaled in self._stand_ins}
+        self._cones: list[Any] = []
         goal = self._swapped(objective.expr)
         self._goal_unit = float(_size(goal))
         self._sizes: dict[int, Any] = {}
         self._copies = {row.id: self._copy(row) for row in rows}
-        self._problem = cp.Problem(
-            type(objective)(goal / self._goal_unit), [*definitions, *self._copies.values()]
-        )
+        constraints = [*self._cones, *self._copies.values()]
+        self._problem = cp.Problem(type(objective)(goal / self._goal_unit), constraints)
 
     def _swapped(self, node: Any) -> Any:
-        return node.tree_copy(self._swaps) if self._swaps else node
+        if id(node) not in self._swaps and node.args and node.variables():
+            self._swaps[id(node)] = self._balanced(node, [self._swapped(a) for a in node.args])
+        return self._swaps.get(id(node), node)
+
+    def _balanced(self, atom: Any, parts: list[Any]) -> Any:
+        """`atom` of `parts`, with their scale moved outside it where that can be done."""
+        name = type(atom).__name__.lower().removesuffix("approx")
+        if name == "pnorm" and atom.p == 0.5 and parts[0].ndim == 1:
+            return self._half_norm(parts[0])
+        if name == "power":
+            size = _size(parts[0])
+            return cp.multiply(size**atom.p.value, atom.copy([cp.multiply(1 / size, parts[0])]))
+        if name == "quad_over_lin":
+            x, y = (np.max(_size(part)) for part in parts)
+            return x**2 / y * atom.copy([parts[0] / x, parts[1] / y])
+        if name in _HOMOGENEOUS:
+            size = max(np.max(_size(part, otherwise=0)) for part in parts) or 1.0
+            return size * atom.copy([part / size for part in parts])
+        return atom.copy(parts)
+
+    def _half_norm(self, terms: Any) -> Any:
+        """(Σ√x)² is at least t when t ≤ Σy and y² ≤ x·t. Here each cone has its term's scale."""
+        size = _size(terms, otherwise=0)
+        used = np.flatnonzero(size)
+        if not len(used):
+            return cp.Constant(0)
+        x, root = cp.multiply(1 / size[used], terms[used]), np.sqrt(size[used])
+        t, y = cp.Variable(), cp.Variable(len(used))
+        self._cones += [t <= root / root.sum() @ y, cp.SOC(x + t, cp.vstack([2 * y, x - t]), 0)]
+        return root.sum() ** 2 * t
 
     def _copy(self, row: Any) -> Any:
         if not isinstance(row, _ELEMENTWISE):
@@ -50,7 +81,8 @@ class ScaledProblem:
     def solve(self, solver: Any, clock: Clock) -> Outcome:
         outcome = conic.solve(self._problem, solver, clock)
         for variable, unit, scaled in self._stand_ins if outcome.has_solution else ():
-            variable.save_value(unit * scaled.value * (np.abs(scaled.value) > 1e-8))
+            value = np.zeros(variable.shape) if scaled.value is None else scaled.value
+            variable.save_value(np.asarray(unit * value * (np.abs(value) > 1e-8)))
         if outcome.bound is None:
             return outcome
         return replace(outcome, bound=outcome.bound * self._goal_unit)
@@ -99,13 +131,13 @@ def _size(expression: Any, *, here: bool = False, otherwise: float = 1.0) -> Any
     return np.where((size > 0) & np.isfinite(size), size, otherwise)
 
 
-def _stand_ins(added: Sequence[Any], rows: Sequence[Any]) -> list[tuple[Any, float, Any]]:
-    """Each continuous variable, the unit at which it weighs as much as the rest of a row, and a
-    scaled variable. Units spread outwards as in `scaling._variable_units`."""
+def _stand_ins(sizes: Sequence[Any], added: Sequence[Any], rows: Sequence[Any]) -> list[Any]:
+    """Each continuous variable, with its unit and a scaled variable. Units spread outwards from
+    `sizes`, as in `scaling._spread_units`."""
     waiting = {v.id: v for v in added if _attributes(v).keys() <= {"nonneg", "nonpos", "bounds"}}
     rows = [row for row in rows if isinstance(row, _ELEMENTWISE)]
-    units: dict[int, float] = {}
-    stand_ins = []
+    units = {variable.id: size for variable, size in sizes}
+    stand_ins = [(variable, size, cp.Variable(variable.shape)) for variable, size in sizes]
     while waiting:
         found = _weigh(rows, waiting, units, alone=False) or _weigh(
             rows, waiting, units, alone=True

@@ -1,10 +1,12 @@
-"""Bring Pyomo rows written in any unit to the scale that solvers' tolerances assume.
+"""Bring a Pyomo model written in any units to the scale that solvers' tolerances assume.
 
-A solver takes a row near 1e-9 for no row at all, and watts are often that small.
+A solver takes a row near 1e-9 for no row at all, and watts are often that small. So each variable
+is replaced by a stand-in near 10, and each row is divided through, term by term. The units decide
+a solve's accuracy, and never its optimum.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -12,184 +14,195 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.common.modeling import unique_component_name
 from pyomo.core import expr
-from pyomo.core.expr.visitor import identify_variables, replace_expressions
-from pyomo.repn import generate_standard_repn
 
+from hirs_opt.core.link import MAX_ELEMENTS
 from hirs_opt.errors import InputError
+from hirs_opt.solvers import rows
+from hirs_opt.solvers.rows import at_one, holds, linear_form, rows_of, sides, variables_in
+
+__all__ = ["at_one", "holds", "linear_form", "rescaled", "rows_of", "sides", "variables_in"]
+
+Sizes = Iterable[tuple[Any, float]]
+"""Variables, each with its typical value."""
+
+_TYPICAL = 10.0
+"""A stand-in's value where its variable is at its typical value."""
 
 _SPREAD = 1e6
-"""How far from 1 a rescaled row's coefficients may lie."""
-
-
-def rows_of(native: Any) -> list[Any]:
-    return list(native.component_data_objects(pyo.Constraint, active=True))
-
-
-def sides(row: Any) -> tuple[float | None, Any, float | None]:
-    """A constraint or an objective as (lower, body, upper)."""
-    if row.ctype is pyo.Objective:
-        return None, row.expr, None
-    try:
-        lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
-    except ValueError as error:
-        raise InputError(f"{row.name!r} has a limit that is not a plain number: {error}") from None
-    return lower, 0 if body is None else body, upper
-
-
-def linear_form(row: Any) -> Any:
-    try:
-        return generate_standard_repn(sides(row)[1], quadratic=False)
-    except (ArithmeticError, ValueError) as error:
-        raise InputError(f"{row.name!r} cannot be evaluated ({error}). Correct it.") from None
-
-
-def variables_in(row: Any) -> list[Any]:
-    return list(identify_variables(sides(row)[1], include_fixed=False))
-
-
-def is_whole(row: Any) -> bool:
-    """Whether `row` depends on integer variables alone, so that it can be checked exactly."""
-    return all(variable.is_integer() for variable in variables_in(row))
-
-
-def nearest(variable: Any, value: float) -> float:
-    """The value that `variable` may take that is nearest to `value`."""
-    low, high = variable.bounds
-    value = round(value) if variable.is_integer() else value
-    return min(max(value, value if low is None else low), value if high is None else high)
-
-
-def implied_maxima(rows: Iterable[Any], variables: list[Any]) -> list[float]:
-    """An upper limit on each of `variables` that the linear `rows` imply, by propagation."""
-    forms = [(*sides(row), linear_form(row)) for row in rows]
-    below = []  # Each is Σ coefficient·variable ≤ limit.
-    for lower, _, upper, form in forms:
-        for sign, end in ((1, upper), (-1, lower)):
-            if end is not None and form.nonlinear_expr is None:
-                pairs = zip(form.linear_coefs, form.linear_vars, strict=True)
-                below.append(([(sign * c, v) for c, v in pairs], sign * (end - form.constant)))
-
-    most = ComponentMap()
-
-    def span(v: Any) -> tuple[float, float]:
-        low, high = (v.value, v.value) if v.fixed else v.bounds
-        return -math.inf if low is None else low, most.get(v, math.inf if high is None else high)
-
-    for terms, limit in below * min(len(below), 10):
-        least = [c * span(v)[c < 0] for c, v in terms]
-        for (c, v), own in zip(terms, least, strict=True):
-            if c > 0 and math.isfinite(sum(least)):
-                most[v] = min(span(v)[1], (limit - sum(least) + own) / c)
-    return [span(variable)[1] for variable in variables]
-
-
-def magnitude(node: Any) -> float:
-    """The size of the terms that make up `node`'s value, before any of them cancel."""
-    if isinstance(node, expr.SumExpression):
-        return sum(map(magnitude, node.args))
-    if isinstance(node, expr.ProductExpression | expr.NegationExpression):
-        return math.prod(map(magnitude, node.args))
-    if hasattr(node, "is_named_expression_type") and node.is_named_expression_type():
-        return magnitude(node.expr)
-    if isinstance(node, expr.DivisionExpression):
-        return magnitude(node.args[0]) / (_size(node.args[1]) or 1.0)
-    return _size(node)
-
-
-def _value(node: Any) -> float:
-    """NaN where `node` is undefined."""
-    try:
-        value = pyo.value(node, exception=False)
-    except ArithmeticError:
-        return math.nan
-    return math.nan if value is None or isinstance(value, complex) else value
-
-
-def _size(node: Any) -> float:
-    value = _value(node)
-    return 0.0 if math.isnan(value) and not isinstance(node, float) else abs(value)
-
-
-def slack(row: Any) -> tuple[float, float]:
-    """How far `row` is inside its limits at the variables' values, and the error to allow."""
-    lower, body, upper = sides(row)
-    value = _value(body)
-    rooms = [sign * (end - value) for sign, end in ((-1, lower), (1, upper)) if end is not None]
-    room = min(rooms, default=math.inf)
-    size = magnitude(body) + (0 if math.isinf(room) else abs(room))
-    return room, (1e-12 if is_whole(row) else 1e-7) * size
-
-
-def holds(row: Any) -> bool:
-    room, allowed = slack(row)
-    return room >= -allowed
+"""How far from 1 a linear row's coefficients may lie."""
 
 
 @contextmanager
 def rescaled(
-    native: Any,
-    rows: Iterable[Any],
-    variables: Iterable[Any] = (),
-    known_units: Iterable[tuple[Any, float]] = (),
+    native: Any, constraints: list[Any], sizes: Sizes = (), unsized: Iterable[Any] = ()
 ) -> Iterator[float]:
-    """Rewrite `rows`, the objective and continuous `variables` near 1 for the length of a solve.
+    """Rewrite `constraints` and the objective for the length of a solve, and yield its unit.
 
-    Yields the objective's unit. Variables not listed are taken to be near 1, or counts.
+    The `unsized` variables get their sizes from the rows that they are in. Any other variable
+    that is not among `sizes` is taken to be near 1.
     """
-    objective = next(native.component_data_objects(pyo.Objective, active=True))
-    rows = list(rows)
+    units = ComponentMap((v, size / _TYPICAL) for v, size in sizes if size > 0 and not v.fixed)
+    _spread_units(units, constraints, unsized)
     with ExitStack() as undo:
-        units = _variable_units(rows, variables, known_units)
-        swaps = _stand_ins(native, units, undo.callback)
-        for row in (*(rows_of(native) if swaps else rows), objective):
-            undo.callback(row.set_value, row.expr)
-            if swaps:
-                row.set_value(replace_expressions(row.expr, swaps))
-        for row in rows:
-            _rescale(row)
-        unit = _unit(objective, linear_form(objective))
-        objective.set_value(objective.expr / unit)
-        yield unit
+        scaler = _Scaler(native, units, undo)
+        for row in constraints:
+            scaler.rewrite(row)
+        yield scaler.rewrite(rows.objective_of(native))
 
 
-@contextmanager
-def at_one(rows: list[Any]) -> Iterator[None]:
-    """Put every free variable of `rows` as near to 1 as its bounds allow."""
-    saved = ComponentMap((v, v.value) for row in rows for v in variables_in(row))
-    for variable in saved:
-        variable.set_value(nearest(variable, 1), skip_validation=True)
-    try:
-        yield
-    finally:
-        for variable, value in saved.items():
-            variable.set_value(value, skip_validation=True)
+class _Scaler:
+    def __init__(self, native: Any, units: Any, undo: ExitStack) -> None:
+        self._native, self._units, self._undo = native, units, undo
+        self._stand_ins = ComponentMap()
+
+    def rewrite(self, row: Any) -> float:
+        """Put `row` in terms of the stand-ins, and return the number that it is divided by."""
+        (lower, body, upper), form = sides(row), linear_form(row)
+        if form.is_constant() or not all(map(math.isfinite, (form.constant, *form.linear_coefs))):
+            return 1.0  # The check before each solve judges it, or names it.
+        limits = [end for end in (lower, upper) if end is not None]
+        shift, whole = 0.0, False
+        if form.nonlinear_expr is None:
+            unit, body, whole = self._linear(form, exact=not rows.is_definition(row))
+            shift = form.constant
+        else:
+            size, body = self._term(body)
+            unit = max(size, min(map(abs, limits), default=0) / _TYPICAL) or 1.0
+            if not math.isfinite(unit):
+                raise InputError(
+                    f"{row.name!r} holds a number that is NaN or infinite. Correct it."
+                )
+            body = size / unit * body
+        self._undo.callback(row.set_value, row.expr)
+        if row.ctype is pyo.Objective:
+            row.set_value(body + shift / unit)
+        elif limits:
+            lower, upper = (
+                x if x is None else _snapped((x - shift) / unit) for x in (lower, upper)
+            )
+            if whole and lower != upper:  # A solver would take 2999.99999 to allow 3000.
+                lower = None if lower is None else math.ceil(lower)
+                upper = None if upper is None else math.floor(upper)
+            row.set_value(body == upper if lower == upper else (lower, body, upper))
+        return unit
+
+    def _linear(self, form: Any, *, exact: bool) -> tuple[float, Any, bool]:
+        """A linear row's unit, its body less the constant, and whether that is a whole number.
+
+        An `exact` row keeps its counts, so that a step of one element stays visible.
+        """
+        terms = []
+        for coefficient, variable in zip(form.linear_coefs, form.linear_vars, strict=True):
+            unit, scaled = (1, variable) if exact and _is_count(variable) else self._of(variable)
+            terms.append((coefficient * unit, scaled))
+        sizes = [abs(c) for c, _ in terms]
+        unit = max((abs(c) for c, v in terms if not v.is_integer()), default=0.0)
+        if exact or not unit:
+            unit = min(unit or min(sizes), min(sizes) * _SPREAD)
+        unit = max(unit, max(sizes) / _SPREAD)
+        terms = [(_snapped(c / unit), v) for c, v in terms]
+        whole = all(v.is_integer() and c.is_integer() for c, v in terms)
+        return unit, pyo.quicksum(c * v for c, v in terms), whole
+
+    def _term(self, node: Any) -> tuple[float, Any]:
+        """A number, and an expression of about the stand-ins' size, whose product is `node`."""
+        if rows.is_number(node):
+            return _split(pyo.value(node))
+        if node.is_variable_type():
+            return self._of(node)
+        if node.is_named_expression_type():
+            return self._term(node.expr)
+        parts = [self._term(part) for part in node.args]
+        if all(rows.is_number(part) for _, part in parts):
+            return _split(
+                pyo.value(node.create_node_with_local_data([size * x for size, x in parts]))
+            )
+        (size, first), (other_size, other) = parts[0], parts[-1]
+        name = node.getname()
+        if isinstance(node, expr.SumExpression):
+            size = max(size for size, _ in parts)
+            return size, sum(own / size * part for own, part in parts if own)
+        if isinstance(node, expr.ProductExpression):
+            return (size * other_size, first * other) if size and other_size else (0.0, 0)
+        if name == "div":
+            return size / other_size, first / other
+        if name == "pow" and rows.is_number(other):
+            return size ** (other_size * other), first ** (other_size * other)
+        if name in ("neg", "abs", "sqrt"):
+            return size ** (0.5 if name == "sqrt" else 1), node.create_node_with_local_data(
+                (first,)
+            )
+        if name in ("log", "log10") and size:
+            return 1.0, getattr(math, name)(size) + node.create_node_with_local_data((first,))
+        return 1.0, node.create_node_with_local_data(tuple(size * part for size, part in parts))
+
+    def _of(self, variable: Any) -> tuple[float, Any]:
+        """The unit of `variable` and its stand-in, which hands its value back afterwards."""
+        unit = self._units.get(variable, 1)
+        if unit == 1 or (variable.is_integer() and unit < 1):
+            return 1.0, variable
+        if variable not in self._stand_ins:
+            bounds = [None if end is None else end / unit for end in variable.bounds]
+            factor = f"over_{unit:.6g}" if unit > 1 else f"times_{1 / unit:.6g}"
+            name = f"{variable.name}_{factor.replace('+', '')}"
+            scaled = self._stand_ins[variable] = self._add(name, pyo.Var(bounds=tuple(bounds)))
+            if _is_count(variable):
+                # The sliver of room keeps a rounding error from taking off a whole element.
+                scaled.bounds = None if bounds[0] is None else max(bounds[0] - 1e-7, 0), bounds[1]
+                tie = pyo.Constraint(expr=(0, variable - unit * scaled, 1e-7 * unit))
+                self._add(f"{name}_tie", tie)
+            else:
+                self._undo.callback(_hand_back, variable, scaled, unit)
+        return unit, self._stand_ins[variable]
+
+    def _add(self, name: str, part: Any) -> Any:
+        self._native.add_component(unique_component_name(self._native, name), part)
+        self._undo.callback(self._native.del_component, part)
+        return part
 
 
-def _variable_units(rows: list[Any], variables: Iterable[Any], known: Any) -> Any:
-    """A power of ten for each of `variables`, at which it weighs as much as the rest of a row.
+def _split(value: float) -> tuple[float, float]:
+    return abs(value), math.copysign(1, value)
 
-    Units spread outwards from the model's own variables. A row's constants count only where that
-    finds none, since a tiny floor says nothing of a variable's size.
+
+def _is_count(variable: Any) -> bool:
+    """Past a billion, solvers cannot tell whole numbers apart, so a count is relaxed to a real."""
+    return variable.is_integer() and not (variable.lb or 0) > MAX_ELEMENTS
+
+
+def _hand_back(variable: Any, scaled: Any, unit: float) -> None:
+    if scaled.value is not None:  # Within the solver's tolerance of zero is zero.
+        variable.set_value(unit * scaled.value * (abs(scaled.value) > 2e-8), skip_validation=True)
+
+
+def _snapped(number: float) -> float:
+    """`number`, or the whole number that it misses by rounding alone."""
+    whole = round(number, 0)
+    return float(whole if abs(number - whole) <= 2e-15 * abs(number) else number)
+
+
+def _spread_units(units: Any, constraints: list[Any], unsized: Iterable[Any]) -> None:
+    """Give each of `unsized` the power of ten at which it weighs as much as the rest of a row.
+
+    Units spread outwards from the statement's own variables. A row's constants count only where
+    that finds none, since a tiny floor says nothing of a variable's size.
     """
-    units = ComponentMap(known)
-    waiting = ComponentSet(v for v in variables if not (v.is_integer() or v.fixed or v in units))
-    rows = [row for row in rows if waiting and any(v in waiting for v in variables_in(row))]
+    waiting = ComponentSet(v for v in unsized if not (v.is_integer() or v.fixed or v in units))
+    using = [r for r in constraints if waiting and any(v in waiting for v in variables_in(r))]
     while waiting:
-        found = _weigh(rows, waiting, units, alone=False) or _weigh(
-            rows, waiting, units, alone=True
-        )
+        found = _weigh(using, waiting, units, False) or _weigh(using, waiting, units, True)
         for variable in found or list(waiting):
-            span = math.inf if None in variable.bounds else max(map(abs, variable.bounds))
-            size = min(found.get(variable, math.inf), span or math.inf)
-            units[variable] = 10.0 ** round(math.log10(size)) if math.isfinite(size) else 1.0
+            ends = [abs(end) for end in variable.bounds if end is not None]
+            size = min(found.get(variable, math.inf), (max(ends) if ends[1:] else 0) or math.inf)
+            size = max(size if math.isfinite(size) else 1.0, abs(rows.nearest(variable, 0)) / 100)
+            units[variable] = 10.0 ** round(math.log10(size))
             waiting.remove(variable)
-    return units
 
 
-def _weigh(rows: list[Any], waiting: Any, units: Any, *, alone: bool) -> Any:
+def _weigh(constraints: list[Any], waiting: Any, units: Any, alone: bool) -> Any:
     """The sizes that one step reaches, by rows with a sized variable, or `alone` by the others."""
     found = ComponentMap()
-    for row in rows:
+    for row in constraints:
         variables = variables_in(row)
         if all(variable in waiting for variable in variables) != alone:
             continue
@@ -198,79 +211,8 @@ def _weigh(rows: list[Any], waiting: Any, units: Any, *, alone: bool) -> Any:
             for variable in variables:
                 value = 0 if variable in waiting else units.get(variable, variable.value)
                 variable.set_value(value, skip_validation=True)
-            rest = magnitude(body) + abs(lower or upper or 0)
+            rest = rows.magnitude(body) + abs(lower or upper or 0)
         for variable, coefficient in zip(form.linear_vars, form.linear_coefs, strict=True):
             if variable in waiting and 0 < rest / abs(coefficient) < found.get(variable, math.inf):
                 found[variable] = rest / abs(coefficient)
     return found
-
-
-def _stand_ins(native: Any, units: Any, on_exit: Callable[..., Any]) -> dict[int, Any]:
-    """Add a scaled variable for each unit but 1, and hand its value back on exit."""
-    swaps = {}
-    for variable, unit in units.items():
-        scaled = variable
-        if unit != 1:
-            scaled = pyo.Var(bounds=tuple(None if x is None else x / unit for x in variable.bounds))
-            factor = f"over_{unit:.6g}" if unit > 1 else f"times_{1 / unit:.6g}"
-            name = unique_component_name(native, f"{variable.name}_{factor.replace('+', '')}")
-            native.add_component(name, scaled)
-            on_exit(native.del_component, scaled)
-            swaps[id(variable)] = unit * scaled
-        on_exit(_hand_back, variable, scaled, unit)
-    return swaps
-
-
-def _hand_back(variable: Any, scaled: Any, unit: float) -> None:
-    if scaled.value is not None:  # Within the solver's tolerance of zero is zero.
-        variable.set_value(unit * scaled.value * (abs(scaled.value) > 2e-8), skip_validation=True)
-
-
-def _unit(row: Any, form: Any) -> float:
-    """The number to divide a row by."""
-    if not all(map(math.isfinite, (form.constant, *form.linear_coefs))):
-        return 1.0  # The check before each solve names the row.
-    if form.nonlinear_expr is not None:
-        lower, body, upper = sides(row)
-        with at_one([row]):
-            size = max(magnitude(body), abs(lower or upper or 0))
-        if not math.isfinite(size):
-            raise InputError(f"{row.name!r} holds a number that is NaN or infinite. Correct it.")
-        return size / 10 or 1.0
-    sizes = [abs(coefficient) for coefficient in form.linear_coefs]
-    if not sizes:
-        return 1.0
-    continuous = [s for s, v in zip(sizes, form.linear_vars, strict=True) if not v.is_integer()]
-    wanted = max(continuous, default=min(sizes))  # A step of one element must stay visible.
-    return max(min(wanted, min(sizes) * _SPREAD), max(sizes) / _SPREAD)
-
-
-def _rescale(row: Any) -> None:
-    lower, body, upper = sides(row)
-    form = linear_form(row)
-    if (lower is None and upper is None) or form.is_constant():
-        return
-    unit, shift, equality = _unit(row, form), 0.0, lower == upper
-    if form.nonlinear_expr is None and math.isfinite(form.constant):
-        shift = form.constant
-        terms = zip(form.linear_coefs, form.linear_vars, strict=True)
-        body = sum(_snapped(coefficient / unit) * variable for coefficient, variable in terms)
-    else:
-        body = body / unit
-    lower, upper = (None if x is None else _snapped((x - shift) / unit) for x in (lower, upper))
-    if not equality and form.nonlinear_expr is None and _has_whole_values(form, unit):
-        # A solver would take 2999.99999 to allow 3000.
-        upper = None if upper is None else math.floor(upper)
-        lower = None if lower is None else math.ceil(lower)
-    row.set_value(body == upper if equality else (lower, body, upper))
-
-
-def _snapped(number: float) -> float:
-    """`number`, or the whole number that it misses by rounding alone."""
-    whole = round(number, 0)
-    return whole if abs(number - whole) <= 2e-15 * abs(number) else number
-
-
-def _has_whole_values(form: Any, unit: float) -> bool:
-    terms = zip(form.linear_coefs, form.linear_vars, strict=True)
-    return all(v.is_integer() and float(_snapped(c / unit)).is_integer() for c, v in terms)

@@ -13,12 +13,13 @@ from hirs_opt.channel import common
 from hirs_opt.channel.estimator import Floats
 from hirs_opt.channel.sampler import Paths
 from hirs_opt.channel.simulation import read_seed
-from hirs_opt.core.design import Design, judge
+from hirs_opt.core.design import Design
 from hirs_opt.core.link import Link
 from hirs_opt.core.result import Result
 from hirs_opt.core.scenario import Scenario
+from hirs_opt.editing.pyomo_form import PyomoForm
+from hirs_opt.editing.route import Route
 from hirs_opt.errors import InputError
-from hirs_opt.models.pyomo_model import PyomoModel
 from hirs_opt.search import ergodic
 from hirs_opt.solvers.outcome import Clock, Outcome
 
@@ -63,7 +64,7 @@ class Quadratics(NamedTuple):
         return powers / np.sum(self.noise.mean(axis=0) * powers, axis=1, keepdims=True)
 
 
-def sample_average(s: Scenario, powers: Quadratics) -> Any:
+def statement(s: Scenario, powers: Quadratics) -> Any:
     m, counts, most = pyo.ConcreteModel("p1"), range(len(powers.most)), powers.most.tolist()
     mean_noise = powers.noise.mean(axis=0).tolist()
     z = m.pick = pyo.Var(counts, domain=pyo.Binary)
@@ -114,11 +115,11 @@ def _dot(weights: Iterable[float], variables: Iterable[Any]) -> Any:
     return sum(weight * variable for weight, variable in zip(weights, variables, strict=True))
 
 
-class P1Model(PyomoModel[Result]):
+class P1(Route[Result]):
     """P1 on `draws` draws of the per-element channel. A result's capacity is from fresh draws."""
 
-    _solver = "scip"
-    _why_locked = (
+    title, meanings = "P1 as a sample-average MINLP", MEANINGS
+    why_locked = (
         "P1's candidate designs are built on {!r}, so it must stay as it is. "
         "Change the scenario, and build the model again."
     )
@@ -134,20 +135,17 @@ class P1Model(PyomoModel[Result]):
             )
         self.scenario = s
         self._powers = Quadratics.of(s, list(common.from_elements(s, draws, self._seed)(counts)))
-        super().__init__(sample_average(s, self._powers), "P1 as a sample-average MINLP", MEANINGS)
-        self._locked = tuple(self._own_rows)
-
-    def _suspects(self) -> tuple[str, ...]:
-        return tuple(name for name in super()._suspects() if name not in self._locked)
+        super().__init__(PyomoForm(statement(s, self._powers), "scip"))
+        self.locked = tuple(self.form.built)
 
     def _design(self) -> Design:
-        m = self.native
+        m = self.form.native
         a = round(pyo.value(m.n_active))
         alpha = np.clip(pyo.value(m.alpha), *Link.of(self.scenario).alpha_range(a))
         return Design(a, round(pyo.value(m.n_passive)), float(alpha) if a else 0.0)
 
-    def _settle(self) -> None:
-        m, design = self.native, self._design()
+    def settle(self) -> None:
+        m, design = self.form.native, self._design()
         alpha = np.asarray(design.alpha or self.scenario.alpha_min)
         chosen = self._powers.moments(alpha)[design.n_active].tolist()
         for (a, degree), moment in m.moment.items():
@@ -156,36 +154,20 @@ class P1Model(PyomoModel[Result]):
             for n, row in block.rows.items():
                 block.power[n].set_value(pyo.value(row.expr.args[1]), skip_validation=True)
 
-    def _optimise(self, clock: Clock, solver: Any) -> Outcome:
+    def optimise(self, clock: Clock, solver: Any) -> Outcome:
         """The solver's gap is relative and a capacity's is absolute, so aim at a value near 4."""
-        if self._goal() != "capacity":
-            return super()._optimise(clock, solver)
+        if self.goal() != "capacity":
+            return super().optimise(clock, solver)
         ratios = self._powers.received.sum(axis=-1) / self._powers.noise.sum(axis=-1)
         shift = 4 - float(np.log2(ratios).mean(axis=0).max())
-        with self._aiming_at(self.native.capacity + shift):
-            outcome = super()._optimise(clock, solver)
+        with self.form.aiming_at(self.form.native.capacity + shift):
+            outcome = super().optimise(clock, solver)
         return outcome if outcome.bound is None else replace(outcome, bound=outcome.bound - shift)
 
-    def _goal(self) -> str:
-        objective = self._objective()
-        own = objective.expr is self.native.capacity and objective.sense == pyo.maximize
-        return "capacity" if own else "custom"
-
-    def _goal_unit(self) -> str:
-        return "bit/s/Hz" if self._goal() == "capacity" else "objective"
-
-    def _report(self, outcome: Outcome, clock: Clock) -> Result:
-        value = self._achieved()
-        proof = judge(value, outcome.bound, self._goal(), outcome.timed_out)
+    def report(self, outcome: Outcome, clock: Clock) -> Result:
+        known = self.verdict(outcome, clock)
+        known["status"] = known["status"].replace("optimal", "estimated")
+        start = time.perf_counter() - known.pop("seconds")
         return ergodic.conclude(
-            self.scenario,
-            self._design(),
-            self._seed,
-            time.perf_counter() - clock.elapsed,
-            status="estimated" if proof == "optimal" else proof,
-            method="minlp",
-            objective=self._goal(),
-            objective_value=value,
-            bound=outcome.bound,
-            values=self._added_values(),
+            self.scenario, self._design(), self._seed, start, method="minlp", **known
         )

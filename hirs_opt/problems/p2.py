@@ -1,0 +1,73 @@
+"""P2 and P4 as a MINLP: the counts and a common α, chosen together. See `formulations/p2.md`."""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+import pyomo.environ as pyo
+
+from hirs_opt.core.link import Hops, Link
+from hirs_opt.core.scenario import Scenario
+from hirs_opt.problems.counts import counts
+
+
+def statement(s: Scenario, problem: str, target: float | None) -> Any:
+    m = counts(s, problem, target)  # n_active, n_passive, has_active, cost, and each limit.
+    m.gain_sum = pyo.Var(domain=pyo.NonNegativeReals)
+    m.snr = pyo.Var(domain=pyo.NonNegativeReals)
+
+    m.tx_power = pyo.Expression(expr=float(s.tx_power))
+    incident_power = m.tx_power * float(Hops.of(s).bs_gain) + float(s.amplifier_noise)
+    m.amplification_power = pyo.Expression(expr=incident_power * m.gain_sum)
+    m.capacity = pyo.Expression(expr=pyo.log(1 + m.snr) / math.log(2))
+    define_snr(m, Link.of(s), m.tx_power / float(s.tx_power))
+
+    m.budget = pyo.Constraint(expr=m.cost <= m.limit["budget"])
+    if s.max_elements is not None:
+        m.max_elements = pyo.Constraint(expr=m.n_active + m.n_passive <= m.limit["max_elements"])
+    if problem == "p2":
+        m.power = pyo.Constraint(expr=m.amplification_power <= m.limit["power"])
+        m.alpha_min = pyo.Constraint(expr=m.gain_sum >= m.limit["alpha_min"] ** 2 * m.n_active)
+        m.alpha_max = pyo.Constraint(expr=m.gain_sum <= m.limit["alpha_max"] ** 2 * m.n_active)
+    else:
+        m.power = pyo.Constraint(expr=m.amplification_power == m.limit["power"] * m.has_active)
+
+    if target is None:
+        m.objective = pyo.Objective(expr=m.capacity, sense=pyo.maximize)
+    else:
+        m.target = pyo.Constraint(expr=m.snr >= m.limit["target"])
+        m.objective = pyo.Objective(expr=m.cost, sense=pyo.minimize)
+    return m
+
+
+def define_snr(m: Any, link: Link, tx_ratio: Any) -> None:
+    """Lemma 1, by equalities, so that a user's constraint on the SNR is exact from either side.
+
+    `tx_ratio` is 1, unless an edit makes P_B a variable.
+    """
+    d = m.definitions
+    d.alpha_sum, d.amplitude, d.nominal_snr = (pyo.Var(bounds=(0, None)) for _ in range(3))
+    in_phase = float(link.direct) + float(link.coherent) * (d.alpha_sum + m.n_passive)
+    scattered = float(link.scattered) * (m.gain_sum + m.n_passive) + float(link.direct_scatter)
+    noise = 1 + float(link.noise) * m.gain_sum
+
+    d.common_alpha = pyo.Constraint(expr=d.alpha_sum == pyo.sqrt(m.n_active) * pyo.sqrt(m.gain_sum))
+    d.in_phase = pyo.Constraint(expr=d.amplitude == in_phase)
+    d.lemma1 = pyo.Constraint(expr=d.nominal_snr * noise == d.amplitude**2 + scattered)
+    d.transmitted = pyo.Constraint(expr=m.snr == tx_ratio * d.nominal_snr)
+    d.presence = pyo.ConstraintList()  # Products, since a big-M would rest on the budget.
+    d.presence.add(m.has_active <= m.n_active)
+    d.presence.add(m.n_active * (1 - m.has_active) == 0)
+    d.presence.add(m.gain_sum * (1 - m.has_active) == 0)
+
+
+def cuts(m: Any, link: Link) -> list[Any]:
+    """Linear rows that follow from the limits in `link`, and that tighten the relaxation."""
+    sums = m.n_active, m.definitions.alpha_sum, m.gain_sum
+    rows = [m.n_active <= 0] if link.full_power and not link.power else []
+    for less, more in pairwise(sums):
+        if link.alpha_min > 0:
+            rows.append(more >= link.alpha_min * less)
+        if link.alpha_max < math.inf:
+            rows.append(more <= link.alpha_max * less)
+    return rows

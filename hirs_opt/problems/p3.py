@@ -1,0 +1,59 @@
+"""P3: each active element's α for given counts, as an SOCP. See `formulations/p3.md`.
+
+Neither equal α nor full power is assumed.
+"""
+
+import math
+
+import cvxpy as cp
+
+from hirs_opt.core.design import Design
+from hirs_opt.core.link import Link
+from hirs_opt.core.scenario import Scenario
+from hirs_opt.editing.cvxpy_form import CvxpyForm
+
+MEANINGS = {
+    "gain": "α² of each active element",
+    "gain_sum": "Σα²",
+    "element_power": "each active element's mean output, in watts",
+    "amplification_power": "the mean output of all amplifiers, in watts",
+    "snr": "mean signal over mean noise; may be maximized, or held above a number",
+    "capacity": "log2(1 + snr), in bit/s/Hz; the same uses as snr",
+    "power": "amplification power ≤ P_I",
+    "alpha_min": "α ≥ α_min for each element",
+    "alpha_max": "α ≤ α_max for each element",
+}
+
+
+def statement(s: Scenario, elements: Design, level: cp.Parameter) -> CvxpyForm:
+    """One step of Dinkelbach's method, at a `level` of SNR. `elements` is the surface at α = 1."""
+    link, p = Link.of(s), elements.n_passive
+    b, e = elements.bs_scale, elements.user_scale
+    gain = cp.Variable(elements.n_active, name="gain")
+
+    # (h + √(ρG)·(Σ w·√u + p))² is the ½-"norm" of its terms' squares, which is concave in u.
+    terms = [cp.multiply(link.coherent**2 * b * e, gain), (link.direct + link.coherent * p) ** 2]
+    in_phase = cp.pnorm(cp.hstack(terms), 0.5)
+    scattered = link.scattered * ((b * e) @ gain + p) + link.direct_scatter
+    signal, noise = in_phase + scattered, 1 + link.noise * (e @ gain)
+    element_power = cp.multiply(elements.element_power(s), gain)
+    amplification_power = cp.sum(element_power)
+
+    return CvxpyForm(
+        cp.Maximize(signal - level * noise),
+        {
+            "power": amplification_power <= float(s.amplification_power),
+            "alpha_min": gain >= s.alpha_min**2,
+            "alpha_max": gain <= s.alpha_max**2,
+        },
+        [] if (link.coherent * b * e).all() else [gain >= 0],  # Else the root implies it.
+        aim="capacity",
+        variables={"gain": gain},
+        quantities={
+            "gain_sum": cp.sum(gain),
+            "element_power": element_power,
+            "amplification_power": amplification_power,
+            "snr": signal / noise,
+            "capacity": cp.log1p(signal / noise) / math.log(2),
+        },
+    )

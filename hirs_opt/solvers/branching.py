@@ -1,0 +1,154 @@
+"""Solve a nonconvex Pyomo model whose quantities span many decades, one cell at a time."""
+
+import math
+from collections.abc import Sequence
+from contextlib import ExitStack
+from typing import Any, Protocol
+
+from hirs_opt.solvers import rows
+from hirs_opt.solvers.cells import Axis, Cell, Cells
+from hirs_opt.solvers.outcome import Clock, Outcome, Stop
+
+_NODES = (2000, 10_000, 500_000)
+"""The node limits of successive solves. A solve that drags is usually one at a poor scale."""
+_MOST_TRIES, _MOST_SOLVES, _MOST_CELLS = 8, 120, 2000
+_COSTLY = ("alns", "mpec", "multistart", "nlpdiving", "rens", "undercover")
+"""On a handful of variables, these heuristics cost more than the whole tree."""
+_SMALL_MODELS = {f"heuristics/{name}/freq": -1 for name in _COSTLY} | {
+    "constraints/nonlinear/branching/mixfractional": 0  # A count of thousands is nearly real.
+}
+
+
+class Problem(Protocol):
+    """What the search asks of a formulation. `problems/p2_search.py` describes each method."""
+
+    form: Any
+
+    def axes(self) -> Sequence[Axis]: ...
+    def sizes_in(self, limits: Any) -> Any: ...
+    def settle(self) -> None: ...
+    def is_allowed(self) -> bool: ...
+    def off_centre(self, sizes: Any) -> Any: ...
+    def near_miss(self) -> list[Any] | None: ...
+    def runs_away(self) -> bool: ...
+
+
+def search(
+    problem: Problem,
+    clock: Clock,
+    solver: Any,
+    *,
+    gap: float = 5e-7,
+    offset: float = 0,
+    incumbent: bool = False,
+) -> Outcome:
+    """Leave the best checked design in the variables. The bound is the weakest of the cells'.
+
+    The gap is relative to the objective plus `offset`. With `incumbent`, the variables hold a
+    design to beat.
+    """
+    state = _Search(problem, clock, solver, gap, offset)
+    if incumbent:
+        state.keep()
+    return state.run()
+
+
+class _Search:
+    def __init__(
+        self, problem: Problem, clock: Clock, solver: Any, gap: float, offset: float
+    ) -> None:
+        self.problem, self.form, self.clock, self.solver = problem, problem.form, clock, solver
+        self.cells = Cells(self.form.native, problem.axes())
+        self.sign, self.gap, self.offset = 1 if self.form.is_maximising() else -1, gap, offset
+        self.kept: list[tuple[Any, Any]] = []
+        self.bound, self.solves, self.asked = -math.inf, 0, -math.inf
+
+    def run(self) -> Outcome:
+        stop: Stop | None = None
+        for _ in range(_MOST_CELLS):
+            if stop or self.solves >= _MOST_SOLVES or (cell := self.cells.pop()) is None:
+                break
+            if self._is_closed(cell.ceiling):
+                self.bound = max(self.bound, cell.ceiling)
+            elif self.cells.is_endless(cell) and (verdict := self._verdict_on_all()):
+                return Outcome(verdict)
+            elif not self.cells.narrow(cell):
+                stop = self._solve(cell)
+        self.form.restore(self.kept)
+        bound = max(self.bound, self.cells.floor, *(cell.ceiling for cell in self.cells.waiting))
+        if stop == "unbounded" or bound == -math.inf:
+            return Outcome(stop or "infeasible")
+        proven = self.sign * bound if bound < math.inf else None
+        return Outcome(stop or "solved", bool(self.kept), proven)
+
+    def keep(self) -> bool:
+        """Keep the design that the variables hold, if it is allowed and the best so far."""
+        value = self.sign * self.form.objective_value()
+        if not (value > self.cells.floor and self.problem.is_allowed()):
+            return False
+        self.cells.floor, self.kept = value, self.form.snapshot()
+        return True
+
+    def _is_closed(self, ceiling: float) -> bool:
+        best = self.cells.floor
+        return bool(self.kept) and ceiling <= best + self.gap * (abs(best) + self.offset)
+
+    def _solve(self, cell: Cell) -> Stop | None:
+        """Solve `cell`, and put back whatever part of it is still in doubt."""
+        cells, problem, self.solves = self.cells, self.problem, self.solves + 1
+        nodes, missed, stray = _NODES[min(cell.tries, len(_NODES) - 1)], None, None
+        with cells.confined(cell):
+            sizes = problem.sizes_in(cells.limits(cell))
+            outcome = self.form.solve(
+                self.clock,
+                self.solver,
+                sizes.items(),
+                gap=self.gap / 5,
+                scip_nodes=nodes,
+                scip_options=_SMALL_MODELS,
+            )
+            if outcome.has_solution:
+                problem.settle()
+                missed, stray = problem.near_miss(), problem.off_centre(sizes)
+        if outcome.stop in ("infeasible", "unbounded"):
+            return "unbounded" if outcome.stop == "unbounded" else None
+        improved = outcome.has_solution and missed is None and self.keep()
+        ceiling = cell.ceiling
+        if outcome.bound is not None and stray is None:
+            ceiling = min(ceiling, self.sign * outcome.bound)
+
+        again = cell._replace(tries=cell.tries + 1)
+        spent = cell.tries >= _MOST_TRIES or (outcome.stop, nodes) == ("node_limit", _NODES[-1])
+        if missed is not None and not outcome.timed_out:
+            cells.exclude(cell, missed)
+        elif self._is_closed(ceiling) or outcome.timed_out or spent or not self._can_prove(outcome):
+            self.bound = max(self.bound, ceiling)
+        elif improved and not cell.tries:  # The new floor may shrink it to the answer's scale.
+            cells.put_back(again)
+        elif not ((stray is not None and cells.split_near(again, stray)) or cells.refine(again)):
+            if outcome.stop == "node_limit":
+                cells.put_back(again)
+            else:
+                self.bound = max(self.bound, ceiling)
+        return "time_limit" if outcome.timed_out else None
+
+    @staticmethod
+    def _can_prove(outcome: Outcome) -> bool:
+        """A solver that ends with no bound is a local one, and would end so on any cell."""
+        return outcome.bound is not None or outcome.stop != "solved"
+
+    def _verdict_on_all(self) -> Stop | None:
+        """Cells cannot exhaust an endless range, so ask once for each design whether it has to."""
+        asked, self.asked = self.asked, self.cells.floor if self.kept else math.nan
+        if self.kept and asked != self.asked:
+            self.form.restore(self.kept)
+            return "unbounded" if self.problem.runs_away() else None
+        if self.kept or math.isnan(asked):
+            return None
+        with ExitStack() as undo, self.form.aiming_at(0):
+            for row in rows.rows_of(self.form.native):
+                if rows.linear_form(row).nonlinear_expr is not None:
+                    undo.callback(row.activate)
+                    row.deactivate()
+            linear = self.form.solve(Clock(min(self.clock.left, 2)), "highs")
+        return "infeasible" if linear.stop == "infeasible" else None

@@ -1,0 +1,138 @@
+"""Cut a model's variables into cells, each narrow enough to be solved at one scale.
+
+A solver's tolerances are absolute. Where a quantity spans many decades it can prove a wrong
+optimum, or find no design where there is one. So its word counts only within a cell, and a cell
+goes unsolved only where interval arithmetic shows that it holds nothing better.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any, NamedTuple
+
+from pyomo.common.collections import ComponentMap
+
+from hirs_opt.solvers import rows
+from hirs_opt.solvers.intervals import Box, Interval, Propagator
+
+
+class Axis(NamedTuple):
+    """A variable whose values above `floor` may differ by a factor of `span` within a cell."""
+
+    variable: Any
+    floor: float
+    span: float
+
+
+class Cell(NamedTuple):
+    box: Box
+    ceiling: float
+    """A bound on the objective, which is read as one to maximise."""
+    tries: int = 0
+    """How many solves of this region have come to nothing."""
+
+
+def reach(native: Any) -> Any:
+    """The interval that the rows leave to each free variable; its own bounds if they conflict."""
+    propagator = Propagator(native)
+    box, _ = propagator.tighten(propagator.start()) or (propagator.start(), 0)
+    return ComponentMap(zip(propagator.index, box, strict=True))
+
+
+class Cells:
+    """The cells still to be solved. Together they hold every design that reaches `floor`."""
+
+    def __init__(self, native: Any, axes: Sequence[Axis]) -> None:
+        self._rows = Propagator(native)
+        self._axes = [axis for axis in axes if axis.variable in self._rows.index]
+        self.floor = -math.inf
+        self.waiting: list[Cell] = []
+        self._offer(self._rows.start(), 0)
+
+    def limits(self, cell: Cell) -> Any:
+        """The interval of each free variable."""
+        return ComponentMap(zip(self._rows.index, cell.box, strict=True))
+
+    def is_endless(self, cell: Cell) -> bool:
+        return any(self._along(cell, axis.variable)[1] == math.inf for axis in self._axes)
+
+    def pop(self) -> Cell | None:
+        """The most promising cell, and an endless one only when no other is left."""
+        while self.waiting:
+            cell = max(
+                self.waiting, key=lambda c: (False, 0) if self.is_endless(c) else (True, c[1])
+            )
+            self.waiting.remove(cell)
+            if tight := self._rows.tighten(cell.box, self.floor):
+                return Cell(*tight, cell.tries)
+        return None
+
+    def narrow(self, cell: Cell) -> bool:
+        """Split `cell` if it is too wide: from the top, or from the bottom where it has no top."""
+        for variable, floor, span in self._axes:
+            low, high = self._along(cell, variable)
+            if variable.is_binary() and low < high:
+                return self.split(cell, variable, 0)
+            if high > 2 * span * max(low, floor):
+                cut = span * max(low, floor) if high == math.inf else high / span
+                return self.split(cell, variable, cut)
+        return False
+
+    def refine(self, cell: Cell) -> bool:
+        """Split `cell` along its widest axis, unless every axis is narrow already."""
+        ends = [(*self._along(cell, v), floor, v) for v, floor, _ in self._axes]
+        wide = [(high / max(low, floor), high, v) for low, high, floor, v in ends]
+        ratio, high, variable = max(wide, key=lambda entry: entry[0], default=(0, 0, None))
+        return ratio > 4 and self.split(cell, variable, high / math.sqrt(ratio))
+
+    def split_near(self, cell: Cell, variable: Any) -> bool:
+        """Split `cell` so that the value of `variable` is near the top of a part."""
+        low, high = self._along(cell, variable)
+        cut = 10 * variable.value if 20 * variable.value < high else variable.value / 10
+        return low < cut < high and self.split(cell, variable, cut)
+
+    def split(self, cell: Cell, variable: Any, cut: float) -> bool:
+        low, high = self._along(cell, variable)
+        cut, step = (math.floor(cut), 1) if variable.is_integer() else (cut, 0)
+        for part in ((low, cut), (cut + step, high)):
+            self._offer(self._with(cell.box, variable, part), cell.tries)
+        return True
+
+    def exclude(self, cell: Cell, integers: Sequence[Any]) -> None:
+        """Put back all of `cell` but the values that `integers` hold."""
+        box = cell.box
+        for variable in integers:
+            (low, high), value = self._along(cell, variable), variable.value
+            for part in ((low, value - 1), (value + 1, high)):
+                self._offer(self._with(box, variable, part), cell.tries)
+            box = self._with(box, variable, (value, value))
+
+    @contextmanager
+    def confined(self, cell: Cell) -> Iterator[None]:
+        """Hold the variables within `cell`, with room for a solver's own rounding."""
+        with ExitStack() as undo:
+            for variable, (low, high) in self.limits(cell).items():
+                undo.callback(variable.setlb, variable.lower)
+                undo.callback(variable.setub, variable.upper)
+                if low == high:
+                    undo.callback(variable.unfix)
+                    variable.fix(low, skip_validation=True)
+                room = 0 if variable.is_integer() else 1e-8
+                for end, sign, limit in ((low, -1, variable.setlb), (high, 1, variable.setub)):
+                    if abs(end) < 1e200:
+                        limit(rows.nearest(variable, end + sign * room * abs(end)))
+            yield
+
+    def _along(self, cell: Cell, variable: Any) -> Interval:
+        return cell.box[self._rows.index[variable]]
+
+    def _with(self, box: Box, variable: Any, interval: Interval) -> Box:
+        index = self._rows.index[variable]
+        return [*box[:index], interval, *box[index + 1 :]]
+
+    def put_back(self, cell: Cell) -> None:
+        self._offer(cell.box, cell.tries)
+
+    def _offer(self, box: Box, tries: int) -> None:
+        if all(low <= high for low, high in box) and (tight := self._rows.tighten(box, self.floor)):
+            self.waiting.append(Cell(*tight, tries))
