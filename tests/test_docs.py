@@ -43,7 +43,9 @@ def test_examples_run(page, clone):
     assert namespace["ho"] is ho
 
 
-@pytest.mark.parametrize("page", ["docs/cli.md", "docs/extending.md"])
+@pytest.mark.parametrize(
+    "page", ["docs/cli.md", "docs/solvers.md", "docs/studies.md", "docs/verify.md"]
+)
 def test_commands_run(page, clone, cli):
     for line in "".join(blocks(page, "sh")).splitlines():
         assert cli(*shlex.split(line)[1:]).stdout

@@ -45,7 +45,7 @@ class CvxpyForm:
         for variable in self._own_variables:
             variable.is_built_in = True
         self._names = [(row, name) for name, row in rows.items()]
-        self._bounds: dict[str, Any] = {}  # Those of added variables, as rows.
+        self.bounds: dict[str, Any] = {}  # Those of added variables, as rows.
         self.adopt()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -74,9 +74,7 @@ class CvxpyForm:
 
     def holds(self) -> list[str]:
         """The bounds of added variables, other than the usual lower bound of zero."""
-        return [
-            n for n, row in self._bounds.items() if row.args[0].variables() or row.args[0].value
-        ]
+        return [n for n, row in self.bounds.items() if row.args[0].variables() or row.args[0].value]
 
     # Parts by name
 
@@ -127,9 +125,9 @@ class CvxpyForm:
     def add_variable(self, name: str, low: float, high: float, integer: bool) -> Any:
         variable = self.variables[name] = cp.Variable(name=name, integer=integer)
         if low > -math.inf:
-            self._bounds[f"lower bound of {name}"] = variable >= low
+            self.bounds[f"lower bound of {name}"] = variable >= low
         if high < math.inf:
-            self._bounds[f"upper bound of {name}"] = variable <= high
+            self.bounds[f"upper bound of {name}"] = variable <= high
         return variable
 
     def set_objective(self, expression: Any, maximize: bool) -> None:
@@ -166,14 +164,14 @@ class CvxpyForm:
     @contextmanager
     def without(self, names: Collection[str]) -> Iterator[None]:
         """Leave out some constraints and `holds`, and undo any other edit afterwards."""
-        saved = self.native, self._bounds, list(self._names)
+        saved = self.native, self.bounds, list(self._names)
         try:
-            self._bounds = {name: row for name, row in self._bounds.items() if name not in names}
+            self.bounds = {name: row for name, row in self.bounds.items() if name not in names}
             for name in set(names) - set(saved[1]):
                 self.drop(name)
             yield
         finally:
-            self.native, self._bounds, self._names = saved
+            self.native, self.bounds, self._names = saved
 
     @contextmanager
     def aiming_at(self, expression: Any) -> Iterator[None]:
@@ -201,7 +199,7 @@ class CvxpyForm:
     def _solve(self, clock: Clock, solver: Any, sizes: list[Any]) -> Outcome:
         added = self.added_variables()
         ids = {variable.id for variable in added}
-        bounds = [row for row in self._bounds.values() if row.variables()[0].id in ids]
+        bounds = [row for row in self.bounds.values() if row.variables()[0].id in ids]
         rows = [*map(self.convex_form, self.native.constraints), *bounds]
         self.scaled = ScaledProblem(self.convex_form(self.native.objective), rows, sizes, added)
         return self.scaled.solve(solver, clock)

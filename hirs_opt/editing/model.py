@@ -151,6 +151,13 @@ class Model(Summarised, Generic[R]):
             with self._route.as_one_model() as sizes:
                 self._form.export(path, sizes, overwrite=overwrite)
 
+    def to_latex(self) -> str:
+        """The model as edited, in the paper's symbols, as one `align*`."""
+        from hirs_opt.editing import latex
+
+        with LOCK:
+            return latex.to_latex(self._route)
+
     def _summary(self) -> Summary:
         variables, quantities = self._listed()
         groups = {"Variables": variables, "Quantities": quantities, "Constraints": self.constraints}

@@ -33,6 +33,8 @@ class Route(ABC, Generic[R]):
     missing: Collection[str] = ()
     """Quantities that users may look for, and that this formulation cannot offer."""
     why_missing = ""
+    latex_rows: Mapping[str, str] = {}
+    """LaTeX, by name, for rows that exist only during a solve, or that act through those."""
 
     def __init__(self, form: Any) -> None:
         self.form = form
