@@ -7,8 +7,6 @@ import pickle
 import numpy as np
 import pytest
 import shapely
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from shapely import affinity
 
 import hirs_opt as ho
@@ -233,26 +231,22 @@ def test_a_stored_network_holds_its_buildings(tmp_path):
         assert list(copy.graph.edges(data=True)) == list(network.graph.edges(data=True))
 
 
-JSON = st.recursive(
-    st.sampled_from([None, True, 0, -1, 5.5, 1e308, 10**400, float("nan"), "", "x", "Polygon"]),
-    lambda inner: (
-        st.lists(inner, max_size=4) | st.dictionaries(st.sampled_from(["type", "name"]), inner)
-    ),
-    max_leaves=5,
-)
+JUNK = [None, True, -1, 1e308, 10**400, float("nan"), "", "Polygon", [], [[]], [None], {}, {"a": 1}]
 
 
-@settings(max_examples=300)
-@given(stored=st.booleans(), path=st.lists(st.integers(0, 4), min_size=1, max_size=7), junk=JSON)
-def test_no_damage_to_buildings_raises_anything_but_an_input_error(stored, path, junk):
-    content = towns.collection([BLOCK], [{"height": 9}]) | {"crs": None}
-    content = footprints.read_footprints(content).to_dict() if stored else content
-    content = part = json.loads(json.dumps(content))
-    for step in path:
-        if isinstance(part, dict | list) and part:
-            keys = list(part if isinstance(part, dict) else range(len(part)))[::-1]
-            parent, key = part, keys[step % len(keys)]
-            part = parent[key]
-    parent[key] = junk
-    with contextlib.suppress(ho.InputError):
-        json.dumps(ho.Network(**FAR, buildings=content).to_dict(), allow_nan=False)
+def damaged(value):
+    """`value` with each of its parts replaced by each piece of junk."""
+    yield from JUNK
+    if isinstance(value, dict):
+        yield from (value | {key: bad} for key in value for bad in damaged(value[key]))
+    elif isinstance(value, list | tuple):
+        yield from ([bad, *value[1:]] for bad in damaged(value[0]))
+
+
+def test_no_damage_to_buildings_raises_anything_but_an_input_error():
+    content = towns.collection([BLOCK], [{"height": 9}])
+    stored = footprints.read_footprints(content).to_dict()
+    named = content | {"crs": {"properties": {"name": "local"}}}
+    for buildings in (*damaged(named), *damaged(stored)):
+        with contextlib.suppress(ho.InputError):
+            json.dumps(ho.Network(**FAR, buildings=buildings).to_dict(), allow_nan=False)
