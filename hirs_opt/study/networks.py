@@ -9,6 +9,9 @@ from hirs_opt import api
 from hirs_opt import network as networks
 from hirs_opt.study.rows import NETWORK_FIGURES, Row, Study
 
+_SECONDS = 300
+"""The time limit of `plan`, which an edited model would otherwise lack."""
+
 
 @dataclass(frozen=True)
 class NetworkStudy(Study):
@@ -24,11 +27,13 @@ class NetworkStudy(Study):
     def _row(self, keys: Mapping[str, Any], own: Mapping[str, Any]) -> Row:
         network, method = self.scenario.replace(**keys), self.method or None
         if self.customize is None:
-            plan = networks.plan(network, method=method, baselines=False, **self.options)
+            plan = networks.plan(
+                network, method=method, baselines=False, progress=False, **self.options
+            )
         else:
             model = api.build(network, method=method)
             self.customize(model, **own)
-            plan = model.solve(**self.options)
+            plan = model.solve(**{"time_limit": _SECONDS} | self.options)
         counted = {"n_sites": len(plan.sites), "n_served": len(plan.users) - len(plan.unserved)}
         counted |= {name: plan.sites[name].sum() for name in ("n_active", "n_passive")}
         figures = {name: getattr(plan, name) for name in NETWORK_FIGURES if name not in counted}

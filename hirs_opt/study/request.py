@@ -102,11 +102,13 @@ def _checked_link(study: Study, points: Points) -> Study:
     _refuse(study.swept, axes.NETWORK_KEYS, is_link=True)
     method = study.method or None
     if study.customize is not None and method is None:
-        method = next(name for name in routes.METHODS[study.problem] if name != "enumeration")
+        method = routes.modelled(study.problem)[0]
     options = study.options | {k: v for k, v in points.at(0).items() if k in axes.OPTIONS}
     method = routes.choose(_most_extended(study.scenario, points), study.problem, method, options)
-    if study.customize is not None and method == "enumeration":
-        raise InputError('Enumeration has no model to customize. Use method="minlp".')
+    if study.customize is not None and method not in (usable := routes.modelled(study.problem)):
+        raise InputError(
+            f'{method.capitalize()} has no model to customize. Use method="{usable[0]}".'
+        )
 
     study = replace(study, method=method)
     first = {name: column[:1] for name, column in points.keys().items()}
@@ -137,6 +139,8 @@ def _checked_network(study: Study, points: Points) -> Study:
     _refuse(study.swept, axes.OPTIONS.keys() - _NETWORK_OPTIONS, is_link=False)
     if study.problem != "p2":
         raise InputError("A network holds its own objective. Leave problem out.")
+    if study.customize is not None and "gap" in study.options:
+        raise InputError("An edited model takes no gap. Leave it out, and give a time_limit.")
     network, options = study.scenario, dict(study.options)
     if "target_capacity" in options:
         network = network.replace(target_capacity=options.pop("target_capacity"))

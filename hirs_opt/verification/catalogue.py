@@ -7,7 +7,7 @@ from hirs_opt import closed_form
 from hirs_opt.channel.simulation import THRESHOLD, read_seed
 from hirs_opt.core.design import warnings_on
 from hirs_opt.core.link import Hops
-from hirs_opt.core.scenario import Scenario, check_scenario, is_unplaced
+from hirs_opt.core.scenario import Scenario, check_scenario, extensions_in, is_unplaced
 from hirs_opt.errors import InputError, SolverError, shown, unknown
 from hirs_opt.io import units
 from hirs_opt.io.progress import progress_bar
@@ -126,7 +126,7 @@ def verify(
         units.real("threshold", threshold),
         read_seed(seed),
     )
-    if not is_unplaced(scenario):
+    if not (is_unplaced(scenario) or extensions_in(scenario)):  # Else no claim takes a design.
         case.design()  # Refuses a bad α before any solver starts.
     findings = Findings()
     findings.warnings = tuple(map(Message, warnings_on(scenario)))

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import hirs_opt as ho
+from hirs_opt import network
 from hirs_opt.io import style
 from hirs_opt.study import axes
 from tests.study.test_workers import assert_same
@@ -32,10 +33,10 @@ def test_each_row_is_the_single_plan(table):
     assert "cannot be reached" in table["reason"][2]
     assert table.loc[2, ["objective_value", "cost", "n_sites"]].isna().all()
     for row in table.query("status == 'optimal'").to_dict("records"):
-        network = NETWORK.replace(
+        point = NETWORK.replace(
             objective=row["objective"], budget=row["budget"], target_capacity=11
         )
-        plan = ho.plan(network, baselines=False)
+        plan = ho.plan(point, baselines=False)
         for name in ("objective_value", "bound", "gap", "min_capacity", "cost"):
             expected = np.nan if getattr(plan, name) is None else getattr(plan, name)
             assert row[name] == pytest.approx(expected, abs=1e-6, nan_ok=True), name
@@ -85,6 +86,7 @@ def test_cases_parameters_workers_and_a_checkpoint_work_together(tmp_path):
         (NETWORK, {"budget": [1]}, {"problem": "p4"}, "own objective"),
         (NETWORK, {"budget": [1]}, {"method": "enumeration"}, "method"),
         (NETWORK, {"budget": [1]}, {"gap": -1}, "gap"),
+        (NETWORK, {"budget": [1]}, {"gap": 0.1, "customize": id}, "takes no gap"),
         (NETWORK, {"objective": ["best"]}, {}, "Unknown objective"),
         (NETWORK, {"objective": ["coverage"]}, {}, "needs a target_capacity"),
         (NETWORK, {"serve_direct": [0.5]}, {}, "neither true nor false"),
@@ -96,6 +98,14 @@ def test_cases_parameters_workers_and_a_checkpoint_work_together(tmp_path):
 def test_a_bad_study_is_refused_as_a_whole(base, over, arguments, message):
     with pytest.raises(ho.InputError, match=message):
         ho.sweep(base, over, **arguments)
+
+
+def test_a_gap_reaches_each_plan(monkeypatch):
+    asked, plan = [], network.plan
+    monkeypatch.setattr(network, "plan", lambda n, **keys: asked.append(keys) or plan(n, **keys))
+    table = ho.sweep(NETWORK, {"objective": "sum"}, method="columns", gap=0.05, time_limit=60)
+    assert (asked[0]["gap"], asked[0]["time_limit"], asked[0]["baselines"]) == (0.05, 60, False)
+    assert table["method"][0] == "columns" and table["gap"][0] <= 0.05 * table["bound"][0]
 
 
 def test_every_key_of_a_network_is_swept_or_refused_by_name():

@@ -105,6 +105,7 @@ def test_a_statement_is_given_the_proven_optimum():
     assert {best.status for best in seen} == {"optimal"}
     assert seen[1].capacity == pytest.approx(oracle.best(LOS), abs=1e-9)
     assert seen[2].n_active % 64 == 0
+    assert {finding.verdict for finding in ho.verify(scenarios[2])} == {"not applicable"}
     relaxed = ho.Claim.that("real", lambda s, best: best.relaxed_n_active > 3000, problem="p5")
     verdicts = [ho.verify(s, claims=relaxed)[0].verdict for s in (LOS, LOS.replace(budget=0))]
     assert verdicts == ["holds", "not applicable"]
