@@ -16,6 +16,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 from hirs_opt.errors import InfeasibleError, InputError
 from hirs_opt.io import files
 from hirs_opt.solvers import mixed_integer, others
+from hirs_opt.solvers.rows import objective_of
 
 NONLINEAR_SUFFIXES = (".nl", ".gms")
 LINEAR_SUFFIXES = (".lp", ".mps")
@@ -97,7 +98,7 @@ def _nl(native: Any) -> dict[str, str]:
 def _labelled(native: Any, suffix: str) -> str:
     label, notes = _Labels(suffix), []
     options: dict[str, Any] = {"labeler": label}
-    objective = next(native.component_data_objects(pyo.Objective, active=True))
+    objective = objective_of(native)
     goal, sense, title = objective.expr, objective.sense, native.name
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder, "model")

@@ -13,7 +13,7 @@ from pyomo.common.collections import ComponentMap
 
 from hirs_opt.solvers import process
 from hirs_opt.solvers.outcome import Clock, Outcome
-from hirs_opt.solvers.scaling import sides
+from hirs_opt.solvers.rows import sides
 
 Forms = list[tuple[Any, Any]]
 """Each row and, last, the objective, with its linear form."""

@@ -10,7 +10,7 @@ from hirs_opt.errors import InputError, SolverError
 from hirs_opt.solvers import highs, others, scip
 from hirs_opt.solvers.outcome import LOCK, Clock, Outcome
 from hirs_opt.solvers.outcome import quiet as quiet
-from hirs_opt.solvers.scaling import at_one, holds, linear_form, rows_of, variables_in
+from hirs_opt.solvers.rows import at_one, holds, linear_form, objective_of, rows_of, variables_in
 
 _LARGEST = 1e15
 """From this coefficient up, HiGHS loses every constraint."""
@@ -59,7 +59,7 @@ def solve(
 
     with LOCK:
         outcome = attempt()
-        objective = next(native.component_data_objects(pyo.Objective, active=True))
+        objective = objective_of(native)
         if outcome.stop == "infeasible" and own != "scip":  # CBC says so of some unbounded models.
             in_doubt = any(None in variable.bounds for variable in variables_in(objective))
         else:  # Most solvers mean "infeasible or unbounded".
@@ -90,7 +90,7 @@ def without_constant_rows(
     Yields the names of those that are false, and the linear forms of the rest.
     """
     constant_rows, forms = [], []
-    for row in (*rows_of(native), *native.component_data_objects(pyo.Objective, active=True)):
+    for row in (*rows_of(native), objective_of(native)):
         form = _checked_form(row, linear_only)
         if form.is_constant() and row.ctype is pyo.Constraint:
             constant_rows.append(row)

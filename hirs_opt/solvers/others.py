@@ -18,7 +18,7 @@ from hirs_opt.errors import InputError, SolverError, shown
 from hirs_opt.solvers import process
 from hirs_opt.solvers.engines import Answer
 from hirs_opt.solvers.outcome import Clock, Outcome, quiet
-from hirs_opt.solvers.scaling import rows_of, variables_in
+from hirs_opt.solvers.rows import objective_of, rows_of, variables_in
 
 _GLOBAL = ("baron", "couenne", "gurobi", "maingo", "scip")
 """Any other solver's bound, "infeasible" and "unbounded" prove nothing of a nonlinear model."""
@@ -64,7 +64,7 @@ def solve(native: Any, solver: Any, clock: Clock, *, linear: bool) -> Outcome:
         raise InputError(f'solver: give pyo.SolverFactory("appsi_{name}"), or that name.')
     if isinstance(solver, str):
         solver = "gurobi_direct_minlp" if "gurobi" in name and not linear else name
-    rows = (*rows_of(native), *native.component_data_objects(pyo.Objective, active=True))
+    rows = (*rows_of(native), objective_of(native))
     variables = list(ComponentSet(v for row in rows for v in variables_in(row)))
     local = any(word in name for word in _LOCAL)
     if local and any(variable.is_integer() for variable in variables):
@@ -122,7 +122,7 @@ def _needs_a_process(solver: Any) -> bool:
 
 
 def _ask(native: Any, variables: list[Any], solver: Any, name: str, seconds: float) -> Answer:
-    objective = next(native.component_data_objects(pyo.Objective, active=True))
+    objective = objective_of(native)
     options: dict[str, Any] = {}
     try:
         with quiet(), whole_bounds(native):

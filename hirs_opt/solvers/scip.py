@@ -19,6 +19,7 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 from hirs_opt.errors import InputError
 from hirs_opt.solvers import process
 from hirs_opt.solvers.outcome import Clock, Outcome
+from hirs_opt.solvers.rows import objective_of
 
 _SETTINGS: dict[str, Any] = {
     "numerics/feastol": 1e-8,  # SCIP has been reported wrong at 1e-9.
@@ -100,7 +101,7 @@ def solve(
 @contextmanager
 def _magnified(native: Any) -> Iterator[None]:
     """A nonlinear objective goes into a row first, where its tolerance is not magnified too."""
-    objective = next(native.component_data_objects(pyo.Objective, active=True))
+    objective = objective_of(native)
     goal = objective.expr
     with ExitStack() as undo:
         undo.callback(objective.set_value, goal)
