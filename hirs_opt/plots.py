@@ -14,6 +14,7 @@ from hirs_opt.network.map import plot_plan
 
 __all__ = ["plot_allocation", "plot_architecture", "plot_plan", "plot_search", "plot_sweep"]
 
+_UNPROVEN = ("feasible", "time_limit")
 _MOST_CURVES = 7
 _MOST_MARKERS = 25
 _ABOVE: Any = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "ncols": 4, "frameon": False}
@@ -52,18 +53,23 @@ def plot_sweep(
     order = along if named else table[lead].factorize(sort=True, use_na_sentinel=False)[0]
     if curves > _MOST_CURVES:
         others, is_curve = [], False
+    axis.entitle(ax, "y", table, y)
+    shaded = is_curve and {"status", "bound", "objective"} <= {*table} and y == _objective(table)
+    shaded = shaded and table["status"].isin(_UNPROVEN).any()
+    if shaded:
+        ax.set_ylabel(f"{ax.get_ylabel()}\nshaded to its bound")
     for index, (label, rows) in enumerate(_curves(table, others)):
         rows = rows[np.argsort(order[rows], kind="stable")]
         if is_curve:
             _curve(ax, along[rows], values[rows], index, label)
         else:
             _dots(ax, along[rows], values[rows], label, **style.series(index))
-        if is_curve and y == _objective(table):
-            _doubt(ax, table, rows, along[rows], values[rows], index)
+        if shaded:  # So that no unproven curve passes for the optimum.
+            bounds, colour = axis.numbers(table, "bound")[rows], style.series(index)["color"]
+            ax.fill_between(along[rows], values[rows], bounds, color=colour, alpha=0.2, linewidth=0)
     if others:
         title = ", ".join(axis.label(table, axis.in_decibels(table, key)) for key in others)
         ax.legend(title=title, **_ABOVE)
-    axis.entitle(ax, "y", table, y)
     ax.grid(alpha=0.3)
     return _lettered(ax)
 
@@ -191,13 +197,6 @@ def _dots(ax: Axes, along: Any, values: Any, label: str, **look: Any) -> None:
     size = 5 if len(along) < 500 else 1.5
     look |= {"linestyle": "", "markersize": size, "rasterized": size < 5}
     ax.plot(along, values, label=label, **look)
-
-
-def _doubt(ax: Axes, table: Any, rows: Any, along: Any, values: Any, index: int) -> None:
-    """Shade from an objective to its bound, so that no unproven curve passes for the optimum."""
-    if "bound" in table and table["status"].iloc[rows].isin(["feasible", "time_limit"]).any():
-        bounds, colour = axis.numbers(table, "bound")[rows], style.series(index)["color"]
-        ax.fill_between(along, values, bounds, color=colour, alpha=0.2)
 
 
 def _mesh(ax: Axes, table: Any, x: str, y: str, values: Any, **colours: Any) -> Any:

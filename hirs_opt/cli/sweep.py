@@ -1,5 +1,6 @@
 """`hirs-opt sweep`."""
 
+import re
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -15,7 +16,7 @@ from hirs_opt.errors import InputError, SolverError, shown, unknown
 from hirs_opt.io import files
 
 _PREVIEW_ROWS = 20
-_WARNINGS = 4
+_NUMBERS = r"[-+]?[0-9][-+.e0-9]*"
 _CONNECT_SECONDS = 10
 _NETWORK_TABLES = frozenset(("sites", "users", "candidates", "base_station", "base_stations"))
 
@@ -205,16 +206,23 @@ def _summarise(table: Any, written: list[Path]) -> None:
         row = reasons.index[0]
         keys = ", ".join(f"{key}={_cell(table[key][row], '.9g')}" for key in _keys(table))
         output.say(f"First {status} point (row {row + 1}: {keys}): {reasons.iloc[0]}")
-    warned = Counter[str]()
-    for texts, rows in table["warnings"].value_counts().items():
-        warned.update(dict.fromkeys(filter(None, texts.split(" | ")), rows))
-    output.warn(f"{text} (Rows: {rows:,}.)" for text, rows in warned.most_common(_WARNINGS))
-    if len(warned) > _WARNINGS:
-        output.say(f"The column warnings holds {len(warned) - _WARNINGS:,} more.")
+    output.warn(_kinds_of(table["warnings"]))
     if written:
         output.say(f"Wrote {' and '.join(map(str, written))}.")
     elif len(table) > _PREVIEW_ROWS:
         output.say(f"The first {_PREVIEW_ROWS} are shown. Pass -o FILE to keep them all.")
+
+
+def _kinds_of(warnings: Any) -> Iterator[str]:
+    """The first of each kind of warning, with a count. Those of a kind differ only in numbers."""
+    warned = warnings[warnings != ""]
+    groups = warned.groupby(warned.str.replace(_NUMBERS, "", regex=True), sort=False)
+    first, rows = dict[str, str](), Counter[str]()
+    for texts, size in zip(groups.first(), groups.size(), strict=True):
+        kinds = {re.sub(_NUMBERS, "", text): text for text in texts.split(" | ")}
+        rows.update(dict.fromkeys(kinds, size))
+        first = kinds | first
+    return (f"{first[kind]} (Rows with such a warning: {size:,}.)" for kind, size in rows.items())
 
 
 def _keys(table: Any) -> list[str]:
@@ -235,7 +243,7 @@ def _preview(table: Any) -> None:
     keys = _keys(table)
     forms = dict.fromkeys(keys, ".9g") | {"status": ""}
     if "network" in table.attrs:
-        forms |= {"objective_value": ".8g", "gap": ".2g", "cost": ".9g"}
+        forms |= {"objective_value": ".8g", "gap": ".3g", "cost": ".9g"}
         forms |= {"n_sites": ".0f", "n_served": ".0f"}
     else:
         forms |= {"n_active": ".0f", "n_passive": ".0f"}

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hirs_opt.core.columns import key_columns
+from hirs_opt.core.relations import DERIVED
+from hirs_opt.core.scenario import spread
 from hirs_opt.io import files
 from hirs_opt.study.axes import KEYS, Column
 from hirs_opt.study.parameters import as_table_column
@@ -54,7 +56,7 @@ def assemble(study: Study, points: Points, parts: Iterable[Mapping[str, Column]]
         pairs = zip(points.remarks, texts["warnings"], strict=True)
         texts["warnings"] = pd.Series([" | ".join(filter(None, pair)) for pair in pairs], dtype=str)
 
-    keys, units = _keys(points)
+    keys, units = _keys(study, points)
     # A swept count or position keeps the value that was asked for, where there is no design too.
     for name in keys.keys() & figures.keys():
         keys[name] = np.where(np.isnan(keys[name]), figures[name], keys[name])
@@ -93,7 +95,7 @@ def _storable(option: Any) -> Any:
     return array.tolist() if array.dtype.kind in "iuf" and np.isfinite(array).all() else str(option)
 
 
-def _keys(points: Points) -> tuple[dict[str, Any], dict[str, str]]:
+def _keys(study: Study, points: Points) -> tuple[dict[str, Any], dict[str, str]]:
     """The columns that say which point a row is, and their units."""
     columns: dict[str, Any] = {} if points.names is None else {"name": points.names}
     units = {}
@@ -101,6 +103,9 @@ def _keys(points: Points) -> tuple[dict[str, Any], dict[str, str]]:
         if name not in KEYS:
             columns[name] = as_table_column(column)
             continue
+        if name in DERIVED and np.isnan(column).any():  # A blank shows the value that was used.
+            base = getattr(study.scenario, "scenario", study.scenario)
+            column = np.broadcast_to(getattr(spread(base, points.keys()), name), len(points)).copy()
         if column.dtype == object:
             column = np.where(column == column, column, "none")  # NaN differs from itself.
         for heading, values, unit in key_columns(name, KEYS[name], column):

@@ -164,6 +164,7 @@ def test_a_blank_cell_leaves_a_key_to_the_one_that_sets_it():
     table = ho.sweep(BASE, [{"bs_distance": 30}, {"span": 80, "position": 70}])
     singles = BASE.replace(bs_distance=30), BASE.replace(span=80, position=70)
     assert table["capacity"].tolist() == pytest.approx([ho.solve(s).capacity for s in singles])
+    assert table["bs_distance"].tolist() == pytest.approx([30, (70**2 + 4**2) ** 0.5])
 
 
 @pytest.mark.parametrize("method", ["enumeration", "milp"])
