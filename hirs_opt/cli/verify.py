@@ -15,7 +15,7 @@ from hirs_opt.cli import options
 from hirs_opt.cli.output import print_json, print_table, say, warn
 from hirs_opt.cli.scripts import run_script
 from hirs_opt.core.design import warnings_on
-from hirs_opt.core.scenario import Scenario, changed_keys
+from hirs_opt.core.scenario import Scenario, changed_keys, stated
 from hirs_opt.errors import InputError, SolverError, shown, unknown
 from hirs_opt.io import files, units
 from hirs_opt.io.text import Table
@@ -89,7 +89,7 @@ def verify(
     count, folder = units.count("--search", search, 1, 1e7), output or Path("counterexamples")
     ranges = {key: re.split("[:,]", ends) for key, ends in options.pairs("--range", spans).items()}
     held = {*changed_keys(s)} - {*ranges} | {*options.pairs("", settings)}
-    fixed = {key: getattr(s, key) for key in held}
+    fixed = {key: stated(s).get(key) for key in held}
     paths = _paths(folder, list(claims), overwrite=force)
     if plot is not None:
         _check_plot(plot, len(claims), bool(ranges), overwrite=force)
