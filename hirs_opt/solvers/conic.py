@@ -7,7 +7,6 @@ solve after a failure, and its warnings could be held back only for every thread
 import functools
 from typing import Any
 
-import cloudpickle
 import cvxpy as cp
 import numpy as np
 from cvxpy.reductions.solution import Solution
@@ -161,10 +160,8 @@ def _elsewhere(problem: Any, name: str, clock: Clock, bound: float | None) -> Ou
     try:
         data, chain, inverse = problem.get_problem_data(name, ignore_dpp=True, solver_opts={})
         task = functools.partial(_ask, chain.solver, data, inverse[-1])
-        if problem.is_mixed_integer():  # A search can run for ever, or crash.
-            answer = process.run("call", clock, task=cloudpickle.dumps(task))
-        else:
-            answer = task(clock.left)
+        # A search can run for ever, or crash.
+        answer = process.call(task, clock) if problem.is_mixed_integer() else task(clock.left)
     except cp.SolverError as error:
         raise SolverError(f"{label} failed: {error}") from None
 

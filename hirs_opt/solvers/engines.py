@@ -19,6 +19,8 @@ from typing import Any
 Answer = dict[str, Any]
 Report = Callable[[Answer], None]
 
+GREETING = b"hirs-opt solver\n"
+
 
 def highs(
     report: Report,
@@ -116,17 +118,20 @@ def scip(
     return {"status": engine.getStatus(), "bound": bound(), **found}
 
 
-def call(report: Report, seconds: float, *, task: bytes) -> Answer:
-    """Run a pickled function of the seconds that it may take."""
-    function = pickle.loads(task)
-    report({"started": True})
-    return function(seconds)
+def call(report: Report, seconds: float, *, task: bytes, folder: str, paths: list[str]) -> Answer:
+    """Run a pickled function of the seconds that it may take, as if in the parent."""
+    sys.path[:] = paths
+    with contextlib.chdir(folder):
+        function = pickle.loads(task)
+        report({"started": True})
+        return function(seconds)
 
 
 def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C means.
     channel, lock, busy = os.fdopen(os.dup(1), "wb"), threading.Lock(), threading.Event()
     os.dup2(2, 1)  # Solvers write to the terminal even when told not to.
+    channel.write(b"\n" + GREETING)
 
     def report(answer: Answer) -> None:
         try:
@@ -156,7 +161,7 @@ def _serve() -> None:
         busy.clear()
         report(answer)
         if name == "scip":  # This takes a tenth of a small solve, so do it while the parent works.
-            _next_scip().free()
+            getattr(_next_scip(), "free", _next_scip().freeProb)()
             _next_scip.cache_clear()
             _next_scip()
 

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-import cloudpickle
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
 from pyomo.contrib.appsi import base as appsi
@@ -72,10 +71,7 @@ def solve(native: Any, solver: Any, clock: Clock, *, linear: bool) -> Outcome:
     if not linear and any(word in name for word in _LINEAR):
         raise InputError(f'solver: {name!r} cannot solve a nonlinear model. Use method="milp".')
     task = functools.partial(_ask, native, variables, solver, name)
-    if _needs_a_process(solver):
-        answer = process.run("call", clock, task=cloudpickle.dumps(task))
-    else:
-        answer = task(clock.left)
+    answer = process.call(task, clock) if _needs_a_process(solver) else task(clock.left)
 
     status, label = answer["status"], f"The solver {name!r}"
     if status == "missing":

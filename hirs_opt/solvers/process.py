@@ -11,8 +11,12 @@ import subprocess
 import sys
 import tempfile
 import threading
+from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
+
+import cloudpickle
 
 from hirs_opt.errors import SolverError
 from hirs_opt.solvers import engines
@@ -20,6 +24,14 @@ from hirs_opt.solvers.outcome import LOCK, Clock
 
 GRACE = 1.0
 """Seconds past the time limit at which a solver that has not stopped is killed."""
+
+_ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
+
+def _import_paths() -> list[str]:
+    with suppress(FileNotFoundError):  # The working folder has been deleted.
+        return [str(Path(entry).absolute()) for entry in sys.path]
+    return list(filter(None, map(str, sys.path)))
 
 
 class _Process:
@@ -30,20 +42,23 @@ class _Process:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self.log,
-            env=os.environ
-            | {"PYTHONPATH": os.pathsep.join(filter(None, map(str, sys.path)))}
-            | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
+            cwd=tempfile.gettempdir(),  # Windows cannot delete a folder that a process is in.
+            env=os.environ | _ONE_THREAD | {"PYTHONPATH": os.pathsep.join(_import_paths())},
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
+        self._greeted = False
 
     def ask(self, name: str, clock: Clock, job: dict[str, Any]) -> engines.Answer:
         answer: engines.Answer = {}
-        watchdog = threading.Timer(clock.left + GRACE, self.child.kill)
+        watchdog = threading.Timer(clock.left + GRACE, self.kill)
+        watchdog.daemon = True
         self.log.seek(0)
         self.log.truncate()
         try:
             self.child.stdin.write(pickle.dumps((name, clock.left, job)))
             self.child.stdin.flush()
+            # Python's own start-up may have printed something.
+            self._greeted = self._greeted or engines.GREETING in iter(self.child.stdout)
             while "status" not in answer:
                 answer |= pickle.load(self.child.stdout)
                 if answer.pop("started", False) and math.isfinite(clock.limit):
@@ -53,11 +68,16 @@ class _Process:
             answer |= {"status": "failed" if clock.left else "killed", "reason": reason}
         finally:
             watchdog.cancel()
+            if watchdog.is_alive():
+                watchdog.join()
         return answer
 
-    def _last_words(self) -> str:
+    def kill(self) -> int:
         self.child.kill()
-        code = self.child.wait()
+        return self.child.wait()
+
+    def _last_words(self) -> str:
+        code = self.kill()
         self.log.seek(0)
         last = self.log.read().decode(errors="replace").strip().splitlines()[-1:]
         return ": ".join([f"its process ended with code {code}", *last])
@@ -90,12 +110,20 @@ def run(name: str, clock: Clock, **job: Any) -> engines.Answer:
             raise
 
 
+def call(task: Callable[[float], engines.Answer], clock: Clock) -> engines.Answer:
+    """Run `task` on the seconds left: in the solver's process, unless it cannot be sent there."""
+    try:
+        pickled, folder = cloudpickle.dumps(task), str(Path.cwd())
+    except Exception:  # A user's rule can hold anything.
+        return task(clock.left)
+    return run("call", clock, task=pickled, folder=folder, paths=_import_paths())
+
+
 @atexit.register
 def stop() -> None:
     while _running:
         process = _running.pop()
-        process.child.kill()
-        process.child.wait()
+        process.kill()
         process.release()
 
 

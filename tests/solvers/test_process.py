@@ -125,3 +125,17 @@ def test_quiet_holds_for_its_own_thread_alone(caplog):
         other.join()
     log.warning("later")
     assert caplog.messages == ["theirs", "later"]
+
+
+def test_a_python_that_prints_as_it_starts_still_serves(tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text("print('Welcome', end='', flush=True)")
+    monkeypatch.syspath_prepend(tmp_path)
+    process.stop()
+    assert ho.solve(S, method="milp").status == "optimal"
+
+
+def test_a_process_that_cannot_start_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "executable", str(tmp_path / "no_python"))
+    process.stop()
+    with pytest.raises(ho.SolverError, match="process cannot start"):
+        ho.solve(S, method="milp")
