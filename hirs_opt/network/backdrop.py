@@ -22,8 +22,9 @@ MOST_LABELS = 30
 GREY = "0.55"
 
 _SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
-_GAP = 6
-"""Points between a marker's middle and its label."""
+_GAPS = np.repeat([6, 18, 32], len(_SIDES))
+"""Points between a marker's middle and its label. A line joins the two past the first gap."""
+_WAYS = np.tile(_SIDES, (3, 1))
 
 
 class Backdrop:
@@ -72,12 +73,13 @@ class Backdrop:
         points = np.array([self.place[name] for name in names])
         if look["s"] >= 10:
             self._marked += list(points)
-        return self.ax.scatter(*points.T, label=label, **{"zorder": 3} | look)
+        look.setdefault("zorder", 3)
+        return self.ax.scatter(*points.T, label=label, **look)
 
     def lines(self, hops: Iterable[Sequence[str]], **look: Any) -> None:
         """Join each pair of nodes."""
         segments = [np.array([self.place[a], self.place[b]]) for a, b in hops]
-        self._lined += [np.linspace(*ends, 40) for ends in segments[:500]]
+        self._lined += [np.linspace(a, b, 40) for a, b in segments[:500]]
         self.ax.add_collection(LineCollection(segments, **{"zorder": 2} | look))
 
     def label(self, name: str, detail: str = "", size: float = 7, **look: Any) -> None:
@@ -85,8 +87,8 @@ class Backdrop:
         text = style.literal(name if len(name) <= 24 else f"{name[:23]}…") + detail
         rows = text.split("\n")
         half = np.array([0.31 * size * max(map(len, rows)), 0.6 * size * len(rows)]) + 1
-        scale = np.min(self.ax.bbox.size * 72 / self.ax.figure.dpi / self._span)
-        middles = self.place[name] * scale + _SIDES * (half + _GAP)
+        scale = np.min(np.array(self.ax.bbox.size) * 72 / self.ax.figure.dpi / self._span)
+        middles = self.place[name] * scale + _WAYS * (half + _GAPS[:, None])
 
         def covered(centres: Floats, halves: Any) -> Floats:
             return (np.abs(middles[:, None] - centres) < half + halves).all(axis=2).sum(axis=1)
@@ -95,13 +97,15 @@ class Backdrop:
         clashes = covered(taken[:, :2], taken[:, 2:])
         markers = covered(np.reshape(self._marked, (-1, 2)) * scale, 3)
         lines = covered(np.reshape(self._lined, (-1, 2)) * scale, 0)
-        side = np.argmin(1e9 * clashes + 100 * markers + lines)
+        side = np.argmin(1e9 * clashes + 100 * markers + lines + _GAPS)
         if clashes[side]:
             return
         self._taken.append(np.r_[middles[side], half])
-        x, y = _SIDES[side]
+        (x, y), gap = _WAYS[side], _GAPS[side]
         look |= {"ha": ("center", "left", "right")[x], "va": ("center", "bottom", "top")[y]}
-        look |= {"xytext": (_GAP * x, _GAP * y), "textcoords": "offset points", "size": size}
+        look |= {"xytext": (gap * x, gap * y), "textcoords": "offset points", "size": size}
+        if gap > _GAPS[0]:
+            look["arrowprops"] = {"arrowstyle": "-", "lw": 0.6, "color": style.COLOURS[0]}
         self.ax.annotate(text, tuple(self.place[name]), zorder=2.5, **look)
 
     def finish(self, title: str) -> Axes:
@@ -117,9 +121,11 @@ class Backdrop:
         ax.set(xlabel=names[0], ylabel=names[1], title=title)
         ax.set_aspect("equal", adjustable="datalim")
         ax.margins(0.1 if network.buildings is None else 0.04)
-        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.12), "frameon": False}
-        for handle in ax.legend(ncols=3, fontsize=8, **below).legend_handles:
-            if handle is not None and hasattr(handle, "set_sizes"):
-                handle.set_sizes(np.maximum(handle.get_sizes(), 12))  # type: ignore[attr-defined]
+        legend: Any = ax.legend(
+            loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=3, frameon=False, fontsize=8
+        )
+        for handle in legend.legend_handles:
+            if hasattr(handle, "set_sizes"):  # A dot among a thousand is too small to stand alone.
+                handle.set_sizes(np.maximum(handle.get_sizes(), 12))
         style.letter(ax)
         return ax

@@ -5,6 +5,8 @@ from matplotlib.axes import Axes
 from hirs_opt.errors import InputError, shown
 from hirs_opt.io import style
 from hirs_opt.network.backdrop import GREY, MOST_LABELS, Backdrop
+from hirs_opt.network.chains.map import plot_chain
+from hirs_opt.network.chains.result import Chain
 from hirs_opt.network.geojson import check_positions
 from hirs_opt.network.result import Plan
 
@@ -13,10 +15,12 @@ __all__ = ["check_positions", "plot_plan"]
 _PLATE = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.8}
 
 
-def plot_plan(plan: Plan, ax: Axes | None = None) -> Axes:
+def plot_plan(plan: Plan | Chain, ax: Axes | None = None) -> Axes:
     """Draw the buildings, the sites, the users coloured by capacity, and the links in use."""
+    if isinstance(plan, Chain):
+        return plot_chain(plan, ax)
     if not isinstance(plan, Plan):
-        raise InputError(f"Expected a Plan, not {shown(plan)}. Use plan(network).")
+        raise InputError(f"Expected a Plan or a Chain, not {shown(plan)}. Use plan(network).")
     network, graph = plan.network, plan.to_graph()
     nodes = graph.nodes
     built = [site.name for site in network.sites if site.name in graph]
@@ -31,7 +35,7 @@ def plot_plan(plan: Plan, ax: Axes | None = None) -> Axes:
     view.scatter(plan.unserved, "Unserved user", s=size, marker="x", color=style.COLOURS[3], lw=1.2)
     labelled = len(built) <= MOST_LABELS
     legend = "Site (active + passive)" if labelled else "Site"
-    view.scatter(built, legend, s=1.5 * size, marker="s", color=style.COLOURS[1], lw=0)
+    view.scatter(built, legend, s=25 + size, marker="s", color=style.COLOURS[1], lw=0)
 
     for name in built if labelled else ():
         counts = f"\n{nodes[name]['n_active']} + {nodes[name]['n_passive']}"
@@ -41,6 +45,8 @@ def plot_plan(plan: Plan, ax: Axes | None = None) -> Axes:
     for name in few[0] if few else ():
         view.label(name, color="0.3")
     if dots is not None:
+        low, high = dots.get_clim()
+        dots.set_clim(low, max(high, low + 0.1))  # Rounding noise should not span the colours.
         view.ax.figure.colorbar(dots, ax=view.ax, label="Capacity (bit/s/Hz)", shrink=0.8)
     status = plan.status.replace("_", " ")
     return view.finish(f"{plan.objective}: {plan.objective_value:.6g} ({status})")

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -125,11 +124,6 @@ class Sight:
                 f"site with a user or another site, or either with {shown(self.nodes[-1].name)}."
             )
         return a, b
-
-    @cached_property
-    def between_sites(self) -> View:
-        """The hop from each site (the row) to each other (the column)."""
-        return self.view(self.sites, self.sites)
 
     def to_user(self, user: int) -> View:
         """The hop from each site to a user, whether or not that site sees a base station."""

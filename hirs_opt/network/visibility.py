@@ -32,6 +32,8 @@ class Pairs:
         self.keys = SiteKeys(self.scenarios, self.site, **known)
         for broken, message in joint_rules(self.keys):
             if len(self) and np.any(broken):
+                if sight.geometry.direct_exponent is not None:
+                    message = message.replace("direct_gain", "direct_exponent")
                 raise InputError(f"{self.label(int(np.argmax(broken)))}: {message}")
         self.link = Link.of(self.keys)
         self._serve_directly(serve_direct)
@@ -181,11 +183,6 @@ class Pairs:
         rician = self._keys["rician_user"]
         odd = np.flatnonzero(rician != rician[self.first[self.site]])
         return f"several Rician factors at one site ({self.label(odd[0])})" if len(odd) else None
-
-    def may_cover(self, n_users: int, max_sites: int | None) -> bool:
-        """False where a count shows that so few sites cannot see every user."""
-        widest = np.sort(self.count)[::-1][:max_sites]
-        return len(np.unique(self.user)) == n_users and bool(widest.sum() >= n_users)
 
     def unreachable(self) -> dict[int, str]:
         """The users that no site sees and no direct link serves, each with the reason."""

@@ -83,7 +83,8 @@ def test_buildings_block_every_kind_of_hop():
     edges = {"bs west", "open west", "bs open"}
     assert {" ".join(sorted(edge)) for edge in network.graph.edges} == edges
     assert network.graph["bs"]["open"]["gain"] == pytest.approx(1e-3 * 2000**-1.5)
-    assert OBSTACLES[network.pairs.sight.between_sites.obstacle[0, 1]] == "behind a building"
+    sight = network.pairs.sight
+    assert OBSTACLES[sight.view(sight.sites, sight.sites).obstacle[0, 1]] == "behind a building"
     assert network.unreachable()[0].endswith("2 sites are behind a building.")
 
 

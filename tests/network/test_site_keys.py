@@ -85,7 +85,7 @@ def test_sites_see_each_other_by_the_rules_for_a_user():
         max_range=50,
     )
     sight = network.pairs.sight
-    gain, rician, obstacle = sight.between_sites
+    gain, rician, obstacle = sight.view(sight.sites, sight.sites)
     reasons = ["at the same position", "", "facing away", "beyond max_range", "blocked"]
     assert [OBSTACLES[code] for code in obstacle[0]] == reasons
     assert (obstacle == obstacle.T).all()
@@ -100,8 +100,9 @@ def test_a_link_may_join_two_sites():
     links = [{"from": a, "to": b, "gain": gain} for a, b, gain in hops]
     keys = {"sites": [{"name": "a"}, {"name": "b"}], "users": [{"name": "u"}]}
     network = ho.Network(**keys, links=links)
-    assert network.pairs.sight.between_sites.gain.tolist() == [[0, 1e-5], [1e-5, 0]]
-    assert network.pairs.sight.to_user(0).gain.tolist() == [0, 1e-4]
+    sight = network.pairs.sight
+    assert sight.view(sight.sites, sight.sites).gain.tolist() == [[0, 1e-5], [1e-5, 0]]
+    assert sight.to_user(0).gain.tolist() == [0, 1e-4]
     assert not network.graph.has_edge("a", "b")
     with pytest.raises(ho.InputError, match="'b' has no known gain to site 'a'"):
         ho.Network(**keys, links=[links[0], {"from": "a", "to": "b"}])
