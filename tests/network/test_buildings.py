@@ -110,7 +110,7 @@ def test_heights_as_openstreetmap_gives_them(tags, height, doubted):
 
 def test_every_polygon_counts_and_other_features_get_one_warning():
     pinched = shapely.Polygon([(50, 0), (60, 0), (60, 10), (55, 0), (50, 10)])
-    two = shapely.MultiPolygon([BLOCK, shapely.box(10, 40, 20, 50)])
+    two = BLOCK | shapely.box(10, 40, 20, 50)
     shapes = [shapely.Point(0, 0), shapely.force_3d(two), pinched, shapely.box(-5, -5, 5, 5)]
     content = towns.collection(shapes, [{}, {}, {}, {"location": "underground"}])
     network = ho.Network(**FAR, buildings=content)
