@@ -21,6 +21,7 @@ include_patterns = ["README.md", "docs/*.md", "formulations/*.md"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 default_role = "literal"  # Docstrings put code in single backticks, as Markdown does.
+add_module_names = False
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
 html_theme = "furo"
@@ -32,6 +33,12 @@ API = """
    :undoc-members:
    :exclude-members: model_config, closed_form, extensions, plots
 """
+RETURNED = (
+    "editing.model.Model",
+    "editing.explanation.Explanation",
+    "editing.explanation.ConstraintReport",
+    "verification.counterexamples.Search",
+)
 MODULES = ("closed_form", "extensions", "plots")
 
 
@@ -59,6 +66,10 @@ def complete(app, name, source):
         source[0] += contents("formulations/README.md", "formulations", "Formulations")
     if name == "docs/api":
         source[0] += reference("hirs_opt", API)
+        classes = (
+            f".. autoclass:: hirs_opt.{c}\n   :members:\n   :undoc-members:" for c in RETURNED
+        )
+        source[0] += reference("What those functions return", "\n\n".join(classes))
         for module in MODULES:
             directives = f".. automodule:: hirs_opt.{module}\n   :members:"
             source[0] += reference(f"hirs_opt.{module}", directives)
