@@ -84,9 +84,9 @@ def solve(rows: Rows, batch: Batch, goal: int, precision: float = 0.03) -> Solut
     best = Solution(*map(np.zeros, shapes))
     best.bound[:] = -np.inf
 
-    # The box is the last 2n constraints. It is widened a little, to give it an inside.
+    # The box is the last 2n constraints. Its slacks start wide too, or a narrow one would jam.
     x = np.maximum((batch.low + batch.high) / 2, batch.high - 3)
-    slack = np.hstack([np.ones((size, m)), x - batch.low + 1e-10, batch.high - x + 1e-10])
+    slack = np.maximum(np.hstack([np.zeros((size, m)), x - batch.low, batch.high - x]), 1)
     price, live = 1 / slack, np.arange(size)
     for _ in range(_ITERATIONS):
         terms = x @ rows.exponents.T + batch.offsets
@@ -108,7 +108,8 @@ def solve(rows: Rows, batch: Batch, goal: int, precision: float = 0.03) -> Solut
         best.point[live] = x
 
         room = batch.high[:, goal] - best.bound[live]
-        error = x[:, goal] - best.bound[live] + ((prices + 1) * np.maximum(values, 0)).sum(axis=1)
+        values = np.hstack([values, batch.low - x - 1e-10, x - batch.high - 1e-10])
+        error = x[:, goal] - best.bound[live] + ((price + 1) * np.maximum(values, 0)).sum(axis=1)
         going = (room >= 0) & (error > np.clip(precision * room, 2e-9, precision))
         going &= prices.max(axis=1) < 1e12
         if not going.any():
@@ -136,7 +137,7 @@ def _step(rows: Rows, *state: Floats) -> tuple[Floats, Floats, Floats]:
     hessian += (transposed * across[:, None, :]) @ jacobian
     diagonal = np.einsum("kii->ki", hessian)
     diagonal[:] = (diagonal + weight[:, m : m + n] + weight[:, m + n :]) * (1 + 1e-14) + 1e-12
-    residual = np.hstack([values + slack[:, :m], np.zeros((size, 2 * n))])
+    residual = values + slack
 
     def direction(target: Any) -> tuple[Floats, Floats, Floats]:
         """Newton's step towards price·slack = `target`."""

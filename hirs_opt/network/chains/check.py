@@ -75,7 +75,7 @@ def certify(
         bound = value
     status = judge(value, bound, objective, timed_out)
     bandwidth = pairs.scenarios[route.sites[-1]].bandwidth
-    warnings = [*atlas.network.warnings, *_cautions(atlas, route, counts, found, broken)]
+    warnings = [*atlas.network.warnings, *_cautions(atlas, route, counts, found, dropped)]
     return Chain(
         status=status,
         user=atlas.user_name,
@@ -107,7 +107,7 @@ def certify(
 
 
 def _cautions(
-    atlas: Atlas, route: Route, counts: Floats, found: physics.Powers, broken: Collection[str]
+    atlas: Atlas, route: Route, counts: Floats, found: physics.Powers, dropped: Collection[str]
 ) -> Iterator[str]:
     network, sites, sight = atlas.network, route.sites, atlas.network.pairs.sight
     yield from sight.doubts(sites[:1], sight.stations[network.pairs.station[sites[:1]]])
@@ -119,9 +119,9 @@ def _cautions(
         hop = f"from {shown(atlas.names[sites[k]])} to {shown(atlas.names[sites[k + 1]])}"
         passed_on = sizes[k] * sizes[k + 1] * route.hops[k].gain
         growth = max(first.tile_size / sizes[k], second.tile_size / sizes[k + 1])
-        if "conservation" in broken and passed_on > 1:
+        if passed_on > 1 + 1e-9:
             yield f"The hop {hop} multiplies power by {passed_on:.3g}, which no real hop can."
-        elif route.conserving and passed_on * (1 + growth) > 1:
+        elif passed_on * (1 + growth) > 1 and "conservation" not in dropped:
             yield (
                 f"'conservation' binds on the hop {hop}: with larger surfaces the far-field law "
                 "would deliver more power than is sent."

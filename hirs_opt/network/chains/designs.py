@@ -36,7 +36,7 @@ def limits(route: Route, counts: Floats, found: physics.Powers) -> Iterator[tupl
     active = counts[:length] > 0
     for limit in physics.count_limits(route, counts, active):
         yield limit, 4 * ROUNDING if limit.name.endswith("budget") else 1e-12
-    for limit in physics.power_limits(route, found, active):
+    for limit in physics.power_limits(route, counts, active, found):
         yield limit, TOLERANCE
     for k, s in enumerate(route.surfaces):
         a, p = counts[k], counts[length + k]
@@ -58,6 +58,7 @@ def settle(routes: Route, route: Points, counts: Floats, wish: Floats) -> Design
         s, a = on.surfaces[k], counts[k]
         output = np.minimum(s.amplification_power, np.maximum(pool, 0)) / np.maximum(a, 1)
         most = np.minimum(np.sqrt(np.minimum(output, s.max_element_power) / incident), s.alpha_max)
+        most = np.minimum(most, np.sqrt(s.most_gain_sum / np.maximum(a, 1)))
         alpha = np.maximum(np.minimum(wish[k], most), s.alpha_min)
         pool[:] -= a * alpha**2 * incident
         return alpha
@@ -89,6 +90,7 @@ def _filled(on: Route, counts: Floats, which: Points) -> Floats:
         ends.append(physics.count_limits(on, trial, ((trial > 0) | here)[: len(on)]))
     for start, end in zip(*ends, strict=True):
         rate, left = (end.value - start.value) / far, start.limit * (1 + ROUNDING) - start.value
+        rate -= (np.minimum(end.limit, 1e300) - np.minimum(start.limit, 1e300)) / far
         most = np.where(rate > 0, np.minimum(most, left / np.where(rate > 0, rate, 1)), most)
     return np.where(here, np.maximum(most // tile * tile, least), counts)
 
@@ -118,17 +120,20 @@ def rounded(routes: Route, route: Points, point: Floats, budget: Floats) -> Desi
     return _completed(routes, np.tile(route, 2), np.tile(counts, 2), alpha, np.tile(budget, 2))
 
 
-def starts(routes: Route, route: Points) -> Designs:
-    """Equal shares of ever less money, on active elements or on passive ones."""
-    length, shares = len(routes), np.r_[2.0 ** -np.arange(8), 0.0]
-    route, share, active = (x.ravel() for x in np.meshgrid(route, shares, [True, False]))
+def starts(routes: Route, route: Points, most: float) -> Designs:
+    """Surfaces of one size, from `most` elements down by halves: all active, or all passive."""
+    length, sizes = len(routes), most * 0.5 ** np.arange(np.log2(most) + 1)
+    grid: list[Any] = [axis.ravel() for axis in np.meshgrid(route, sizes, [True, False])]
+    route, size, active = grid
     on = routes.take(route)
-    price = np.maximum(on.counts("active_cost", "passive_cost"), 1e-30)
-    tile, most = on.counts("tile_size", "tile_size"), on.counts("most_active", "most_passive")
+    tile, allowed = on.counts("tile_size", "tile_size"), on.counts("most_active", "most_passive")
     chosen = (np.arange(2 * length) < length)[:, None] == active
-    chosen = chosen | (np.roll(most, length, axis=0) == 0)
-    counts = chosen * np.maximum(share * on.budget / length / price // tile, 1) * tile
+    counts = (chosen | (np.roll(allowed, length, axis=0) == 0)) * np.maximum(size, tile)
     return _completed(routes, route, counts, np.full((length, len(route)), np.inf), np.inf)
+
+
+def joined(*some: Designs) -> Designs:
+    return Designs._make(np.concatenate(parts, axis=-1) for parts in zip(*some, strict=True))
 
 
 def climbed(routes: Route, design: Designs, budget: float, clock: Clock) -> Designs:
@@ -148,9 +153,7 @@ def climbed(routes: Route, design: Designs, budget: float, clock: Clock) -> Desi
         each = np.zeros(turns.shape[1], dtype=int)
         turned = np.where(turns == 1, wish, design.alpha * turns)
         tuned = settle(routes, design.route[each], design.counts[:, each], turned)
-        both = Designs(
-            *(np.concatenate(parts, axis=-1) for parts in zip(moved, tuned, strict=True))
-        )
+        both = joined(moved, tuned)
         snr = np.where(both.cost <= budget * (1 + 2 * ROUNDING), both.snr, -1)
         if snr.max() <= design.snr[0] * (1 + 1e-12):
             break

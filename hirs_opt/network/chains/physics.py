@@ -101,13 +101,22 @@ def count_limits(
         yield Limit("max_elements", k, sizes[k], s.max_elements)
         static = s.active_static_power * a[k] + s.passive_static_power * p[k]
         yield Limit("static_power", k, static, s.max_static_power)
-        if route.conserving and k + 1 < len(route):
-            yield Limit("conservation", k, sizes[k] * sizes[k + 1] * route.hops[k].gain, 1.0)
+        if k + 1 < len(route):
+            passed_on = sizes[k] * sizes[k + 1] * route.hops[k].gain
+            yield Limit("conservation", k, passed_on, s.most_passed_on)
+    for weights, limit in route.rows:
+        terms = list(zip([*weights, -limit], [*counts, *has_active, 1.0], strict=True))
+        left, right = (sum(sign * w * x for w, x in terms if sign * w > 0) for sign in (1, -1))
+        yield Limit("added", None, left, right)
 
 
-def power_limits(route: Route, found: Powers, has_active: Quantity) -> Iterator[Limit]:
+def power_limits(
+    route: Route, counts: Quantity, has_active: Quantity, found: Powers
+) -> Iterator[Limit]:
     yield Limit("pool", None, sum(found.drawn), route.pool)
     for k, s in enumerate(route.surfaces):
         yield Limit("power", k, found.drawn[k], s.amplification_power)
-        output = has_active[k] * found.alpha[k] * found.alpha[k] * found.incident[k]
+        gain = found.alpha[k] * found.alpha[k]
+        yield Limit("gain_sum", k, counts[k] * gain, s.most_gain_sum)
+        output = has_active[k] * gain * found.incident[k]
         yield Limit("element_power", k, output, s.max_element_power)

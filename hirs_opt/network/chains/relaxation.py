@@ -44,8 +44,11 @@ def _state(route: Route, target: float | None) -> tuple[Programme, Posynomial, P
 
     found = physics.powers(route, counts, lambda k, _: alpha[k], gp.exactly, gp.at_least)
     limits = [*physics.count_limits(route, counts, has_active, sizes)]
-    for limit in (*limits, *physics.power_limits(route, found, has_active)):
-        gp.require(limit.value, limit.limit)
+    for limit in (*limits, *physics.power_limits(route, counts, has_active, found)):
+        if isinstance(limit.limit, Posynomial):  # The addition lets 2 × nothing ≤ nothing hold.
+            gp.require(Posynomial.of(limit.value) / gp.exactly(limit.limit + 1e-60), 1.0)
+        else:
+            gp.require(limit.value, limit.limit)
     inverse_snr = found.noise / found.signal
     if target is None:
         return gp, gp.above(inverse_snr), found.signal

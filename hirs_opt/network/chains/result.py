@@ -20,7 +20,7 @@ SITE_COLUMNS = ("name", "n_active", "n_passive", "alpha", "cost", "power_drawn")
 
 _STORED = (
     *("status", "user", "base_station", "objective", "objective_value", "bound", "capacity"),
-    *("snr", "data_rate", "cost", "signal_power", "noise_power", "seconds"),
+    *("snr", "data_rate", "cost", "signal_power", "noise_power", "seconds", "values"),
 )
 _BASELINES = {
     "single_site": "best single surface",
@@ -52,6 +52,7 @@ class Chain(Summarised):
     seconds: float = 0.0
     warnings: tuple[str, ...] = ()
     baselines: dict[str, Baseline] = field(default_factory=dict)
+    values: dict[str, float] = field(default_factory=dict)
     network: Network
     _sites: list[dict[str, Any]]
 

@@ -41,12 +41,22 @@ class Surface(NamedTuple):
     most_active: Values
     least_passive: Values
     most_passive: Values
+    most_gain_sum: Values
+    most_passed_on: Values
+    """The most of its output that the next surface may receive: 1, by `conservation`."""
 
 
 class Hop(NamedTuple):
     gain: Values
     los: Values
     """κ, the share of the gain that is in the line of sight."""
+
+
+class CountRow(NamedTuple):
+    """A user's linear constraint, with a weight for each count and then for each `has_active`."""
+
+    weights: list[float]
+    limit: float
 
 
 @dataclass(frozen=True)
@@ -64,7 +74,7 @@ class Route:
     receiver_noise: Values
     budget: Values
     pool: float
-    conserving: bool = True
+    rows: tuple[CountRow, ...] = ()
 
     def __len__(self) -> int:
         return len(self.surfaces)
@@ -101,6 +111,7 @@ class Atlas:
         self.names = [site.name for site in network.sites]
         self._graphs: dict[int, tuple[Points, Hop]] = {}
         self.surfaces = _surfaces(network)
+        self.pool = float(given(network.total_amplification_power, np.inf))
         self.last_hops = pairs.sight.to_user(self.user)
 
         def key(name: str) -> Floats:
@@ -154,16 +165,16 @@ class Atlas:
         sight, order = self.network.pairs.sight, sites.T
         hops = [sight.hops(a, b, strict=True) for a, b in itertools.pairwise(order)]
         hops.append((self.last_hops.gain[order[-1]], self.last_hops.rician[order[-1]]))
-        pool = self.network.total_amplification_power
+        *inner, last = (Surface._make(key[i] for key in self.surfaces) for i in order)
         return Route(
             sites=sites,
-            surfaces=tuple(Surface._make(key[i] for key in self.surfaces) for i in order),
+            surfaces=(*inner, last._replace(most_passed_on=np.full(len(sites), np.inf))),
             feed=Hop._make(part[order[0]] for part in self.feed),
             hops=tuple(Hop(gain, los_share(rician)) for gain, rician in hops),
             direct=Hop._make(part[order[0]] for part in self.direct),
             receiver_noise=self.receiver_noise[order[-1]],
             budget=np.full(len(sites), self.network.budget),
-            pool=np.inf if pool is None else float(pool),
+            pool=self.pool,
         )
 
     def through(self, through: object) -> Points:
@@ -224,10 +235,13 @@ def _surfaces(network: Network) -> Surface:
     keys = {name: key(name, 0.0) * ~pairs.existing for name in costs}
     keys |= {name: key(name, 0.0) for name in ("active_static_power", "passive_static_power")}
     powered = np.minimum(key("amplification_power"), key("max_element_power")) > 0
+    powered &= given(network.total_amplification_power, np.inf) > 0
     keys |= {
         "phase_share": np.sinc(2.0 ** -key("phase_bits")) ** 2,
         "opening_cost": pairs.opening_cost,
         "budget": np.where(key("budget") < network.budget, key("budget"), np.inf),
+        "most_gain_sum": np.full(len(network.sites), np.inf),
+        "most_passed_on": np.ones(len(network.sites)),
         "tile_size": key("tile_size", 1.0),
         "least_active": given(pairs.n_active, 0.0),
         "most_active": given(pairs.n_active, MAX_ELEMENTS * powered),

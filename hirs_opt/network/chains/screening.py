@@ -1,71 +1,33 @@
 """List the routes that could reach a level, the most promising first, without visiting the rest.
 
-For an SNR τ, call U the signal at an element less τ times the noise that came with it. A surface
-turns U into at most m²·U − τ·S2·σI², with S2·U ≤ P_I, and the user needs U ≥ τ·σ0². More U never
-hurts, so the least U that each site needs for each sum of money is a dynamic programme.
-`formulations/chain.md` has the proof.
+The least U (see `stage`) that each site needs, for each sum of money, is a dynamic programme. A
+route grows from the base station for as long as it brings some next site what that site needs.
 """
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from hirs_opt.core.link import los_share
+from hirs_opt.network.chains import sieve
 from hirs_opt.network.chains.posynomials import NOTHING, logarithm
 from hirs_opt.network.chains.route import Atlas, Surface
 from hirs_opt.network.chains.search import Candidates
+from hirs_opt.network.chains.stage import Purse, Spending, Stage
 from hirs_opt.search.counts import Floats, Points
 
-_CELLS = 32
+_CELLS = 24
 """Money is counted in this many parts, and each surface's share is rounded up to whole ones."""
 _CHUNK = 256
-_STEP = 0.2
-"""The first step between levels of 1/SNR. A cost moves the SNR about three times as fast."""
+_CROWD = 48
+"""A level that lets in more new routes than this is put off, unless it is but one step on."""
+_STEP = 0.1
+"""The least step between levels of 1/SNR. A cost moves the SNR about three times as fast."""
 
 # Each way to divide some cells between the first surfaces and the rest, by their total.
 _TOTAL, _PART = np.tril_indices(_CELLS)
 _STARTS = np.flatnonzero(_PART == 0)
-
-
-class _Sites(NamedTuple):
-    """What sites can do at best: a row for each, and a column for each sum of money."""
-
-    money: Floats
-    active_cost: Floats
-    passive_cost: Floats
-    most_gain_sum: Floats
-    actives_per_gain: Floats
-    power: Floats
-    noise: Floats
-    """τ·σI²."""
-    fading: Floats
-    """The most of m²·U that the next hop's fading and quantised phases leave."""
-
-    def take(self, sites: Points, cells: Points) -> "_Sites":
-        return _Sites(*(x[sites][:, cells] if x.shape[1] > 1 else x[sites] for x in self))
-
-    def amplitude(self, gain_sum: Floats) -> Floats:
-        """The most that Σα can be, for real counts."""
-        a = np.minimum(gain_sum * self.actives_per_gain, self.money / self.active_cost)
-        return np.sqrt(a * gain_sum) + (self.money - a * self.active_cost) / self.passive_cost
-
-    def output(self, usable: Floats) -> Floats:
-        """The best S2 is 0 or the most allowed."""
-        gain_sum = np.minimum(self.power / np.maximum(usable, 1e-280), self.most_gain_sum)
-        amplified = self.amplitude(gain_sum) ** 2 * usable - gain_sum * self.noise
-        return self.fading * np.maximum(amplified, (self.money / self.passive_cost) ** 2 * usable)
-
-    def need(self, output: Floats) -> Floats:
-        """A lower bound on the U that gives `output`, by bisection."""
-        widest = self.amplitude(self.most_gain_sum), self.money / self.passive_cost
-        low, high = (output / (self.fading * amplitude**2) for amplitude in widest)
-        for _ in range(9):
-            middle = np.sqrt(low) * np.sqrt(high)
-            enough = self.output(middle) >= output
-            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-        return np.where(self.money > 0, low, np.inf)
 
 
 class Screen:
@@ -77,7 +39,7 @@ class Screen:
         self.surfaces = Surface._make(key[self.sites, None] for key in atlas.surfaces)
         self.feed, self.last_gain = atlas.feed.gain[self.sites], atlas.last_hops.gain[self.sites]
         last_los = los_share(atlas.last_hops.rician[self.sites])
-        self.los = np.maximum(last_los, los.max(axis=1, initial=0))
+        self.los = np.maximum(last_los, los.max(axis=1, initial=0))[:, None]
         self.within = [self.feed > 0]
         """Whether each site can be among the first 1, 2, … of a route."""
         for _ in range(longest - 1):
@@ -86,85 +48,83 @@ class Screen:
     def candidates(self, cutoff: Callable[[], float]) -> Iterator[Candidates]:
         """Every route that could pass `cutoff`, each once, level by level."""
         last = -NOTHING if self.target is None else float(logarithm(self.atlas.network.budget))
-        step = _STEP if self.target is None else _STEP / 3
-        rest, seen = self._first_level(last, step), set[bytes]()
+        step = least = _STEP if self.target is None else _STEP / 3
+        rest, first = self._first_level(last, step)
+        seen = {route.tobytes() for route in first}
+        if len(first):
+            yield Candidates(self.atlas.routes(first), rest)
         while rest < min(last, cutoff()):
-            level, step = min(rest + step, last, cutoff()), 1.3 * step
-            waiting: dict[int, list[Points]] = {}
+            level, new = min(rest + step, last, cutoff()), list[Points]()
             for routes in self._routes(level):
-                new = waiting.setdefault(routes.shape[1], [])
-                new += [route for route in routes if route.tobytes() not in seen]
-                seen.update(route.tobytes() for route in routes)
-                while len(new) >= _CHUNK:
-                    yield Candidates(self.atlas.routes(np.array(new[:_CHUNK])), rest)
-                    del new[:_CHUNK]
+                kept = routes[sieve.may_reach(self.atlas.routes(routes), *self._demand(level))]
+                new += [route for route in kept if route.tobytes() not in seen]
+                if len(new) > _CROWD and level - rest > 1.01 * least:
+                    step = max((level - rest) / 3, least)
+                    break
+                if len(new) >= _CHUNK:
+                    yield from self._batches(new, seen, rest)
                 yield Candidates(None, rest)
-            for new in filter(None, waiting.values()):
-                yield Candidates(self.atlas.routes(np.array(new)), rest)
-            yield Candidates(None, rest := level)
+            else:
+                step *= 2 if len(new) < _CROWD / 4 else 1
+                yield from self._batches(new, seen, rest)
+                yield Candidates(None, rest := level)
 
-    def _first_level(self, last: float, step: float) -> float:
-        """A level that no route reaches, within `step` of one that some route may."""
-        low, high, stride = -math.inf, last, 10 * step
-        level = -14.0 if self.target is None else last - stride
-        while high - low > step and high > NOTHING:
-            if next(self._routes(level), None) is None:
+    def _batches(self, new: list[Points], seen: set[bytes], rest: float) -> Iterator[Candidates]:
+        """Hand over the `new` routes, by length, and move them to `seen`."""
+        seen.update(route.tobytes() for route in new)
+        for length in sorted(set(map(len, new))):
+            alike = np.array([route for route in new if len(route) == length])
+            yield Candidates(self.atlas.routes(alike), rest)
+        new.clear()
+
+    def _first_level(self, last: float, step: float) -> tuple[float, Points]:
+        """A level that no route reaches, and some routes that may reach the next."""
+        low, high, stride = -math.inf, last, 20 * step
+        level, first = -14.0 if self.target is None else last - stride, np.zeros((0, 1), dtype=int)
+        while high - low > 2 * step and high > NOTHING:
+            if (routes := next(self._routes(level), None)) is None:
                 low = level
             else:
-                high = level
+                high, first = level, routes[:2]
             level = high - stride if low == -math.inf else min(low + stride, (low + high) / 2)
             stride *= 2
-        return max(low, NOTHING - 1)
+        return max(low, NOTHING - 1), first
 
-    def _sites(self, snr: float, money: float) -> _Sites:
-        s = self.surfaces
-        spent = np.minimum(money * np.arange(1, _CELLS + 1) / _CELLS, s.budget) * (1 + 1e-9)
-        least = s.least_active * s.active_cost + s.least_passive * s.passive_cost
-        least = np.maximum(least, s.tile_size * np.minimum(s.active_cost, s.passive_cost))
-        # An existing site is relaxed to what its elements would be worth at the usual prices.
-        free, usual = s.passive_cost == 0, self.atlas.network.scenario
-        active = np.where(free, usual.active_cost, s.active_cost)
-        passive = np.where(free, usual.passive_cost, s.passive_cost)
-        worth = active * s.most_active + passive * s.most_passive
-        worth = np.minimum(worth, s.max_elements * np.maximum(active, passive))
-        left = np.where(free, worth, np.minimum(spent - s.opening_cost, worth))
-        left = np.where(spent >= s.opening_cost + least, np.maximum(left, 0), 0)
-
-        pool = self.atlas.network.total_amplification_power
-        kept = self.los[:, None] * s.phase_share
-        return _Sites(
-            money=left,
-            active_cost=active,
-            passive_cost=passive,
-            most_gain_sum=np.minimum(left / active, s.most_active) * s.alpha_max**2,
-            actives_per_gain=np.maximum((passive / active / 2) ** 2, s.alpha_max**-2),
-            power=np.minimum(s.amplification_power, math.inf if pool is None else pool),
-            noise=snr * s.amplifier_noise,
-            fading=(1 + 1e-6)
-            * (kept + (1 - kept) * (active + passive) / np.maximum(left, active + passive)),
-        )
-
-    def _routes(self, level: float) -> Iterator[Points]:
-        """Batches of routes, among which is every one with a design at or below `level`."""
+    def _demand(self, level: float) -> tuple[float, float]:
+        """The SNR that the surfaces alone must give at `level`, and the money for it."""
         atlas, snr, money = self.atlas, self.target, math.exp(level)
         if snr is None:
             snr, money = math.exp(-level), atlas.network.budget
         direct = atlas.direct.gain.max() / atlas.receiver_noise.min()
-        snr = max(math.sqrt(snr) - math.sqrt(direct), 1e-100) ** 2
-        sites = self._sites(snr, money)
+        return max(math.sqrt(snr) - math.sqrt(direct), 1e-100) ** 2, money
+
+    def _stage(self, level: float, sites: Points, cells: Points) -> Stage:
+        """A row for each of `sites`, and a column for each of `cells`: one more than it says."""
+        (snr, money), s = self._demand(level), Surface._make(key[sites] for key in self.surfaces)
+        spend = Spending.of(s)
+        left = money * (1 + 1e-9) * (cells + 1) / _CELLS - s.opening_cost
+        left = np.minimum(np.where(spend.paid, left, np.inf), spend.most)
+        purse = Purse(left * (left >= spend.least), spend.active_cost, spend.passive_cost)
+        kept = purse.kept(self.los[sites] * s.phase_share)
+        return Stage(purse, s, snr * s.amplifier_noise, kept, self.atlas.pool)
+
+    def _routes(self, level: float) -> Iterator[Points]:
+        """Batches of routes, among which is every one with a design at or below `level`."""
         with np.errstate(all="ignore"):
-            final = snr * atlas.receiver_noise[self.sites] / self.last_gain
-            needs = self._needs(sites, final)
+            final = self._demand(level)[0] * self.atlas.receiver_noise[self.sites] / self.last_gain
+            needs = self._needs(level, final)
 
         def extend(routes: Points, usable: Floats) -> Iterator[Points]:
             """`usable` is U at each route's last site, for each sum spent on the earlier ones."""
-            site = routes[:, -1]
-            output = sites.take(site, _TOTAL - _PART).output(usable[:, _PART])
-            output = np.maximum.reduceat(output, _STARTS, axis=1)
-            if (complete := output[:, -1] >= final[site]).any():
+            site, length = routes[:, -1], routes.shape[1]
+            ways = slice(_STARTS[-1] if length == self.longest else 0, None)
+            stage = self._stage(level, site, (_TOTAL - _PART)[ways])
+            output = stage.output(usable[:, _PART[ways]])
+            if (complete := output[:, -_CELLS:].max(axis=1) >= final[site]).any():
                 yield self.sites[routes[complete]]
-            if (length := routes.shape[1]) == self.longest:
+            if length == self.longest:
                 return
+            output = np.maximum.reduceat(output, _STARTS, axis=1)
             need = needs[self.longest - length - 1][:, ::-1]
             onward = np.flatnonzero(np.isfinite(need[:, 0]))
             gain, margin = self.gain[site][:, onward], np.zeros((len(site), len(onward)))
@@ -173,16 +133,14 @@ class Screen:
             viable = (gain * margin >= 1) & (routes[:, :, None] != onward).all(axis=1)
             row, column = np.nonzero(viable)
             best = np.argsort(-(gain * margin)[row, column], kind="stable")
-            for chunk in np.array_split(best, len(best) // _CHUNK + 1) if len(best) else ():
+            for chunk in _chunks(best, _CHUNK * (8 if length + 1 == self.longest else 1)):
                 i, j = row[chunk], column[chunk]
-                longer = np.column_stack([routes[i], onward[j]])
-                yield from extend(longer, output[i] * gain[i, j][:, None])
+                yield from extend(np.c_[routes[i], onward[j]], output[i] * gain[i, j][:, None])
 
-        first = np.flatnonzero(self.within[0])
-        for chunk in np.split(first, range(_CHUNK, len(first), _CHUNK)) if len(first) else ():
-            yield from extend(chunk[:, None], np.repeat(self.feed[chunk, None], _CELLS, axis=1))
+        for first in _chunks(np.flatnonzero(self.within[0]), _CHUNK):
+            yield from extend(first[:, None], np.repeat(self.feed[first, None], _CELLS, axis=1))
 
-    def _needs(self, sites: _Sites, final: Floats) -> list[Floats]:
+    def _needs(self, level: float, final: Floats) -> list[Floats]:
         """The least U at each site, for each sum of money, with at most 1, 2, … surfaces to go."""
         needs: list[Floats] = []
         for within in self.within[:0:-1]:
@@ -193,11 +151,13 @@ class Screen:
                 for cell in range(_CELLS):
                     through = (loss * needs[-1][onward, cell]).min(axis=1, initial=np.inf)
                     wanted[within, cell] = np.minimum(wanted[within, cell], through)
-            useful, need = (
-                np.flatnonzero(within & np.isfinite(wanted[:, -1])),
-                np.full_like(wanted, np.inf),
-            )
-            each = sites.take(useful, _TOTAL - _PART).need(wanted[useful][:, _PART])
-            need[useful] = np.minimum.reduceat(each, _STARTS, axis=1)
+            need = np.full_like(wanted, np.inf)
+            for useful in _chunks(np.flatnonzero(within & np.isfinite(wanted[:, -1])), _CHUNK):
+                each = self._stage(level, useful, _TOTAL - _PART).need(wanted[useful][:, _PART])
+                need[useful] = np.minimum.reduceat(each, _STARTS, axis=1)
             needs.append(np.maximum(need, 1e-250))
         return needs
+
+
+def _chunks(values: Points, size: int) -> Iterator[Points]:
+    return (values[start : start + size] for start in range(0, len(values), size))

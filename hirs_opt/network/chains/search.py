@@ -17,7 +17,7 @@ from hirs_opt.core.design import GAP
 from hirs_opt.core.link import capacity_of, snr_for
 from hirs_opt.network.chains import designs
 from hirs_opt.network.chains.designs import Designs
-from hirs_opt.network.chains.posynomials import logarithm
+from hirs_opt.network.chains.posynomials import NOTHING, logarithm
 from hirs_opt.network.chains.relaxation import Boxes, Relaxation
 from hirs_opt.network.chains.route import Route, Surface
 from hirs_opt.network.chains.tightening import tightened
@@ -70,7 +70,7 @@ class Goal:
         """The capacity or the cost at `level`. A cost is rounded up to one that can occur."""
         if self.snr is None:
             return float(capacity_of(np.exp(min(-level, 700))))
-        return float(self.whole(np.exp(level)))
+        return float(self.whole(np.exp(level))) if level > NOTHING + 1 else 0.0
 
     def whole(self, cost: Any) -> Any:
         return np.ceil(cost * (1 - 1e-10) / self.step) * self.step if self.step else cost
@@ -163,7 +163,8 @@ class Search:
         roots = tree.gp.roots._replace(bound=np.maximum(tree.gp.roots.bound, bound))
         roots = tightened(tree.gp, roots, self.cutoff, passes=4 * len(routes) + 4)
         if len(roots.route):
-            first = designs.starts(routes, roots.route[np.argsort(roots.bound)[:_ROUNDED]])
+            most = np.exp(roots.high[:, : 2 * len(routes)].max())
+            first = designs.starts(routes, roots.route[np.argsort(roots.bound)[:_ROUNDED]], most)
             if self.best is None and first.snr.max() > 0:
                 self._offer(routes, first)
                 start = first.take([first.snr.argmax()])
@@ -196,7 +197,10 @@ class Search:
             routes, designs.rounded(routes, boxes.route[tried], solved.point[tried], budget)
         )
 
-        self.given_up = min(self.given_up, boxes.bound[exact].min(initial=math.inf))
+        # An exact box is solved again once a nearer cutoff asks for more precision.
+        again = exact & (2 * self.cutoff < boxes.bound + boxes.high[:, gp.goal])
+        tree.push(boxes.take(again))
+        self.given_up = min(self.given_up, boxes.bound[exact & ~again].min(initial=math.inf))
         solved = Solution._make(part[parents] for part in solved)
         tree.push(tightened(gp, halves, self.cutoff, passes=1, solved=solved))
         if (

@@ -1,0 +1,170 @@
+"""The editable chain: solved by the chain's own search where that can read it, and else by SCIP."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from typing import Any
+
+from hirs_opt.core.link import MAX_ELEMENTS
+from hirs_opt.editing import route as editing
+from hirs_opt.editing.pyomo_form import PyomoForm
+from hirs_opt.errors import InputError
+from hirs_opt.network.chains import check, designer, general, reading
+from hirs_opt.network.chains.result import Chain
+from hirs_opt.network.chains.route import Atlas
+from hirs_opt.network.chains.search import Candidates, Found, Goal, Search
+from hirs_opt.network.chains.statement import design_of, statement
+from hirs_opt.network.network import Network
+from hirs_opt.solvers.outcome import Clock, Outcome
+
+_SECONDS, _SOLVER_SECONDS = 300, 60
+"""The time limits of the search and of a general solver, where the user gives none."""
+
+
+def build(
+    network: Network,
+    user: str | None = None,
+    through: Sequence[str] | None = None,
+    target_capacity: float | None = None,
+) -> "ChainRoute":
+    if user is None or through is None:
+        raise InputError(
+            'A chain\'s model needs a user and its sites, such as user="yard", '
+            'through=["roof", "gate"]. For the best route, see chain(network, user).through.'
+        )
+    return ChainRoute(
+        Atlas(network, user), through, *designer.read_target(network, target_capacity)
+    )
+
+
+class ChainRoute(editing.Route[Chain]):
+    title = "Chain"
+    exposed = ("network",)
+    meanings = {  # noqa: RUF012
+        "n_active": "active elements at each site",
+        "n_passive": "passive elements at each site",
+        "has_active": "1 if the site has any active element",
+        "alpha": "α, the amplitude gain of a site's active elements",
+        "snr": "mean signal over mean noise, at the user",
+        "gain_sum": "Σα² over a site's active elements",
+        "site_cost": "what each site costs, opening included",
+        "cost": "what the chain costs",
+        "amplification_power": "the watts that a site's amplifiers put out",
+        "element_output": "the watts that one of them puts out",
+        "passed_on": "the share of a site's output that the next surface receives",
+        "capacity": "log2(1 + snr), in bit/s/Hz",
+        "budget": "cost ≤ budget",
+        "alpha_min": "α ≥ alpha_min",
+        "alpha_max": "α ≤ alpha_max",
+        "power": "each site's amplification power ≤ its limit",
+        "conservation": "no hop delivers more power than is sent",
+        "site_budget": "a site's cost ≤ its own budget",
+        "max_elements": "a site's elements ≤ max_elements",
+        "element_power": "each element's output ≤ max_element_power",
+        "static_power": "a site's static power ≤ max_static_power",
+        "pool": "all amplification power ≤ total_amplification_power",
+        "fixed_counts": "the counts that the sites' keys give",
+        "target": "capacity ≥ target_capacity",
+    }
+
+    def __init__(
+        self, atlas: Atlas, through: Sequence[str], target: float | None, notes: list[str]
+    ) -> None:
+        sites = atlas.through(through)
+        self.atlas, self.network, self.route = atlas, atlas.network, atlas.routes(sites[None])
+        self.aim, self._notes = "capacity" if target is None else "cost", notes
+        self._target, names = target, [atlas.names[site] for site in sites]
+        m = statement(self.route.take(0), names, atlas.user_name, target)
+        super().__init__(PyomoForm(m, "scip"))
+        named = (m.component(name) for name in (*reading.QUANTITIES, "capacity"))
+        self._as_built = [(part, part.expr) for kind in named for part in kind.values()]
+
+    def _read(self) -> reading.Reading:
+        m = self.form.native
+        if any(part.expr is not built for part, built in self._as_built if part is not m.capacity):
+            raise InputError(
+                f"{', '.join(reading.QUANTITIES)} state the physics, and cannot be rewritten. "
+                "Add a constraint on an expression of your own."
+            )
+        if m.snr.fixed:
+            raise InputError('The SNR follows from the design. Use m.fix("snr", …), or a floor.')
+        reader = reading.Reader(m, [part for part, built in self._as_built if part.expr is built])
+        return reader.read(self.route, list(self.form.named().values()))
+
+    @contextmanager
+    def as_one_model(self) -> Iterator[list[tuple[Any, Any]]]:
+        (strongest,) = general.seeds(self._read().route, Clock(), 1)
+        yield general.sizes(self.form.native, strongest)
+
+    def optimise(self, clock: Clock, solver: Any) -> Outcome:
+        read, best = self._read(), general.Incumbent(self.form)
+        if solver is not None:
+            (strongest,) = general.seeds(read.route, clock, 1)
+            return best.improve(read.route, strongest, _limited(clock, _SOLVER_SECONDS), solver)
+        found = _search(read, _limited(clock, _SECONDS))
+        if found is None:
+            return Outcome("infeasible")
+        bound = read.bound(found.bound)
+        if found.design is not None and bound is not None:
+            endless = found.design.counts.max() > MAX_ELEMENTS / 2 and read.goal == Goal()
+            if endless and not self.form.intact("budget"):
+                return Outcome("unbounded")
+            if general.accepts(self.form, found.design):
+                return Outcome("time_limit" if found.timed_out else "solved", True, bound)
+
+        # Some edit is beyond the search, whose bound still holds.
+        clock = _limited(clock, _SOLVER_SECONDS)
+        seeds = general.seeds(read.route, clock, 12)
+        for design in seeds:
+            best.offer(design)
+        outcome = best.improve(read.route, found.design or seeds[0], Clock(0.9 * clock.left), None)
+        if best.design is not None and (added := self.form.added_variables()):
+            self._polish(best, [v for v in added if not v.fixed], clock)
+        bounds = [end for end in (bound, outcome.bound) if end is not None]
+        return replace(outcome, bound=(min if self.is_maximising() else max)(bounds, default=None))
+
+    def _polish(self, best: general.Incumbent, added: list[Any], clock: Clock) -> None:
+        """With the user's own variables held, the search can often read every row."""
+        with ExitStack() as undo:
+            for variable in added:
+                variable.fix()
+                undo.callback(variable.unfix)
+            found = _search(self._read(), clock)
+            if found is not None and found.design is not None:
+                best.offer(found.design)
+
+    def report(self, outcome: Outcome, clock: Clock) -> Chain:
+        form = self.form
+        custom = form.is_custom() or form.is_rewritten(self.aim)
+        lifted = {name for name in form.built if not form.intact(name)}
+        if form.is_rewritten("cost"):
+            lifted.add("budget")
+        result = check.certify(
+            self.atlas,
+            self.route.take(0),
+            *design_of(form.native),
+            bound=outcome.bound,
+            timed_out=outcome.timed_out,
+            seconds=clock.elapsed,
+            target=self._target,
+            custom=(self.achieved(), self.is_maximising()) if custom else None,
+            dropped=lifted,
+        )
+        return replace(
+            result, values=form.added_values(), warnings=(*result.warnings, *self._notes)
+        )
+
+
+def _limited(clock: Clock, usual: float) -> Clock:
+    return Clock(usual) if clock.limit == math.inf else clock
+
+
+def _search(read: reading.Reading, clock: Clock) -> Found | None:
+    """The best design within the rows that were read, or None where it is proven that none is."""
+    if read.is_empty:
+        return None
+    goal = read.goal or Goal(gap=0.1)
+    found = Search(goal, clock).run(iter([Candidates(read.route, math.inf)]))
+    too_weak = goal.target is None and goal.value(found.bound) < read.least_capacity
+    return None if found.bound == math.inf or too_weak else found
