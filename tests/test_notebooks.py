@@ -41,7 +41,9 @@ def figures_in(text):
 
 
 def test_every_study_is_there():
-    assert len(NOTEBOOKS) == 6
+    assert len(NOTEBOOKS) == 7
+    manual = (FOLDER.parent / "docs/studies.md").read_text(encoding="utf-8")
+    assert [path.name for path in NOTEBOOKS if path.name not in manual] == []
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

@@ -16,6 +16,7 @@ from hirs_opt.core.result import Result
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InfeasibleError, InputError, SolverError, shown, unknown
 from hirs_opt.io import units
+from hirs_opt.legible import Message
 from hirs_opt.verification import reference
 from hirs_opt.verification.allocation_claims import optimality
 from hirs_opt.verification.case import Case, describe
@@ -50,6 +51,7 @@ class Claim:
             )
         if self.problem not in _PROBLEMS:
             raise unknown("problem", self.problem, _PROBLEMS)
+        object.__setattr__(self, "name", Message(self.name))
         # The solver proves its optimum to GAP, so nothing finer can be judged.
         object.__setattr__(self, "tolerance", units.real("tolerance", self.tolerance, low=GAP))
 
@@ -70,6 +72,9 @@ class Claim:
 
 class _Statement(Claim):
     """A claim whose `predict` takes the optimum too, and says whether it holds."""
+
+    def __repr__(self) -> str:
+        return f"Claim.that({self.name!r}, {self.predict!r}, problem={self.problem!r})"
 
 
 def check_of(claim: Claim) -> Check:

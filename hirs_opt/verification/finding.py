@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from hirs_opt.core.design import GAP
 from hirs_opt.core.scenario import Scenario, extensions_in, is_unplaced
@@ -16,7 +16,7 @@ CAPACITY = "bit/s/Hz"
 YES_NO = "yes/no"
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True)
 class Finding(Summarised):
     """One claim's verdict on one scenario.
 
@@ -35,6 +35,10 @@ class Finding(Summarised):
     def __post_init__(self) -> None:
         for name in ("claim", "reason"):
             object.__setattr__(self, name, Message(getattr(self, name)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
     @property
     def error(self) -> float | None:

@@ -1,7 +1,7 @@
 """How a claim fared in a search, and where it held."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -39,7 +39,7 @@ class Band(NamedTuple):
     held: int
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True)
 class Search(Summarised):
     """How one claim fared.
 
@@ -51,13 +51,13 @@ class Search(Summarised):
     claim: str
     tested: int
     failed: int
-    worst: Finding | None
+    worst: Finding | None = field(repr=False)
     counterexample: Scenario | None
-    finding: Finding | None
+    finding: Finding | None = field(repr=False)
     unjudged: tuple[tuple[Scenario, str], ...] = ()
-    warnings: tuple[str, ...] = ()
-    _trials: tuple[Trial, ...] = ()
-    _ranged: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = field(default=(), repr=False)
+    _trials: tuple[Trial, ...] = field(default=(), repr=False)
+    _ranged: tuple[str, ...] = field(default=(), repr=False)
 
     @cached_property
     def table(self) -> Any:
