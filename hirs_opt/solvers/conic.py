@@ -85,16 +85,19 @@ def _clarabel(problem: Any, clock: Clock) -> Outcome:
         return chain.solve_via_data(problem, data, warm_start=False, solver_opts=options)
 
     aimless = {key: 0 * part if key in ("c", "P") else part for key, part in data.items()}
-    for attempt in _ATTEMPTS:
-        raw = run(data, *attempt)
+    for tolerance, step in _ATTEMPTS:
+        raw = run(data, tolerance, step)
         status = str(raw.status)
         if status == "MaxTime":
             return Outcome("time_limit")
         if status == "Solved":
             break
+        if status == "AlmostSolved":
+            continue
         if _proves_endless_gain(data, raw):
             return Outcome("unbounded")
-        if _proves_infeasible(data, raw) or _proves_infeasible(data, run(aimless, *attempt)):
+        # With no objective and a finer tolerance, Clarabel finds a sharper certificate.
+        if _proves_infeasible(data, raw) or _proves_infeasible(data, run(aimless, 1e-14, step)):
             return Outcome("infeasible")
     if status not in ("Solved", "AlmostSolved"):
         raise SolverError(

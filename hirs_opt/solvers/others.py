@@ -114,7 +114,8 @@ def _needs_a_process(solver: Any) -> bool:
         return False
     with quiet():
         engine = pyo.SolverFactory(solver)
-    return type(engine).__module__.startswith("pyomo.") and not isinstance(engine, SystemCallSolver)
+    runs_a_program = isinstance(engine, SystemCallSolver) and "gurobi" not in solver
+    return type(engine).__module__.startswith("pyomo.") and not runs_a_program
 
 
 def _ask(native: Any, variables: list[Any], solver: Any, name: str, seconds: float) -> Answer:

@@ -89,3 +89,15 @@ def test_a_search_through_cvxpy_keeps_to_its_time():
     miss = weights.sum(axis=1) // 2 - weights @ x
     problem = cp.Problem(cp.Minimize(cp.sum(miss)), [miss >= 0])
     assert conic.solve(problem, "SCIP", Clock(0.3)).stop == "time_limit"
+
+
+def test_p3_beyond_its_power_is_proven_infeasible():
+    """Clarabel's first certificate is too rough for about one of these in six."""
+    rng = np.random.default_rng(1)
+    for _ in range(12):
+        s = ho.Scenario(amplification_power=f"{rng.uniform(-30, 10):.1f} dBm", rician=2)
+        scale = rng.uniform(0.2, 2, rng.integers(20, 80))
+        m = ho.build(s, "p3", n_active=len(scale), n_passive=500, user_scale=scale)
+        m.add_constraint("more", m.amplification_power >= rng.uniform(1, 3) * s.amplification_power)
+        with pytest.raises(ho.InfeasibleError):
+            m.solve()
