@@ -33,11 +33,12 @@ def _row(case: Case) -> tuple[list[str], bool]:
     if case.max_megabytes is not None:
         targets[f"{case.max_megabytes:g} MB"] = ours.megabytes <= case.max_megabytes
     verdicts = [f"{name} {'met' if met else 'MISSED'}" for name, met in targets.items()]
+    remark = f" ({case.baseline_note(theirs.answer)})" if theirs and case.baseline_note else ""
     return [
         case.work + (f" ({case.note(ours.answer)})" if case.note else ""),
         f"{ours.seconds:.3g}",
         f"{ours.megabytes:.0f}",
-        f"{theirs.seconds:.3g}" if theirs else "",
+        f"{theirs.seconds:.3g}{remark}" if theirs else "",
         f"{theirs.seconds / ours.seconds:,.{2 if theirs.seconds < 10 * ours.seconds else 0}f}×"
         if theirs
         else "",

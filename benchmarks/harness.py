@@ -31,6 +31,8 @@ class Case:
     """Whether the two answers agree. Without a baseline its second argument is None."""
     note: Callable[[Any], str] | None = None
     """A few words on our answer, for the table."""
+    baseline_note: Callable[[Any], str] | None = None
+    """Likewise on the baseline's."""
     speed_up: float | None = None
     """The target for the baseline's time over ours."""
     max_seconds: float | None = None

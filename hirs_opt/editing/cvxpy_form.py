@@ -183,9 +183,12 @@ class CvxpyForm:
 
     def solve(self, clock: Clock, solver: Any, sizes: list[Any]) -> Outcome:
         """One call to the solver, or more where its verdict may be an effect of the scale."""
-        outcome = self._solve(clock, solver, sizes)
-        if outcome.stop not in ("infeasible", "unbounded") or all(map(self.intact, self.built)):
-            return outcome
+        if all(map(self.intact, self.built)):
+            return self._solve(clock, solver, sizes)
+        with suppress(SolverError):
+            outcome = self._solve(clock, solver, sizes)
+            if outcome.stop not in ("infeasible", "unbounded"):
+                return outcome
         # With a limit gone, designs may lie further out than a certificate at this scale reaches.
         for factor in (1e4, 1e8, 1e12, 1e16):
             with suppress(SolverError):  # At a poor scale a failure says nothing either way.
@@ -194,7 +197,7 @@ class CvxpyForm:
                     again = self._solve(clock, solver, found)
                     if again.has_solution and not self.broken():
                         return again
-        return outcome if clock.left else Outcome("time_limit")
+        return self._solve(clock, solver, sizes)
 
     def _solve(self, clock: Clock, solver: Any, sizes: list[Any]) -> Outcome:
         added = self.added_variables()

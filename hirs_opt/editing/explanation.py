@@ -7,6 +7,7 @@ from typing import Any, Generic, Literal, Protocol, TypeVar
 
 from hirs_opt.errors import unknown
 from hirs_opt.io.text import Summarised, Summary, Table
+from hirs_opt.legible import Message
 
 
 class _Answer(Protocol):
@@ -30,6 +31,9 @@ class ConstraintReport:
     """How much the objective improves for each `price_unit` that the limit is relaxed."""
     price_unit: str = ""
     price_method: Literal["dual", "re-solve"] | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", Message(self.name))
 
 
 @dataclass(frozen=True)

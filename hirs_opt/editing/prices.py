@@ -28,7 +28,7 @@ def row_gauge(name: str, part: Any) -> Gauge:
         step = max(map(abs, form.linear_coefs), default=0.0)
     else:
         step = 0.01 * (abs(limit) or magnitude(body))
-    unit = "W" if getattr(body, "local_name", "").endswith("power") else "unit"
+    unit = "W" if getattr(body, "local_name", "").partition("[")[0].endswith("power") else "unit"
     return Gauge(reading, lambda steps: _widened(rows, steps * step), step, unit)
 
 

@@ -112,6 +112,9 @@ class PyomoForm:
             if any(row.active for row in part.values())
         }
 
+    def rows(self) -> list[Any]:
+        return [row for part in self.named().values() for row in part.values() if row.active]
+
     def find(self, name: str) -> Any:
         return self.native.component(name)
 
@@ -252,7 +255,7 @@ class PyomoForm:
         added = [variable for variable in self.added_variables() if not variable.fixed]
         for variable in () if options.get("warm_start") else variables:
             if not variable.fixed:
-                variable.set_value(None)
+                variable.set_value(rows.nearest(variable, 0), skip_validation=True)
         with scaling.rescaled(self.native, rows.rows_of(self.native), sizes, added) as unit:
             outcome = mixed_integer.solve(self.native, solver or self._solver, clock, **options)
         for v in self.native.component_data_objects(pyo.Var) if outcome.has_solution else ():

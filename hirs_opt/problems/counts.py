@@ -52,9 +52,9 @@ def counts(s: Scenario, problem: str, target: float | None) -> Any:
     limits |= {name: limit for name, limit in optional.items() if limit is not None}
     m.limit = pyo.Param(list(limits), initialize=limits, mutable=True)
 
-    m.n_active = pyo.Var(domain=pyo.NonNegativeIntegers)
-    m.n_passive = pyo.Var(domain=pyo.NonNegativeIntegers)
-    m.has_active = pyo.Var(domain=pyo.Binary)
+    m.n_active = pyo.Var(domain=pyo.NonNegativeIntegers, initialize=0)
+    m.n_passive = pyo.Var(domain=pyo.NonNegativeIntegers, initialize=0)
+    m.has_active = pyo.Var(domain=pyo.Binary, initialize=0)
     m.cost = pyo.Expression(expr=s.active_cost * m.n_active + s.passive_cost * m.n_passive)
     m.static_power = pyo.Expression(expr=0.0)
     m.definitions = pyo.Block()

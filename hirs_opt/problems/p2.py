@@ -13,8 +13,8 @@ from hirs_opt.problems.counts import counts
 
 def statement(s: Scenario, problem: str, target: float | None) -> Any:
     m = counts(s, problem, target)  # n_active, n_passive, has_active, cost, and each limit.
-    m.gain_sum = pyo.Var(domain=pyo.NonNegativeReals)
-    m.snr = pyo.Var(domain=pyo.NonNegativeReals)
+    m.gain_sum = pyo.Var(domain=pyo.NonNegativeReals, initialize=0)
+    m.snr = pyo.Var(domain=pyo.NonNegativeReals, initialize=0)
 
     m.tx_power = pyo.Expression(expr=float(s.tx_power))
     incident_power = m.tx_power * float(Hops.of(s).bs_gain) + float(s.amplifier_noise)
@@ -46,7 +46,9 @@ def define_snr(m: Any, link: Link, tx_ratio: Any) -> None:
     `tx_ratio` is 1, unless an edit makes P_B a variable.
     """
     d = m.definitions
-    d.alpha_sum, d.amplitude, d.nominal_snr = (pyo.Var(bounds=(0, None)) for _ in range(3))
+    d.alpha_sum, d.amplitude, d.nominal_snr = (
+        pyo.Var(bounds=(0, None), initialize=0) for _ in range(3)
+    )
     in_phase = float(link.direct) + float(link.coherent) * (d.alpha_sum + m.n_passive)
     scattered = float(link.scattered) * (m.gain_sum + m.n_passive) + float(link.direct_scatter)
     noise = 1 + float(link.noise) * m.gain_sum
@@ -61,13 +63,29 @@ def define_snr(m: Any, link: Link, tx_ratio: Any) -> None:
     d.presence.add(m.gain_sum * (1 - m.has_active) == 0)
 
 
-def cuts(m: Any, link: Link) -> list[Any]:
+def add_cuts(m: Any, cuts: Any, link: Link) -> None:
     """Linear rows that follow from the limits in `link`, and that tighten the relaxation."""
-    sums = m.n_active, m.definitions.alpha_sum, m.gain_sum
-    rows = [m.n_active <= 0] if link.full_power and not link.power else []
-    for less, more in pairwise(sums):
+    cuts.limits = pyo.ConstraintList()
+    for less, more in pairwise((m.n_active, m.definitions.alpha_sum, m.gain_sum)):
         if link.alpha_min > 0:
-            rows.append(more >= link.alpha_min * less)
+            cuts.limits.add(more >= link.alpha_min * less)
         if link.alpha_max < math.inf:
-            rows.append(more <= link.alpha_max * less)
-    return rows
+            cuts.limits.add(more <= link.alpha_max * less)
+    if link.full_power and not link.power:
+        cuts.limits.add(m.n_active <= 0)
+
+
+def add_noise_shares(m: Any, cuts: Any, link: Link) -> None:
+    """Lemma 1 again, divided through by the noise, which is tight where the SNR is flat in α."""
+    share = cuts.share = pyo.Var(bounds=(0, 1), initialize=0)  # The receiver's share of the noise.
+    gain = cuts.gain = pyo.Var(bounds=(0, None), initialize=0)
+    rest = float(link.direct) + float(link.coherent) * m.n_passive
+    in_phase = rest * pyo.sqrt(share) + float(link.coherent) * pyo.sqrt(m.n_active) * pyo.sqrt(gain)
+    scattered = (
+        float(link.scattered) * (gain + m.n_passive * share) + float(link.direct_scatter) * share
+    )
+    cuts.shares = pyo.ConstraintList()
+    cuts.shares.add(share * (1 + float(link.noise) * m.gain_sum) == 1)
+    cuts.shares.add(share + float(link.noise) * gain == 1)
+    cuts.shares.add(gain == share * m.gain_sum)
+    cuts.shares.add(m.definitions.nominal_snr == in_phase**2 + scattered)

@@ -18,7 +18,7 @@ from hirs_opt.core.scenario import Scenario
 from hirs_opt.editing import prices
 from hirs_opt.editing.pyomo_form import PyomoForm
 from hirs_opt.errors import SolverError
-from hirs_opt.problems import p2
+from hirs_opt.problems import efficiency, p2
 from hirs_opt.problems.counts import CountRoute
 from hirs_opt.solvers import branching, cells, rows
 from hirs_opt.solvers.cells import Axis
@@ -37,6 +37,10 @@ class Minlp(CountRoute):
     def drivers(self) -> list[Any]:
         """The variables that the link depends on, if an edit has freed P_B."""
         return list(identify_variables(self.form.native.tx_power, include_fixed=False))
+
+    def nominal(self) -> Link:
+        """The link at the scenario's own P_B."""
+        return Link.of(self.scenario)
 
     def now(self) -> Scenario:
         watts = pyo.value(self.form.native.tx_power, exception=False)
@@ -58,26 +62,29 @@ class Minlp(CountRoute):
 
     def hold(self, design: Design) -> None:
         """Give every variable of the statement the value that `design` implies."""
-        m, link, a = self.form.native, Link.of(self.scenario), design.n_active
+        m, link, a = self.form.native, self.nominal(), design.n_active
         p, alpha, d = design.n_passive, design.alpha, m.definitions
-        self.form.restore(
-            [
-                *((m.n_active, a), (m.n_passive, p), (m.has_active, int(a > 0))),
-                *((m.gain_sum, a * alpha**2), (d.alpha_sum, a * alpha)),
-                (d.amplitude, float(link.direct + link.coherent * (a * alpha + p))),
-                *((d.nominal_snr, design.snr(link)), (m.snr, design.snr(Link.of(self.now())))),
-            ]
-        )
+        values = [
+            *((m.n_active, a), (m.n_passive, p), (m.has_active, int(a > 0))),
+            *((m.gain_sum, a * alpha**2), (d.alpha_sum, a * alpha)),
+            (d.amplitude, float(link.direct + link.coherent * (a * alpha + p))),
+            *((d.nominal_snr, design.snr(link)), (m.snr, design.snr(Link.of(self.now())))),
+        ]
+        self.form.restore([(variable, value) for variable, value in values if not variable.fixed])
 
     def is_allowed(self) -> bool:
-        """Whether the values held meet every row and bound."""
-        variables = self.form.native.component_data_objects(pyo.Var, descend_into=False)
+        """Whether the values held meet every row and bound, and agree with those that are fixed."""
+        m = self.form.native
+        variables = list(m.component_data_objects(pyo.Var, descend_into=False))
+        definitions = m.definitions.component_data_objects(pyo.Constraint, True, descend_into=False)
+        if any(v.fixed for v in variables) and not all(map(rows.holds, definitions)):
+            return False
         return all(map(rows.is_in_bounds, variables)) and not self.form.broken()
 
     # What the search by cells needs to know
 
     def axes(self) -> list[Axis]:
-        m, link = self.form.native, Link.of(self.scenario)
+        m, link = self.form.native, self.nominal()
         return [
             Axis(m.has_active, 1, 1),
             *(Axis(count, 1, 1e6) for count in (m.n_active, m.n_passive)),
@@ -109,9 +116,10 @@ class Minlp(CountRoute):
         noise = math.sqrt(math.prod(1 + link.noise * end for end in ends(m.gain_sum)))
         sizes[m.snr] = float(min(max(snr, least), most))
         sizes[d.alpha_sum] = math.sqrt(a * gain_sum)
-        nominal = sizes[m.snr] * Link.of(self.scenario).gain / (link.gain or 1)
+        nominal = sizes[m.snr] * self.nominal().gain / (link.gain or 1)
         sizes[d.nominal_snr] = max(nominal, ends(d.nominal_snr)[0])
         sizes[d.amplitude] = min(math.sqrt(sizes[d.nominal_snr] * noise), ends(d.amplitude)[1])
+        sizes.update((v, ends(v)[1]) for v in d.cuts.component_data_objects(pyo.Var))
         return sizes
 
     def off_centre(self, sizes: Any) -> Any:
@@ -125,8 +133,8 @@ class Minlp(CountRoute):
 
     def near_miss(self) -> list[Any] | None:
         """Integers that passed a constraint within the solver's tolerance, but do not meet it."""
-        for row in rows.rows_of(self.form.native):
-            if rows.is_whole(row) and not rows.holds(row):
+        for row in self.form.rows():
+            if rows.is_whole(row, fixed=True) and not rows.holds(row):
                 return rows.variables_in(row)
         counts = self.form.native.n_active, self.form.native.n_passive
         if (
@@ -149,7 +157,7 @@ class Minlp(CountRoute):
                 a, p, g = (max(x, k) * factor**k for x, k in zip(starts, powers, strict=False))
                 self.form.restore([(v, value * factor ** powers[3]) for v, value in added])
                 self.hold(Design(int(a), int(p), math.sqrt(g / a) if a else 0.0))
-                if self.is_allowed() and all(v.value == x for v, x in kept if v.fixed):
+                if self.is_allowed():
                     values.append(sign * self.form.objective_value())
                 self.form.restore(kept)
             steps = np.diff(values)
@@ -166,7 +174,7 @@ class Minlp(CountRoute):
             if self._wanted:  # A hair low, so that no design is lost at the target's very edge.
                 undo.enter_context(prices.moved(m.limit["target"], self._wanted * (1 - 3e-8)))
             if goal == "energy_efficiency":
-                outcome = self._dinkelbach(clock, solver)
+                outcome = efficiency.dinkelbach(self, clock, solver)
             elif goal == "capacity":
                 with self.form.aiming_at(m.snr):  # The same optimum, without the logarithm.
                     outcome = branching.search(self, clock, solver, offset=1)
@@ -184,24 +192,36 @@ class Minlp(CountRoute):
     def _derived(self) -> Iterator[None]:
         """The cuts that follow from the constraints now in force."""
         m, link = self.form.native, self.link()
-        m.definitions.cuts = pyo.ConstraintList()
+        cuts = m.definitions.cuts = pyo.Block(concrete=True)
         try:
-            for row in p2.cuts(m, link):
-                m.definitions.cuts.add(row)
+            p2.add_cuts(m, cuts, link)
             if link.alpha_range(1)[1] == math.inf and (enough := self._saturation()) < math.inf:
-                m.definitions.cuts.add(m.gain_sum <= enough)
+                cuts.saturation = pyo.Constraint(expr=m.gain_sum <= enough)
+            if self.is_noisy():
+                p2.add_noise_shares(m, cuts, self.nominal())
             yield
         finally:
-            m.definitions.del_component("cuts")
+            m.definitions.del_component(cuts)
+
+    def is_noisy(self) -> bool:
+        """Whether amplifier noise can swamp the receiver's own."""
+        link, most = self.link(), math.inf
+        if self.form.intact("budget") and not self.form.is_rewritten("cost"):
+            most = max(Budget.of(self.now()).most_active(), 1) * link.alpha_max**2
+        return (
+            bool(link.noise)
+            and link.noise * min(most, math.inf if self.drivers() else link.power) > 1e3
+        )
 
     def _saturation(self) -> float:
         """A Σα² past which no row and no objective can tell designs apart, or infinity.
 
         Once amplifier noise swamps all else, the SNR is within 1e-9 of its limit.
         """
-        m, link = self.form.native, Link.of(self.scenario)
-        edits = [row for part in self.form.named().values() for row in part.values() if row.active]
-        used = [v for row in (*edits, self.form.objective) for v in rows.variables_in(row)]
+        m, link = self.form.native, self.nominal()
+        used = [
+            v for row in (*self.form.rows(), self.form.objective) for v in rows.variables_in(row)
+        ]
         counts = cells.reach(m)
         if sum(v is m.gain_sum for v in used) > self.form.intact("alpha_min") or self.drivers():
             return math.inf
@@ -215,43 +235,9 @@ class Minlp(CountRoute):
         with self._derived():
             yield list(self.sizes_in(cells.reach(self.form.native)).items())
 
-    def _dinkelbach(self, clock: Clock, solver: Any) -> Outcome:
-        """Maximise capacity − level·power, and raise the level, until no design reaches it."""
-        capacity, power = self.form.objective.expr.expr.args
-        with self.form.aiming_at(0):
-            outcome = branching.search(self, clock, solver)
-        gap = 0.01  # A rough step finds the level, and an exact one proves it.
-        while outcome.has_solution and outcome.stop == "solved":
-            self._tune_tx_power()
-            reached = self.achieved()
-            # The shift gives the solver's relative gap a meaning where the difference is zero.
-            level, shift = reached * (1 + 0.9 * GAP), rows.value_of(capacity)
-            with self.form.aiming_at(capacity - level * power + shift):
-                outcome = branching.search(self, clock, solver, gap=gap, incumbent=True)
-            if outcome.bound is not None and outcome.bound <= shift:
-                return replace(outcome, bound=level)
-            if outcome.stop == "unbounded":  # That says only that the level is low.
-                return branching.search(self, clock, solver)
-            if gap < GAP and self.achieved() <= reached:
-                break
-            gap = GAP / 2
-        return replace(outcome, bound=None)
-
-    def _tune_tx_power(self) -> None:
-        """Find the best P_B for the design held, which saves most of Dinkelbach's steps."""
-        design = self.design()
-        for variable, step in product(self.drivers(), (0.5, 0.9, 1.1, 0.99, 1.01, 0.999, 1.001)):
-            for _ in range(30):
-                kept, reached = self.form.snapshot(), self.achieved()
-                variable.set_value(variable.value * step, skip_validation=True)
-                self.hold(design)
-                if not (self.achieved() > reached and self.is_allowed()):
-                    self.form.restore(kept)
-                    break
-
     def _best_alpha(self, clock: Clock, solver: Any) -> None:
         """An objective on the counts leaves α open, so solve again for the best one."""
-        if not (self.counts()[0] and rows.is_whole(self.form.objective)):
+        if not ((self.counts()[0] or self.drivers()) and rows.is_whole(self.form.objective)):
             return
         with ExitStack() as undo, self.form.aiming_at(self.form.native.snr):
             for variable in self.form.native.component_data_objects(pyo.Var):

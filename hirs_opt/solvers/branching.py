@@ -1,10 +1,13 @@
 """Solve a nonconvex Pyomo model whose quantities span many decades, one cell at a time."""
 
 import math
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, Protocol
 
+import pyomo.environ as pyo
+
+from hirs_opt.errors import SolverError
 from hirs_opt.solvers import rows
 from hirs_opt.solvers.cells import Axis, Cell, Cells
 from hirs_opt.solvers.outcome import Clock, Outcome, Stop
@@ -12,10 +15,16 @@ from hirs_opt.solvers.outcome import Clock, Outcome, Stop
 _NODES = (2000, 10_000, 500_000)
 """The node limits of successive solves. A solve that drags is usually one at a poor scale."""
 _MOST_TRIES, _MOST_SOLVES, _MOST_CELLS = 8, 120, 2000
-_COSTLY = ("alns", "mpec", "multistart", "nlpdiving", "rens", "undercover")
-"""On a handful of variables, these heuristics cost more than the whole tree."""
-_SMALL_MODELS = {f"heuristics/{name}/freq": -1 for name in _COSTLY} | {
-    "constraints/nonlinear/branching/mixfractional": 0  # A count of thousands is nearly real.
+_COSTLY = (
+    *(f"heuristics/{name}" for name in ("alns", "mpec", "multistart", "nlpdiving", "undercover")),
+    *(f"heuristics/{name}" for name in ("rens", "rins", "crossover", "gins", "feaspump")),
+    *("separating/aggregation", "separating/gomory"),
+)
+"""On a handful of variables, these cost more than the whole tree."""
+_SMALL_MODELS = {f"{name}/freq": -1 for name in _COSTLY} | {
+    "constraints/nonlinear/branching/mixfractional": 0,  # A count of thousands is nearly real.
+    "presolving/maxrestarts": 0,
+    "misc/usesymmetry": 0,
 }
 
 
@@ -38,7 +47,7 @@ def search(
     clock: Clock,
     solver: Any,
     *,
-    gap: float = 5e-7,
+    gap: float = 2e-7,
     offset: float = 0,
     incumbent: bool = False,
 ) -> Outcome:
@@ -68,12 +77,16 @@ class _Search:
         for _ in range(_MOST_CELLS):
             if stop or self.solves >= _MOST_SOLVES or (cell := self.cells.pop()) is None:
                 break
-            if self._is_closed(cell.ceiling):
+            if self._is_closed(cell.ceiling) or self.cells.is_remote(cell):
                 self.bound = max(self.bound, cell.ceiling)
             elif self.cells.is_endless(cell) and (verdict := self._verdict_on_all()):
                 return Outcome(verdict)
             elif not self.cells.narrow(cell):
-                stop = self._solve(cell)
+                try:
+                    stop = self._solve(cell)
+                except SolverError:  # An LP solver that fails on a cell seldom does on its parts.
+                    if cell.tries > 2 or not self.cells.refine(cell._replace(tries=cell.tries + 1)):
+                        raise
         self.form.restore(self.kept)
         bound = max(self.bound, self.cells.floor, *(cell.ceiling for cell in self.cells.waiting))
         if stop == "unbounded" or bound == -math.inf:
@@ -89,9 +102,25 @@ class _Search:
         self.cells.floor, self.kept = value, self.form.snapshot()
         return True
 
-    def _is_closed(self, ceiling: float) -> bool:
+    @property
+    def _cutoff(self) -> float:
+        """What a design must reach to be worth finding."""
         best = self.cells.floor
-        return bool(self.kept) and ceiling <= best + self.gap * (abs(best) + self.offset)
+        return best + self.gap * (abs(best) + self.offset) if self.kept else -math.inf
+
+    def _is_closed(self, ceiling: float) -> bool:
+        return ceiling <= self._cutoff
+
+    @contextmanager
+    def _only_better(self) -> Iterator[None]:
+        """With this row the solver need not find the best of a cell that holds nothing better."""
+        block = self.form.native.definitions
+        if self._cutoff > self.cells.floor:
+            block.better = pyo.Constraint(expr=self.sign * self.form.objective.expr >= self._cutoff)
+        try:
+            yield
+        finally:
+            block.del_component("better")
 
     def _solve(self, cell: Cell) -> Stop | None:
         """Solve `cell`, and put back whatever part of it is still in doubt."""
@@ -99,17 +128,13 @@ class _Search:
         nodes, missed, stray = _NODES[min(cell.tries, len(_NODES) - 1)], None, None
         with cells.confined(cell):
             sizes = problem.sizes_in(cells.limits(cell))
-            outcome = self.form.solve(
-                self.clock,
-                self.solver,
-                sizes.items(),
-                gap=self.gap / 5,
-                scip_nodes=nodes,
-                scip_options=_SMALL_MODELS,
-            )
+            options = {"gap": self.gap / 2, "scip_nodes": nodes, "scip_options": _SMALL_MODELS}
+            with self._only_better():
+                outcome = self.form.solve(self.clock, self.solver, sizes.items(), **options)
             if outcome.has_solution:
                 problem.settle()
                 missed, stray = problem.near_miss(), problem.off_centre(sizes)
+        self.bound = max(self.bound, self._cutoff)
         if outcome.stop in ("infeasible", "unbounded"):
             return "unbounded" if outcome.stop == "unbounded" else None
         improved = outcome.has_solution and missed is None and self.keep()
@@ -145,10 +170,11 @@ class _Search:
             return "unbounded" if self.problem.runs_away() else None
         if self.kept or math.isnan(asked):
             return None
-        with ExitStack() as undo, self.form.aiming_at(0):
+        with ExitStack() as undo, self.form.aiming_at(0), suppress(SolverError):
             for row in rows.rows_of(self.form.native):
                 if rows.linear_form(row).nonlinear_expr is not None:
                     undo.callback(row.activate)
                     row.deactivate()
-            linear = self.form.solve(Clock(min(self.clock.left, 2)), "highs")
-        return "infeasible" if linear.stop == "infeasible" else None
+            if self.form.solve(Clock(min(self.clock.left, 2)), "highs").stop == "infeasible":
+                return "infeasible"  # By the linear rows alone.
+        return None

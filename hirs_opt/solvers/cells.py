@@ -30,6 +30,8 @@ class Cell(NamedTuple):
     """A bound on the objective, which is read as one to maximise."""
     tries: int = 0
     """How many solves of this region have come to nothing."""
+    floor: float = -math.inf
+    """The floor for which it was last tightened."""
 
 
 def reach(native: Any) -> Any:
@@ -37,6 +39,12 @@ def reach(native: Any) -> Any:
     propagator = Propagator(native)
     box, _ = propagator.tighten(propagator.start()) or (propagator.start(), 0)
     return ComponentMap(zip(propagator.index, box, strict=True))
+
+
+def ceiling(native: Any) -> float:
+    """A bound on the objective, which is read as one to maximise."""
+    propagator = Propagator(native)
+    return (propagator.tighten(propagator.start()) or ([], -math.inf))[1]
 
 
 class Cells:
@@ -56,6 +64,10 @@ class Cells:
     def is_endless(self, cell: Cell) -> bool:
         return any(self._along(cell, axis.variable)[1] == math.inf for axis in self._axes)
 
+    def is_remote(self, cell: Cell) -> bool:
+        """Whether it lies where a product of its variables could overflow."""
+        return any(self._along(cell, axis.variable)[0] > 1e60 for axis in self._axes)
+
     def pop(self) -> Cell | None:
         """The most promising cell, and an endless one only when no other is left."""
         while self.waiting:
@@ -63,8 +75,10 @@ class Cells:
                 self.waiting, key=lambda c: (False, 0) if self.is_endless(c) else (True, c[1])
             )
             self.waiting.remove(cell)
-            if tight := self._rows.tighten(cell.box, self.floor):
-                return Cell(*tight, cell.tries)
+            if cell.floor == self.floor:
+                return cell
+            if cell.ceiling >= self.floor:
+                self._offer(cell.box, cell.tries)
         return None
 
     def narrow(self, cell: Cell) -> bool:
@@ -114,7 +128,7 @@ class Cells:
             for variable, (low, high) in self.limits(cell).items():
                 undo.callback(variable.setlb, variable.lower)
                 undo.callback(variable.setub, variable.upper)
-                if low == high:
+                if low == high and (variable.is_integer() or not low):
                     undo.callback(variable.unfix)
                     variable.fix(low, skip_validation=True)
                 room = 0 if variable.is_integer() else 1e-8
@@ -135,4 +149,4 @@ class Cells:
 
     def _offer(self, box: Box, tries: int) -> None:
         if all(low <= high for low, high in box) and (tight := self._rows.tighten(box, self.floor)):
-            self.waiting.append(Cell(*tight, tries))
+            self.waiting.append(Cell(*tight, tries, self.floor))

@@ -24,7 +24,16 @@ class ScaledProblem:
         self, objective: Any, rows: Sequence[Any], sizes: Sequence[Any], added: Sequence[Any]
     ) -> None:
         self._stand_ins = _stand_ins(sizes, added, rows)
-        self._swaps = {id(v): cp.multiply(unit, scaled) for v, unit, scaled in self._stand_ins}
+        # Every variable is replaced: CVXPY caches a variable's number, which a copy has lost.
+        sized = {id(variable) for variable, _, _ in self._stand_ins}
+        rest = {
+            id(v): v for part in (objective, *rows) for v in part.variables() if id(v) not in sized
+        }
+        self._stand_ins += [(v, 1, cp.Variable(v.shape, **_attributes(v))) for v in rest.values()]
+        self._swaps = {
+            id(v): cp.multiply(unit, scaled) if np.any(unit != 1) else scaled
+            for v, unit, scaled in self._stand_ins
+        }
         self._cones: list[Any] = []
         goal = self._swapped(objective.expr)
         self._goal_unit = float(_size(goal))

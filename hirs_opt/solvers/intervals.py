@@ -35,7 +35,7 @@ class Propagator:
         self._rows = []
         for row in rows.rows_of(native):
             lower, body, upper = rows.sides(row)
-            self._rows.append((self._compile(body), _ends(lower, upper)))
+            self._rows.append((self._compile(body), _out(*_ends(lower, upper))))
         objective = rows.objective_of(native)
         self._objective = self._compile(-int(objective.sense) * objective.expr)
 
@@ -101,10 +101,13 @@ class _Node:
 
     def narrow(self, limits: Interval, box: Box) -> None:
         """Pass on to the variables that this node, as last evaluated, lies within `limits`."""
-        value = _meet(self.value, limits)
-        if self.parts and value != self.value:
-            for part, implied in zip(self.parts, self.backward(value), strict=True):
+        if self.parts and (limits[0] > self.value[0] or limits[1] < self.value[1]):
+            for part, implied in zip(
+                self.parts, self.backward(_meet(self.value, limits)), strict=True
+            ):
                 part.narrow(implied, box)
+        elif limits[0] > self.value[1] or limits[1] < self.value[0]:
+            raise _EmptyError
 
     forward: Callable[..., Interval]
     backward: Callable[[Interval], list[Interval]]
@@ -128,11 +131,11 @@ class _Variable(_Node):
 
 class _Sum(_Node):
     def forward(self, *terms: Interval) -> Interval:
-        lows, highs = zip(*terms, strict=True)
-        low, high = (
-            sum(x + s * _ROUNDING * abs(x) for x in xs) for s, xs in ((-1, lows), (1, highs))
-        )
-        return _out(low, high)
+        low = high = 0.0
+        for least, most in terms:
+            low += least - _ROUNDING * abs(least)
+            high += most + _ROUNDING * abs(most)
+        return min(low, _LARGEST), max(high, -_LARGEST)
 
     def backward(self, total: Interval) -> list[Interval]:
         less = [(-part.value[1], -part.value[0]) for part in self.parts]
@@ -203,6 +206,8 @@ def _exp(x: float) -> float:
 
 
 def _times(x: Interval, y: Interval) -> Interval:
+    if x[0] >= 0 and y[0] >= 0:
+        return _out(x[0] * y[0], x[1] * y[1] if x[1] and y[1] else 0.0)
     products = [a * b if a and b else 0.0 for a in x for b in y]
     return _out(min(products), max(products))
 

@@ -59,20 +59,22 @@ def is_number(node: Any) -> bool:
     return not is_potentially_variable(node) or (node.is_variable_type() and node.fixed)
 
 
-def is_whole(row: Any) -> bool:
+def is_whole(row: Any, *, fixed: bool = False) -> bool:
     """Whether `row` depends on integer variables alone, so that it can be checked exactly."""
-    return all(variable.is_integer() for variable in variables_in(row))
+    return all(variable.is_integer() for variable in variables_in(row, fixed=fixed))
 
 
 def nearest(variable: Any, value: float) -> float:
     """The value that `variable` may take that is nearest to `value`."""
     low, high = variable.bounds
     value = round(value) if variable.is_integer() else value
-    return min(max(value, value if low is None else low), value if high is None else high)
+    value = value if low is None else max(value, low)
+    return value if high is None else min(value, high)
 
 
 def is_in_bounds(variable: Any) -> bool:
-    return variable.value is not None and nearest(variable, variable.value) == variable.value
+    value, tolerance = variable.value, 0 if variable.is_integer() else 1e-7
+    return value is not None and math.isclose(nearest(variable, value), value, rel_tol=tolerance)
 
 
 def magnitude(node: Any) -> float:
@@ -85,7 +87,8 @@ def magnitude(node: Any) -> float:
         return magnitude(node.expr)
     if isinstance(node, expr.DivisionExpression):
         return magnitude(node.args[0]) / (_size(node.args[1]) or 1.0)
-    return _size(node)
+    is_log = isinstance(node, expr.UnaryFunctionExpression) and node.getname().startswith("log")
+    return _size(node) + 1e-4 * is_log  # Near zero, a logarithm has the rounding error of 1.
 
 
 def value_of(node: Any) -> float:
@@ -109,7 +112,7 @@ def slack(row: Any) -> tuple[float, float]:
     rooms = [sign * (end - value) for sign, end in ((-1, lower), (1, upper)) if end is not None]
     room = min(rooms, default=math.inf)
     size = magnitude(body) + (0 if math.isinf(room) else abs(room))
-    return room, (1e-12 if is_whole(row) else 1e-7) * size
+    return room, (1e-12 if is_whole(row, fixed=True) else 1e-7) * size
 
 
 def holds(row: Any) -> bool:

@@ -18,9 +18,7 @@ from pyomo.core import expr
 from hirs_opt.core.link import MAX_ELEMENTS
 from hirs_opt.errors import InputError
 from hirs_opt.solvers import rows
-from hirs_opt.solvers.rows import at_one, holds, linear_form, rows_of, sides, variables_in
-
-__all__ = ["at_one", "holds", "linear_form", "rescaled", "rows_of", "sides", "variables_in"]
+from hirs_opt.solvers.rows import at_one, linear_form, sides, variables_in
 
 Sizes = Iterable[tuple[Any, float]]
 """Variables, each with its typical value."""

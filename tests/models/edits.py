@@ -1,0 +1,205 @@
+"""Random edits to P2, and a brute force in watts that judges what the package says of them.
+
+Run `python -m tests.models.edits 2000` for a long campaign. Each design that the brute force tries
+is a real one, so it can refute a verdict; the package's own design is checked directly.
+"""
+
+import math
+import sys
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+import hirs_opt as ho
+from tests import oracle
+
+COUNTS = np.unique(np.r_[np.arange(61), np.round(np.geomspace(61, 1e8, 70))])
+UNITS = (
+    ("n_active", "n_passive", "cost", "mix"),
+    ("gain_sum", "amplification_power", "capacity", "snr"),
+)
+
+
+class Row(NamedTuple):
+    quantity: str
+    low: float = -math.inf
+    high: float = math.inf
+
+
+def quantities(s, a, p, gain_sum):
+    a, p, gain_sum = np.broadcast_arrays(*(np.asarray(x, dtype=float) for x in (a, p, gain_sum)))
+    capacity = oracle.capacity(s, a, p, np.sqrt(gain_sum / np.maximum(a, 1)))
+    return {
+        "n_active": a,
+        "n_passive": p,
+        "gain_sum": gain_sum,
+        "elements": a + p,
+        "cost": s.active_cost * a + s.passive_cost * p,
+        "mix": p - 3 * a,
+        "amplification_power": gain_sum * oracle.incident(s),
+        "alpha_squared": np.where(a > 0, gain_sum / np.maximum(a, 1), np.nan),
+        "capacity": capacity,
+        "snr": np.expm1(capacity * math.log(2)),
+    }
+
+
+def meets(values, rows, room=0.0):
+    allowed = True
+    for name, low, high in rows:
+        exact = name in ("elements", *UNITS[0])
+        give = 1e-12 if exact or not room else room
+        near_zero = 1e-10 * (name == "capacity" and room > 0)  # The rounding of 1 + SNR.
+        allowed &= ~(values[name] < low - give * abs(low) - near_zero)
+        allowed &= ~(values[name] > high + give * abs(high) + near_zero)
+    return allowed
+
+
+def designs(s, rows):
+    """Designs that meet `rows`, among many counts, each at the values of Σα² that matter."""
+    ends = [end for row in rows for end in row[1:] if math.isfinite(end)]
+    near = [n + d for row in rows for end in row[1:] if math.isfinite(end) for d in (-1, 0, 1)
+            for n in (math.floor(end), end // s.active_cost, end // s.passive_cost)
+            if row.quantity in UNITS[0] and n + d >= 0]  # fmt: skip
+    counts = np.unique(np.r_[COUNTS, near])
+    a, p = (x.ravel() for x in np.meshgrid(counts, counts))
+    keep = np.broadcast_to(meets(quantities(s, a, p, a), on(rows, "elements", *UNITS[0])), a.shape)
+    a, p = a[keep], p[keep]
+
+    low, high = np.zeros(len(a)), np.where(a > 0, 1e24, 0)
+    for name, per in {"gain_sum": 1, "amplification_power": 1 / oracle.incident(s)}.items():
+        for row in on(rows, name):
+            low, high = np.maximum(low, row.low * per), np.minimum(high, row.high * per)
+    for row in on(rows, "alpha_squared"):
+        low = np.maximum(low, a * max(row.low, 0))
+        high = np.minimum(high, a * min(row.high, 1e30))
+    a, p, low, high = (x[low <= high] for x in (a, p, low, high))
+
+    def capacity(log_sum):
+        return oracle.capacity(s, a, p, np.sqrt(np.exp(log_sum) / np.maximum(a, 1)) * (a > 0))
+
+    # Capacity has one peak in Σα², and meets each level at most once on either side of it.
+    left, right = (np.log(np.maximum(x, 1e-24)) for x in (low, high))
+    x, y = left, right
+    for _ in range(45):
+        u, v = x + 0.382 * (y - x), x + 0.618 * (y - x)
+        rising = capacity(u) < capacity(v) + 1e-14 * (v < 0)
+        x, y = np.where(rising, u, x), np.where(rising, y, v)
+    tried = [left, right, x]
+    levels = {end for row in on(rows, "capacity") for end in row[1:] if end in ends}
+    levels |= {math.log2(1 + end) for row in on(rows, "snr") for end in row[1:] if end in ends}
+    for level, outer in ((level, outer) for level in levels for outer in (left, right)):
+        inner = x
+        for _ in range(55):
+            middle = (inner + outer) / 2
+            above = capacity(middle) >= level
+            inner, outer = np.where(above, middle, inner), np.where(above, outer, middle)
+        tried.append(inner)
+    values = quantities(s, a, p, np.clip(np.exp(tried), low, high))
+    allowed = np.broadcast_to(meets(values, rows), values["cost"].shape)
+    return {name: column[allowed] for name, column in values.items()}
+
+
+def on(rows, *names):
+    return [row for row in rows if row.quantity in names]
+
+
+def random_edits(seed):
+    """A model after random edits, its rows by name, and its objective as (quantity, sign)."""
+    rng = np.random.default_rng([seed, 1])
+    s, method = oracle.random_scenario(seed, most=60), "milp" if rng.random() < 0.25 else "minlp"
+    m = ho.build(s, method=method)
+    rows = {
+        "budget": Row("cost", high=s.budget),
+        "power": Row("amplification_power", high=s.amplification_power),
+        "alpha_min": Row("alpha_squared", low=s.alpha_min**2),
+        "alpha_max": Row("alpha_squared", high=s.alpha_max**2),
+    }
+    if s.max_elements is not None:
+        rows["max_elements"] = Row("elements", high=s.max_elements)
+    for name in list(rows):
+        if rng.random() < 0.3:
+            m.drop_constraint(name)
+            del rows[name]
+
+    def expression(name):
+        return m.n_passive - 3 * m.n_active if name == "mix" else getattr(m, name)
+
+    names = UNITS[0] + UNITS[1] * (method == "minlp")
+    for index in range(rng.integers(4)):
+        a, p = np.floor(np.exp(rng.uniform(0, np.log([30, 60] if seed % 5 else [1e3, 1e6]))))
+        alpha = s.alpha_min * (s.alpha_max / s.alpha_min) ** rng.uniform(-0.2, 1.2)
+        name, kind = str(rng.choice(names)), rng.integers(6)
+        value = float(quantities(s, a, p - 1, a * alpha**2)[name])
+        is_count, scale = name in UNITS[0][:2], 10.0 ** rng.integers(-9, 10)
+        if kind == 0 and is_count and expression(name).lb <= value:
+            expression(name).setub(value)
+            rows[f"upper bound of {name}"] = Row(name, high=value)
+        elif kind == 1 and is_count:
+            expression(name).fix(value, skip_validation=True)
+            rows[f"fixed {name}"] = Row(name, value, value)
+        elif kind == 2 and name != "mix":
+            m.free(name)
+            m.fix(name, value)
+            rows.pop(f"fixed {name}", None)
+            rows[f"fixed_{name}"] = Row(name, value, value)
+        else:
+            low, high = [(value, None), (None, value), (value, value + abs(value))][kind % 3]
+            ends = [end if end is None else scale * end for end in (low, high)]
+            m.add_constraint(f"row{index}", (ends[0], scale * expression(name), ends[1]))
+            rows[f"row{index}"] = Row(
+                name, -math.inf if low is None else low, math.inf if high is None else high
+            )
+    goal = [("capacity", 1), ("cost", -1), ("n_active", 1)][rng.choice(3, p=[0.7, 0.2, 0.1])]
+    m.set_objective(expression(goal[0]), "maximize" if goal[1] > 0 else "minimize")
+    return s, m, rows, goal
+
+
+def judged(seed):
+    """The kind of verdict on case `seed`. A false one fails an assertion."""
+    s, m, rows, (goal, sign) = random_edits(seed)
+    found = designs(s, list(rows.values()))
+    try:
+        r = m.solve(time_limit=30)
+    except ho.InfeasibleError as error:
+        conflict = [rows[name] for name in error.conflict]
+        assert not len(designs(s, conflict)["cost"]), f"{error.conflict} is feasible"
+        if "smaller set may do" in str(error):
+            return "infeasible, not shown minimal"
+        for row in conflict:
+            rest = [other for other in conflict if other is not row]
+            assert len(designs(s, rest)["cost"]) or witness(s, m, rows, rest), f"{row} is spare"
+        return "infeasible"
+    except ho.InputError as error:
+        if "MILP" in str(error):
+            return "too large for the MILP"
+        assert "Nothing limits" in str(error)
+        small = (np.maximum(found["n_active"], found["n_passive"]) < 1e7) & (
+            found["gain_sum"] < 1e22
+        )
+        values = sign * found[goal]
+        assert values.max() > values[small].max(initial=-math.inf) + 1e-9, "it is bounded"
+        return "unbounded"
+    except ho.SolverError:
+        return "no verdict"
+    values = quantities(s, r.n_active, r.n_passive, r.n_active * (r.alpha or 0) ** 2)
+    assert meets(values, rows.values(), room=3e-7), "the design breaks a row"
+    room = 1e-6 * (1 if goal == "capacity" else abs(r.objective_value))
+    assert abs(values[goal] - r.objective_value) <= 1e-3 * room
+    best = (sign * found[goal]).max(initial=-math.inf)
+    assert r.bound is None or best <= sign * r.bound + room / 10, "the bound is beaten"
+    assert r.status != "optimal" or best <= sign * r.objective_value + room, "it is not optimal"
+    return r.status
+
+
+def witness(s, m, rows, kept):
+    """Whether the package can show a design for the rows `kept`, where the grid has none."""
+    with m._form.without([name for name, row in rows.items() if not any(row is k for k in kept)]):
+        m.set_objective(0 * m.n_active + m.has_active * 0, "maximize")
+        r = m.solve()
+    values = quantities(s, r.n_active, r.n_passive, r.n_active * (r.alpha or 0) ** 2)
+    return meets(values, kept, room=3e-7)
+
+
+if __name__ == "__main__":
+    print(Counter(map(judged, range(int(sys.argv[1])))))
