@@ -116,8 +116,8 @@ def rounded(routes: Route, route: Points, point: Floats, budget: Floats) -> Desi
     length = len(routes)
     counts, _, alpha = np.split(np.exp(point[:, : 4 * length].T), [2 * length, 3 * length])
     # An α that is meant to be at its limit must get there, whatever rounding does to the limit.
-    alpha = np.hstack([alpha * (1 + 1e-5), alpha * 1.1])
-    return _completed(routes, np.tile(route, 2), np.tile(counts, 2), alpha, np.tile(budget, 2))
+    alpha = np.hstack([alpha, alpha * (1 + 1e-5), alpha * 1.1])
+    return _completed(routes, np.tile(route, 3), np.tile(counts, 3), alpha, np.tile(budget, 3))
 
 
 def starts(routes: Route, route: Points, most: float) -> Designs:

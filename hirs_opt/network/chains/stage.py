@@ -44,7 +44,9 @@ class Stage(NamedTuple):
         money, active_cost, passive_cost = self.purse
         alpha = np.minimum(2 * active_cost / passive_cost, self.surface.alpha_max)
         a = np.minimum(gain_sum / alpha**2, money / active_cost)
-        return np.sqrt(a * gain_sum) + (money - a * active_cost) / passive_cost
+        # Amplifiers lose to passive elements if alpha_max is below their price ratio.
+        worth = np.maximum(np.sqrt(a * gain_sum) - a * active_cost / passive_cost, 0)
+        return money / passive_cost + worth
 
     def output(self, usable: Floats) -> Floats:
         """U after the surface and before its hop's gain. The best S2 is 0 or the most allowed."""
