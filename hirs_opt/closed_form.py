@@ -63,7 +63,7 @@ def phases(bs_channel: np.ndarray, user_channel: np.ndarray) -> np.ndarray:
 
 def lemma1(s: Scenario, n_active: float, n_passive: float, alpha: float) -> float:
     """Lemma 1: the ergodic capacity, approximated by mean signal over mean noise."""
-    return float(capacity_of(Link.of(s).snr(n_active, n_passive, alpha)))
+    return float(capacity_of(Link.of(s).snr(float(n_active), float(n_passive), float(alpha))))
 
 
 def lemma2(s: Scenario) -> bool:
@@ -89,18 +89,19 @@ def lemma3_corrected(s: Scenario, n_active: float) -> bool:
 
 def lemma4(s: Scenario, n_active: float) -> float:
     """Lemma 4: α* = √(A/N_act), the common amplitude that uses all the power."""
-    return math.sqrt(Link.of(s).power / n_active)
+    return math.sqrt(Link.of(s).power / float(n_active))
 
 
 def lemma4_corrected(s: Scenario, n_active: float, n_passive: float) -> float:
     """The best common α: the SNR's stationary point, clipped to the bounds and to α*."""
-    return float(Link.of(s).best_alpha(n_active, n_passive))
+    return float(Link.of(s).best_alpha(float(n_active), float(n_passive)))
 
 
 def capacity_formula(s: Scenario, n_active: float, n_passive: float) -> float:
     """C̃*, the capacity at α*, with the printed weight γ2 = 1/((K1 + 1)(K2 + 1))."""
     link, hops = Link.of(s), Hops.of(s)
     gamma1, gamma2 = hops.bs_los * hops.user_los, (1 - hops.bs_los) * (1 - hops.user_los)
+    n_active, n_passive = float(n_active), float(n_passive)
     a_sum = link.power if n_active > 0 else 0.0
     signal = gamma1 * (math.sqrt(a_sum * n_active) + n_passive) ** 2 + gamma2 * (a_sum + n_passive)
     return float(capacity_of(link.gain * signal / (1 + link.noise * a_sum)))

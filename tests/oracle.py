@@ -120,3 +120,19 @@ def random_scenario(seed, most=3000):
         if rng.random() < 0.2 and not ("bs_antennas" in extra and "direct_gain" in keys):
             keys |= extra
     return ho.Scenario(**keys)
+
+
+def random_span(seed, most=3000):
+    """`random_scenario` on a span of 3 to 1000 m, half the time with a 3GPP law or two."""
+    rng, s = np.random.default_rng([seed, 1]), random_scenario(seed, most)
+    keys = s.to_dict() | dict.fromkeys(("bs_distance", "user_distance", "bs_gain", "user_gain"))
+    keys |= {"span": round(10 ** rng.uniform(0.5, 3), 1)}
+    keys |= {"surface_offset": round(rng.choice([0, 1, 30]) * rng.random(), 1)}
+    keys |= {"bs_height": rng.choice([3, 10, 25]), "surface_height": rng.choice([2, 6, 12])}
+    if rng.random() < 0.5:
+        keys |= {"frequency": rng.choice([0.9e9, 3.5e9, 28e9]), "wavelength": None}
+        keys |= {"element_gain": "6 dBi", "bs_antenna_gain": "15 dBi", "reference_gain": None}
+        for hop in ("bs", "user"):
+            law = f"{rng.choice(['umi', 'uma', 'indoor'])}-{rng.choice(['los', 'nlos'])}"
+            keys[f"{hop}_path_loss"] = law if rng.random() < 0.8 else None
+    return ho.Scenario(**keys)

@@ -242,6 +242,8 @@ def test_numpy_scalars_are_numbers(wrap):
     r = ho.evaluate(s, wrap(3), wrap(4), wrap(2))
     assert (r.capacity, r.alphas) == (ho.evaluate(s, 3, 4, 2).capacity, None)
     assert ho.solve(s, target_capacity=wrap(9)).cost == ho.solve(s, target_capacity=9).cost
+    lemma1 = ho.closed_form.lemma1
+    assert lemma1(s, wrap(100), wrap(100), wrap(20)) == lemma1(s, 100, 100, 20)
     found = ho.simulate(s, wrap(3), wrap(4), wrap(2), draws=wrap(99), seed=wrap(1), rate=wrap(1))
     assert found == ho.simulate(s, 3, 4, 2, draws=99, seed=1, rate=1)
 

@@ -61,10 +61,7 @@ def simulate(
     design = read_design(scenario, n_active, n_passive, alpha)
     if np.ndim(design.alpha) and len(np.unique(design.alpha)) <= 1:
         design = replace(design, alpha=float(np.max(design.alpha, initial=0.0)))
-    if bs_scale is not None:
-        design = replace(design, bs_scale=units.vector("bs_scale", bs_scale, design.n_active))
-    if user_scale is not None:
-        design = replace(design, user_scale=units.vector("user_scale", user_scale, design.n_active))
+    design = _scaled(design, bs_scale, user_scale)
     if phase_errors not in ("random", "geometry"):
         raise unknown("phase_errors", phase_errors, ("random", "geometry"))
     if method not in (None, "sampler", "elements"):
@@ -90,6 +87,14 @@ def simulate(
         samples=samples,
         warnings=warnings_on(scenario),
     )
+
+
+def _scaled(design: Design, bs_scale: object, user_scale: object) -> Design:
+    if bs_scale is not None:
+        design = replace(design, bs_scale=units.vector("bs_scale", bs_scale, design.n_active))
+    if user_scale is not None:
+        design = replace(design, user_scale=units.vector("user_scale", user_scale, design.n_active))
+    return design
 
 
 def estimate(
@@ -130,7 +135,9 @@ def _draws_within(work: int, s: Scenario, design: Design) -> int:
     return min(work // elements.work(s, design.n_active + design.n_passive), _DRAWS)
 
 
-def quick_estimate(result: Result, bs_scale: Any = 1.0, user_scale: Any = 1.0) -> Simulation | None:
+def quick_estimate(
+    result: Result, bs_scale: Any = None, user_scale: Any = None
+) -> Simulation | None:
     """A result's ergodic capacity in well under a second, or None if too few draws fit in that."""
     s = result.scenario.replace(position=result.position)
     s = s.model_copy(update={"tx_power": result.power_transmitted})
@@ -138,7 +145,7 @@ def quick_estimate(result: Result, bs_scale: Any = 1.0, user_scale: Any = 1.0) -
     # A solver's equal amplitudes differ in their last digits. That has a second-order effect.
     if result.alphas is not None and result.n_active and np.ptp(result.alphas) > 1e-3 * alpha:
         alpha = result.alphas
-    design = Design(result.n_active, result.n_passive, alpha, bs_scale, user_scale)
+    design = _scaled(Design(result.n_active, result.n_passive, alpha), bs_scale, user_scale)
     if _method_for(s, design) == "sampler":
         return estimate(s, design, draws=_DRAWS // 2, progress=False)
     draws = _draws_within(_QUICK_WORK, s, design)

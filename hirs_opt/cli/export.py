@@ -7,7 +7,8 @@ import typer
 
 from hirs_opt import api
 from hirs_opt.cli import options
-from hirs_opt.cli.output import say
+from hirs_opt.cli.output import say, warn
+from hirs_opt.core.design import warnings_on
 from hirs_opt.io import files
 
 
@@ -35,3 +36,4 @@ def export(
     say(
         f"Wrote {output}" + (", with its names in .col and .row files." if suffix == ".nl" else ".")
     )
+    warn(warnings_on(s))

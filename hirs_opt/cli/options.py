@@ -41,7 +41,8 @@ def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
 
 
 def _is_unit(word: str) -> bool:
-    return word.lower() in ("db", "dbm", "dbw", "w", "mw", "uw", "µw", "m", "km")
+    powers, others = ("w", "mw", "uw", "µw"), ("m", "km", "hz", "khz", "mhz", "ghz")
+    return word.lower() in ("db", "dbm", "dbw", "dbi", *powers, *others)
 
 
 def read_scenario(file: Path | None, settings: list[str] | None) -> Scenario:

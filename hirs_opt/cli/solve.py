@@ -1,39 +1,41 @@
 """`hirs-opt solve` and `hirs-opt evaluate`."""
 
-import math
+import re
 from dataclasses import asdict, replace
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from hirs_opt import api
 from hirs_opt.channel.simulation import Simulation, disagreement, quick_estimate
 from hirs_opt.cli import options
 from hirs_opt.cli.output import figure, print_json, print_table, say, warn
-from hirs_opt.core.result import Result
-from hirs_opt.core.scenario import extensions_in
-from hirs_opt.errors import InfeasibleError, SolverError
-from hirs_opt.io import units
+from hirs_opt.core.result import Result, figures, headline, spread
+from hirs_opt.core.scenario import extensions_in, is_unplaced
+from hirs_opt.errors import InfeasibleError, InputError, SolverError
+from hirs_opt.io import arrays, units
+from hirs_opt.problems import table
 from hirs_opt.study import comparison
 
-_DESIGN = ("active", "passive", "α")
-_GOALS = {
-    "capacity": "the highest capacity",
-    "cost": "the least cost",
-    "energy_efficiency": "the highest energy efficiency",
-    "relaxed_capacity": "the better rounding of the relaxed optimum",
-    "in_phase_amplitude": "the best phase shifts",
-}
+_SCALE = "Factors on each active element's {} hop, for P3: a .csv, .npy or .mat file, or a number."
 
 
 def solve(
     file: options.File = None,
     settings: options.Settings = None,
     problem: options.Problem = "p2",
-    method: Annotated[str, typer.Option(help="all, enumeration, minlp, milp or socp.")] = "all",
+    method: Annotated[
+        str, typer.Option(help="all, enumeration, minlp, milp, socp or water-filling.")
+    ] = "all",
     target_capacity: options.TargetCapacity = None,
     n_active: Annotated[int | None, typer.Option(help="The active count, for P3.")] = None,
     n_passive: Annotated[int | None, typer.Option(help="The passive count, for P3.")] = None,
+    bs_scale: Annotated[str | None, typer.Option(help=_SCALE.format("first"))] = None,
+    user_scale: Annotated[str | None, typer.Option(help=_SCALE.format("second"))] = None,
+    outage: Annotated[
+        str | None, typer.Option(help="For P1: maximise what all but this share of draws reach.")
+    ] = None,
     draws: Annotated[int | None, typer.Option(help="The number of draws, for P1.")] = None,
     seed: Annotated[int | None, typer.Option(help="The seed of the draws, for P1.")] = None,
     time_limit: options.TimeLimit = 60,
@@ -46,21 +48,26 @@ def solve(
     """Find the best design, by every route side by side or by one."""
     s = options.read_scenario(file, settings)
     request: dict[str, Any] = {"target_capacity": target_capacity, "draws": draws, "seed": seed}
-    request |= {"n_active": n_active, "n_passive": n_passive}
+    scales = _read_scales(bs_scale=bs_scale, user_scale=user_scale)
+    if n_active is None:  # A file of gains has one for each active element.
+        n_active = next((len(gains) for gains in scales.values() if np.ndim(gains)), None)
+    request |= {"n_active": n_active, "n_passive": n_passive, **scales}
     running: dict[str, Any] = {"time_limit": time_limit, "solver": solver}
+    if explain and outage is not None:
+        raise InputError("--outage has no model to explain. Leave out --explain.")
     if method.strip().lower() == "all":
-        routes = comparison.every_route(s, problem, request | running)
+        routes = comparison.every_route(s, problem, request | running | {"outage": outage})
     else:
-        result = api.solve(s, problem, method, **request, **running)
+        result = api.solve(s, problem, method, outage=outage, **request, **running)
         routes = comparison.Routes({result.method: result})
-    result, simulated = _with_simulation(routes.answer)
+    result, simulated = _with_simulation(routes.answer, **scales)
 
     rivals: dict[str, Result] = {}
     if result.problem in ("p2", "p4") and result.objective == "capacity" and not extensions_in(s):
-        rivals = {"paper": comparison.paper_design(s), **comparison.baselines(s)}
+        rivals = comparison.rivals(result)
     explanation = None
     if explain:
-        explicit = None if result.method == "enumeration" else result.method
+        explicit = result.method if result.method in table.modelled(result.problem) else None
         explanation = api.build(s, problem, explicit, **request).explain(**running)
 
     if json:
@@ -72,7 +79,6 @@ def solve(
             extras["constraints"] = [asdict(report) for report in explanation]
         print_json({**_json(result, simulated), **extras})
     else:
-        say(f"{result.problem.upper()}, {_GOALS[result.objective]}: {result.status}", "bold")
         _print_design(result, simulated)
         _print_routes(routes)
         _print_rivals(result, rivals)
@@ -102,15 +108,24 @@ def evaluate(
     if json:
         print_json(_json(result, simulated))
     else:
-        say(f"The design is {result.status}", "bold")
         _print_design(result, simulated)
         _print_warnings(result)
     if result.status == "infeasible":
         raise InfeasibleError(result.warnings[0])
 
 
-def _with_simulation(result: Result) -> tuple[Result, Simulation | None]:
-    simulated = None if result.problem == "p1" else quick_estimate(result)
+def _read_scales(**texts: str | None) -> dict[str, Any]:
+    scales: dict[str, Any] = {}
+    for name, text in texts.items():
+        if text is not None:
+            with units.named(f"--{name.replace('_', '-')}"):
+                is_number = re.match(r"[-+]?\.?\d", text) and not arrays.is_source(text)
+                scales[name] = units.ratio(text) if is_number else arrays.read_vector(text)
+    return scales
+
+
+def _with_simulation(result: Result, **scales: Any) -> tuple[Result, Simulation | None]:
+    simulated = None if result.problem == "p1" else quick_estimate(result, **scales)
     notes = [] if simulated is None else disagreement(result, simulated)
     return replace(result, warnings=(*result.warnings, *notes)), simulated
 
@@ -122,7 +137,7 @@ def _json(result: Result, simulated: Simulation | None) -> dict[str, Any]:
 
 
 def _brief(result: Result) -> dict[str, Any]:
-    names = ("status", "n_active", "n_passive", "alpha", "capacity", "cost")
+    names = ("status", "n_active", "n_passive", "alpha", "capacity", "cost", "position")
     return {name: getattr(result, name) for name in names}
 
 
@@ -141,42 +156,27 @@ def _routes_json(routes: comparison.Routes) -> dict[str, Any]:
 
 
 def _print_design(r: Result, simulated: Simulation | None) -> None:
-    alpha = "" if r.alpha is None else f" at α = {r.alpha:.4f}"
-    spread = "" if r.half_width is None else f" ± {_width(r.half_width)}"
-    lines = {
-        "design": f"{r.n_active} active{alpha}, {r.n_passive} passive, cost {r.cost:.10g}",
-        "capacity": f"{r.capacity:.6f}{spread} bit/s/Hz",
-    }
-    if simulated is not None:
-        lines["simulated"] = (
-            f"{simulated.capacity:.4f} ± {_width(simulated.half_width)} (ergodic, 95 %)"
-        )
-    elif r.problem != "p1":
-        lines["simulated"] = "too large to simulate quickly; use ho.simulate"
-    if r.p2_loss is not None and r.p2_loss_half_width is not None:
-        apart = abs(r.p2_loss) > r.p2_loss_half_width
-        loss = f"{r.p2_loss:.4f} ± {_width(r.p2_loss_half_width)} bit/s/Hz"
-        lines["P2 design"] = f"loses {loss}" if apart else f"cannot be told apart ({loss})"
-    if r.relaxed_n_active is not None:
-        counts = f"{r.relaxed_n_active:.2f} active, {r.relaxed_n_passive:.2f} passive"
-        lines["relaxed"] = f"{counts}, {r.objective_value:.6f} bit/s/Hz under LoS"
-    if r.scenario.shared_power is not None:
-        lines["P_B"] = f"{units.dbm(r.power_transmitted):.2f} dBm"
-    if r.objective == "energy_efficiency":
-        lines["efficiency"] = f"{r.objective_value:.6g} bit/s/Hz/W"
-    if r.power_drawn:
-        lines["amplifiers"] = f"{units.dbm(r.power_drawn):.2f} dBm"
-    for label, text in lines.items():
+    say(headline(r), "bold")
+    for label, text in figures(r).items():
         say(f"  {label:<11}{text}")
+        if label == "capacity" and simulated is not None:
+            estimate = f"{simulated.capacity:.4f}{spread(simulated.half_width)}"
+            say(f"  simulated  {estimate} (ergodic, 95 %)")
+        elif label == "capacity" and r.problem != "p1":
+            say("  simulated  too large to simulate quickly; use ho.simulate")
 
 
-def _width(half_width: float) -> str:
-    """Rounded up, so that an interval never looks narrower than it is."""
-    return f"{math.ceil(half_width * 1e4) / 1e4:.4f}"
+def _headings(r: Result) -> tuple[str, ...]:
+    """A terminal has room for one of α and the position."""
+    return "active", "passive", "position" if is_unplaced(r.scenario) else "α"
 
 
 def _counts(r: Result) -> tuple[object, ...]:
-    return r.n_active, r.n_passive, figure(r.alpha, ".3f")
+    return (
+        r.n_active,
+        r.n_passive,
+        figure(r.position if is_unplaced(r.scenario) else r.alpha, ".3f"),
+    )
 
 
 def _print_routes(routes: comparison.Routes) -> None:
@@ -194,7 +194,9 @@ def _print_routes(routes: comparison.Routes) -> None:
     ]
     say()
     heading = goal if goal in ("capacity", "cost") else "objective"
-    print_table(("route", "status", *_DESIGN, heading, "bound", "seconds"), rows, left=2)
+    print_table(
+        ("route", "status", *_headings(routes.answer), heading, "bound", "seconds"), rows, left=2
+    )
     for name, reason in routes.skipped.items():
         say(f"Skipped {name}: {reason}.")
     proven = [name for name, result in routes.results.items() if result.status == "optimal"]
@@ -211,7 +213,7 @@ def _print_rivals(best: Result, rivals: dict[str, Result]) -> None:
         for name, r in rivals.items()
     ]
     say()
-    print_table(("compared with", *_DESIGN, "capacity", "difference"), rows)
+    print_table(("compared with", *_headings(best), "capacity", "difference"), rows)
     paper, s = rivals["paper"], best.scenario
     if _buildable(paper):
         say("The paper's design can be built.")

@@ -178,7 +178,7 @@ def certify(
     if known["status"] in ("feasible", "time_limit"):
         notes.append(UNPROVEN)
     asked = known.get("scenario", s)
-    notes += warnings_on(s if is_unplaced(asked) else asked)
+    notes += warnings_on(asked.replace(position=s.position) if is_unplaced(asked) else asked)
     return report(s, design, **known | {"warnings": notes})
 
 

@@ -8,7 +8,6 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +38,7 @@ class Found(NamedTuple):
 def search(
     span: float,
     score: Score,
-    room: float = GAP / 2,
+    room: float = 0.9 * GAP,
     starts: Sequence[float] = (),
     deadline: float = math.inf,
 ) -> Found:
@@ -81,13 +80,18 @@ def _split(low: Values, high: Values, pieces: Values) -> tuple[Values, Values]:
     return low + step * index, np.where(index + 1 == pieces, high, low + step * (index + 1))
 
 
+def with_gains(s: Scenario, bs_gain: Values, user_gain: Values) -> Scenario:
+    """An unchecked copy of `s` that has a `Link`, though its position is open."""
+    unused = {"bs_distance": 1, "user_distance": 1, "bs_path_loss": None, "user_path_loss": None}
+    return s.model_copy(update={"bs_gain": bs_gain, "user_gain": user_gain, **unused})
+
+
 def _links(s: Scenario, low: Values, high: Values) -> tuple[Link, Link]:
     """The links with both hops at their strongest on each stretch, and at their weakest."""
 
     def link(for_bs: Values, for_user: Values) -> Link:
         gains = radio.gain_at(s, "bs", for_bs), radio.gain_at(s, "user", for_user)
-        keys = {"bs_gain": gains[0], "user_gain": gains[1], "bs_distance": 1, "user_distance": 1}
-        return Link.of(SimpleNamespace(**s.__dict__ | keys))
+        return Link.of(with_gains(s, *gains))
 
     strong = link(low, high)
     return strong, strong if low is high else link(high, low)

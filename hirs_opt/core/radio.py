@@ -33,8 +33,13 @@ def given(value: Values | None, default: Values) -> Values:
 def is_set(value: Any) -> Any:
     """Where an optional key, of numbers or of text, has a value."""
     if not isinstance(value, np.ndarray):
-        return np.bool_(value is not None)
+        return np.False_ if value is None else np.True_
     return (value == value) & np.not_equal(value, np.array(None))  # NaN differs from itself.
+
+
+def anywhere(where: Any) -> bool:
+    """`np.any`, which for one scenario would take longer than the rule that it tests."""
+    return bool(where.any() if isinstance(where, np.ndarray) else where)
 
 
 def free_space_gain(wavelength: Values) -> Values:
@@ -135,3 +140,22 @@ def distance_at(s: Any, hop: Hop, position: Values) -> Values:
 
 def gain_at(s: Any, hop: Hop, position: Values) -> Values:
     return hop_gain(s, hop, distance_at(s, hop, position), heights_of(s, hop))
+
+
+def power_law(s: Any, hop: Hop) -> tuple[float, float, list[tuple[float, float]]]:
+    """One scenario's gain over its span, as β·d^−η that steepens at each bend.
+
+    Returns β, η and, for each bend, its distance and what η grows by.
+    """
+    law, antennas = getattr(s, _law_key(hop)), antenna_gain(s, hop)
+    if law is None:
+        return s.reference_gain * antennas, s.bs_exponent if hop == "bs" else s.user_exponent, []
+    lines = [(float(c), k) for c, k in loss_lines(law, s.frequency, heights_of(s, hop))]
+    nearest, farthest = sorted(np.log10(distance_at(s, hop, x)) for x in (0, s.span))
+    first = c, k = max(lines, key=lambda line: line[0] + line[1] * nearest)
+    bends = []
+    while steeper := [((c - c2) / (k2 - k), c2, k2) for c2, k2 in lines if k2 > k]:
+        (crossing, c, k), before = min(steeper), k
+        if crossing < farthest:
+            bends.append((10**crossing, (k - before) / 10))
+    return 10 ** (-first[0] / 10) * antennas, first[1] / 10, bends

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hirs_opt.core import radio
-from hirs_opt.core.radio import HOPS, given, is_set
+from hirs_opt.core.radio import HOPS, anywhere, given, is_set
 
 Rules = Iterator[tuple[Any, str]]
 
@@ -84,11 +84,13 @@ def contradictions(stated: Mapping[str, Any]) -> Rules:
 def geometry_rules(s: Any) -> Rules:
     """The places that a surface cannot take, and the gains that no real hop has."""
     spanned = is_set(s.span)
-    if spanned.any():
+    if anywhere(spanned):
         yield given(s.position, 0.0) > s.span, "position is beyond span. Give one from 0 to span."
     for hop, end in zip(HOPS, ("base station", "user"), strict=True):
         lengths = [getattr(s, f"{hop}_distance")]
-        if spanned.any():  # A hop is at its shortest and longest with the surface at the two ends.
+        if anywhere(
+            spanned
+        ):  # A hop is at its shortest and longest with the surface at the two ends.
             ends = (radio.distance_at(s, hop, given(s.position, x)) for x in (0.0, s.span))
             lengths = [np.where(spanned, length, given(lengths[0], np.nan)) for length in ends]
             yield (
@@ -96,11 +98,12 @@ def geometry_rules(s: Any) -> Rules:
                 f"On this span the surface meets the {end}. Give a surface_offset, or make "
                 f"surface_height differ from {hop}_height.",
             )
+            lengths = [np.maximum(length, 1e-6) for length in lengths]
         for length in lengths:
-            gain = radio.hop_gain(s, hop, np.maximum(length, 1e-6), radio.heights_of(s, hop))
+            gain = radio.hop_gain(s, hop, length, radio.heights_of(s, hop))
             gain = given(getattr(s, f"{hop}_gain"), gain)
             wild = (gain < 1e-30) | (gain > 1e6)
-            if np.any(wild):
+            if anywhere(wild):
                 yield (
                     wild,
                     f"{_sources(s, hop)} give a gain outside -300 to 60 dB. Check their units.",
@@ -121,7 +124,7 @@ def _sources(s: Any, hop: radio.Hop) -> str:
 def idle(stated: Mapping[str, Any], s: Any) -> Rules:
     """The keys that were given and change nothing."""
     for key, where, reason in _reasons_to_idle(s):
-        if key in stated and np.any(where):
+        if key in stated and anywhere(where):
             yield is_set(stated[key]) & where, f"{key} has no effect: {reason}."
 
 
@@ -150,7 +153,7 @@ def _reasons_to_idle(s: Any) -> Iterator[tuple[str, Any, str]]:
     shared = is_set(s.shared_power)
     yield "amplification_power", shared, "shared_power overrides it"
     yield "tx_power", shared, "shared_power overrides it, except in evaluate and simulate"
-    unweighed = np.asarray(s.maximize == "capacity")
+    unweighed = s.maximize == "capacity"
     yield "circuit_power", unweighed, 'it counts only with maximize = "energy_efficiency"'
     for key in ("active_static_power", "passive_static_power"):
         reason = "only max_static_power, energy efficiency and your own constraints use it"

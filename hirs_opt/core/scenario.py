@@ -1,71 +1,20 @@
 """A link in physical units: the flat vocabulary of files, flags, sweeps and tables."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, field_validator
 
-from hirs_opt.core import link, radio, relations
+from hirs_opt.core import kinds, link, radio, relations
+from hirs_opt.core.kinds import Key as Key
 from hirs_opt.core.link import MAX_ELEMENTS
 from hirs_opt.core.relations import DERIVED
 from hirs_opt.errors import InputError, shown, unknown
 from hirs_opt.io import files, units
 from hirs_opt.io.units import Power
-
-
-@dataclass(frozen=True)
-class Key:
-    """How one key is read, the range it may take, and the paper's symbol for it."""
-
-    read: Callable[[object], Any]
-    low: float = -math.inf
-    high: float = math.inf
-    unit: str = ""
-    symbol: str = ""
-    choices: tuple[str, ...] = ()
-    """The words that a key of text may hold."""
-
-
-def _choice(kind: str, *choices: str) -> Key:
-    def read(value: object) -> str:
-        for choice in choices:
-            if isinstance(value, str) and _plain(value) == _plain(choice):
-                return choice
-        raise unknown(kind, value if isinstance(value, str) else shown(value), choices)
-
-    return Key(read, choices=choices)
-
-
-def _power(symbol: str = "", low: float = 0.0) -> Key:
-    return Key(Power, low, 1e12, "W", symbol)
-
-
-def _length(symbol: str = "", low: float = 1e-6) -> Key:
-    return Key(units.length, low, 1e9, "m", symbol)
-
-
-def _antenna() -> Key:
-    return Key(units.antenna_gain, 1e-10, 1e10)
-
-
-def _angle() -> Key:
-    return Key(units.angle, -360, 360, "deg")
-
-
-def _gain(symbol: str = "", low: float = 1e-30) -> Key:
-    return Key(units.ratio, low, 1e6, symbol=symbol)
-
-
-def _cost(symbol: str = "", low: float = 1e-30) -> Key:
-    return Key(units.number, low, 1e30, symbol=symbol)
-
-
-def _count(symbol: str = "", low: int = 1, high: float = MAX_ELEMENTS) -> Key:
-    return Key(units.integer, low, high, symbol=symbol)
 
 
 class Scenario(BaseModel):
@@ -78,67 +27,67 @@ class Scenario(BaseModel):
 
     model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True)
 
-    tx_power: Annotated[Power, _power("P_B", low=1e-30)] = Power("15 dBm")
-    amplification_power: Annotated[Power, _power("P_I")] = Power("5 dBm")
-    receiver_noise: Annotated[Power, _power("sigma_0", low=1e-30)] = Power("-80 dBm")
-    amplifier_noise: Annotated[Power, _power("sigma_I")] = Power("-80 dBm")
-    reference_gain: Annotated[float, _gain("beta")] = 1e-3
-    bs_distance: Annotated[float, _length("D_BI")] = 60.0
-    user_distance: Annotated[float, _length("d_IU")] = 20.0
+    tx_power: Annotated[Power, kinds.power("P_B", low=1e-30)] = Power("15 dBm")
+    amplification_power: Annotated[Power, kinds.power("P_I")] = Power("5 dBm")
+    receiver_noise: Annotated[Power, kinds.power("sigma_0", low=1e-30)] = Power("-80 dBm")
+    amplifier_noise: Annotated[Power, kinds.power("sigma_I")] = Power("-80 dBm")
+    reference_gain: Annotated[float, kinds.gain("beta")] = 1e-3
+    bs_distance: Annotated[float, kinds.length("D_BI")] = 60.0
+    user_distance: Annotated[float, kinds.length("d_IU")] = 20.0
     rician: Annotated[float, Key(units.rician, symbol="K")] = 10.0
     rician_bs: Annotated[float | None, Key(units.rician, symbol="K1")] = None
     rician_user: Annotated[float | None, Key(units.rician, symbol="K2")] = None
     alpha_min: Annotated[float, Key(units.amplitude, 1, 1e9)] = 1.0
     alpha_max: Annotated[float, Key(units.amplitude, 1, 1e9)] = 10**1.4
-    budget: Annotated[float, _cost("W_0", low=0)] = 3000.0
-    active_cost: Annotated[float, _cost("W_act")] = 5.0
-    passive_cost: Annotated[float, _cost("W_pas")] = 1.0
-    max_elements: Annotated[int | None, _count(low=0)] = None
+    budget: Annotated[float, kinds.cost("W_0", low=0)] = 3000.0
+    active_cost: Annotated[float, kinds.cost("W_act")] = 5.0
+    passive_cost: Annotated[float, kinds.cost("W_pas")] = 1.0
+    max_elements: Annotated[int | None, kinds.count(low=0)] = None
 
-    wavelength: Annotated[float, _length("lambda")] = 0.05
-    element_spacing: Annotated[float | None, _length("d_I")] = None
-    bs_azimuth: Annotated[float, _angle()] = 30.0
-    bs_elevation: Annotated[float, _angle()] = 75.0
-    user_azimuth: Annotated[float, _angle()] = 110.0
-    user_elevation: Annotated[float, _angle()] = 80.0
-    array_columns: Annotated[int | None, _count("N_x")] = None
+    wavelength: Annotated[float, kinds.length("lambda")] = 0.05
+    element_spacing: Annotated[float | None, kinds.length("d_I")] = None
+    bs_azimuth: Annotated[float, kinds.angle()] = 30.0
+    bs_elevation: Annotated[float, kinds.angle()] = 75.0
+    user_azimuth: Annotated[float, kinds.angle()] = 110.0
+    user_elevation: Annotated[float, kinds.angle()] = 80.0
+    array_columns: Annotated[int | None, kinds.count("N_x")] = None
 
     bs_exponent: Annotated[float, Key(units.number, 0, 10)] = 2.0
     user_exponent: Annotated[float, Key(units.number, 0, 10)] = 2.0
-    bs_gain: Annotated[float | None, _gain("g_BI")] = None
-    user_gain: Annotated[float | None, _gain("g_IU")] = None
-    direct_gain: Annotated[float | None, _gain("g_0", low=0)] = None
+    bs_gain: Annotated[float | None, kinds.gain("g_BI")] = None
+    user_gain: Annotated[float | None, kinds.gain("g_IU")] = None
+    direct_gain: Annotated[float | None, kinds.gain("g_0", low=0)] = None
     rician_direct: Annotated[float, Key(units.rician, symbol="K0")] = 0.0
-    bs_antennas: Annotated[int, _count("M", high=1e6)] = 1
-    phase_bits: Annotated[int | None, _count("b", high=64)] = None
+    bs_antennas: Annotated[int, kinds.count("M", high=1e6)] = 1
+    phase_bits: Annotated[int | None, kinds.count("b", high=64)] = None
 
     frequency: Annotated[float | None, Key(units.frequency, 1e4, 1e14, "Hz")] = None
     bandwidth: Annotated[float | None, Key(units.frequency, 1e-3, 1e14, "Hz")] = None
     noise_figure: Annotated[float | None, Key(units.ratio, 1, 1e12)] = None
     amplifier_noise_figure: Annotated[float | None, Key(units.ratio, 1, 1e12)] = None
-    bs_antenna_gain: Annotated[float, _antenna()] = 1.0
-    element_gain: Annotated[float, _antenna()] = 1.0
-    user_antenna_gain: Annotated[float, _antenna()] = 1.0
-    bs_path_loss: Annotated[str | None, _choice("law", *radio.LAWS)] = None
-    user_path_loss: Annotated[str | None, _choice("law", *radio.LAWS)] = None
-    bs_height: Annotated[float, _length(low=0)] = 10.0
-    surface_height: Annotated[float, _length(low=0)] = 6.0
-    user_height: Annotated[float, _length(low=0)] = 1.5
-    span: Annotated[float | None, _length()] = None
-    surface_offset: Annotated[float, _length(low=0)] = 0.0
-    position: Annotated[float | None, _length(low=0)] = None
+    bs_antenna_gain: Annotated[float, kinds.antenna()] = 1.0
+    element_gain: Annotated[float, kinds.antenna()] = 1.0
+    user_antenna_gain: Annotated[float, kinds.antenna()] = 1.0
+    bs_path_loss: Annotated[str | None, kinds.choice("law", *radio.LAWS)] = None
+    user_path_loss: Annotated[str | None, kinds.choice("law", *radio.LAWS)] = None
+    bs_height: Annotated[float, kinds.length(low=0)] = 10.0
+    surface_height: Annotated[float, kinds.length(low=0)] = 6.0
+    user_height: Annotated[float, kinds.length(low=0)] = 1.5
+    span: Annotated[float | None, kinds.length()] = None
+    surface_offset: Annotated[float, kinds.length(low=0)] = 0.0
+    position: Annotated[float | None, kinds.length(low=0)] = None
 
     # The keys below switch on the functions of `hirs_opt.extensions`.
-    tile_size: Annotated[int | None, _count()] = None
-    supply_cost: Annotated[float | None, _cost(low=0)] = None
-    active_static_power: Annotated[Power | None, _power()] = None
-    passive_static_power: Annotated[Power | None, _power()] = None
-    max_static_power: Annotated[Power | None, _power()] = None
-    shared_power: Annotated[Power | None, _power(low=1e-30)] = None
-    maximize: Annotated[str, _choice("goal", "capacity", "energy_efficiency")] = "capacity"
-    circuit_power: Annotated[Power | None, _power()] = None
-    max_element_power: Annotated[Power | None, _power()] = None
-    amplifier_group_size: Annotated[int | None, _count()] = None
+    tile_size: Annotated[int | None, kinds.count()] = None
+    supply_cost: Annotated[float | None, kinds.cost(low=0)] = None
+    active_static_power: Annotated[Power | None, kinds.power()] = None
+    passive_static_power: Annotated[Power | None, kinds.power()] = None
+    max_static_power: Annotated[Power | None, kinds.power()] = None
+    shared_power: Annotated[Power | None, kinds.power(low=1e-30)] = None
+    maximize: Annotated[str, kinds.choice("goal", "capacity", "energy_efficiency")] = "capacity"
+    circuit_power: Annotated[Power | None, kinds.power()] = None
+    max_element_power: Annotated[Power | None, kinds.power()] = None
+    amplifier_group_size: Annotated[int | None, kinds.count()] = None
 
     def __init__(self, /, **keys: Any) -> None:
         values = _read_keys(keys)
@@ -221,14 +170,12 @@ def check_key(name: str) -> None:
     if name in KEYS:
         return
     for key, about in KEYS.items():
-        if about.symbol and _plain(name) in (_plain(about.symbol), _plain(about.symbol) + "2"):
+        if about.symbol and kinds.plain(name) in (
+            kinds.plain(about.symbol),
+            kinds.plain(about.symbol) + "2",
+        ):
             raise InputError(f"Unknown key {shown(name)}. The key for that symbol is {key!r}.")
     raise unknown("key", name, KEYS)
-
-
-def _plain(symbol: str) -> str:
-    spelt = {"σ": "sigma", "β": "beta", "λ": "lambda", "²": "2", **dict.fromkeys("_^- ")}
-    return str(symbol).lower().translate(str.maketrans(spelt))
 
 
 def read_value(name: str, value: object) -> Any:
@@ -238,14 +185,7 @@ def read_value(name: str, value: object) -> Any:
     if (value is None or _says_none(value)) and (DEFAULTS[name] is None or name in DERIVED):
         return None
     with units.named(name):
-        result = key.read(value)
-        if isinstance(result, str) or key.low <= result <= key.high:
-            return result
-        if key.read is units.ratio and key.high < math.inf and "db" in str(value).lower():
-            units.refuse_level(value, key.low, key.high)
-        if key.read is units.frequency and 0 < result < key.low:
-            raise InputError(f'{result:g} Hz is too low. Give the unit, as in "{result:g} GHz".')
-        return units.within(result, key.low, key.high, key.unit)
+        return key.checked(value)
 
 
 def _says_none(value: object) -> bool:

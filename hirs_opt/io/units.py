@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hirs_opt.errors import InputError, shown
+from hirs_opt.legible import legible
 
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "‐": "-", "‑": "-", "μ": "µ"})
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
@@ -106,7 +107,7 @@ class Power(float):
         return type(self), (self.text,)
 
     def __repr__(self) -> str:
-        return repr(self.text)
+        return legible(repr(self.text))
 
     def __str__(self) -> str:
         return self.text

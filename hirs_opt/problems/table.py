@@ -5,7 +5,13 @@ from functools import partial
 from importlib import import_module
 from typing import Any, NamedTuple
 
-from hirs_opt.core.scenario import EXTENSION_KEYS, Scenario, check_scenario, extensions_in
+from hirs_opt.core.scenario import (
+    EXTENSION_KEYS,
+    Scenario,
+    check_scenario,
+    extensions_in,
+    is_unplaced,
+)
 from hirs_opt.errors import InputError, unknown
 from hirs_opt.io import units
 
@@ -21,9 +27,13 @@ class Method(NamedTuple):
     extensions: tuple[str, ...] = ()
     given: Mapping[str, Any] = {}
     """Further arguments to `entry`."""
+    options: tuple[str, ...] = ()
+    """Options that this method takes, beyond those of its problem. A model takes a time limit."""
+    placing: str | None = None
+    """The entry for a scenario whose position is open, if the method can choose one."""
 
-    def load(self) -> Any:
-        module, name = self.entry.split(":")
+    def load(self, unplaced: bool = False) -> Any:
+        module, name = (self.placing if unplaced and self.placing else self.entry).split(":")
         return partial(getattr(import_module(f"hirs_opt.{module}"), name), **self.given)
 
 
@@ -34,18 +44,30 @@ class Problem(NamedTuple):
     options: tuple[str, ...] = ()
     required: tuple[str, ...] = ()
 
+    def takes(self, option: str) -> bool:
+        return option in self.options or any(option in m.options for m in self.methods.values())
 
+
+_SETTINGS = ("time_limit", "solver")
 _LINEAR_SOLVERS = ("highs", "cbc", "glpk")
+_OPEN = "span without position"
 _COUNTS = ("n_active", "n_passive")
 _ON_POWER = ("shared_power", "maximize", "max_element_power")
 _ON_COUNTS = tuple(key for key in EXTENSION_KEYS if key not in _ON_POWER)
+_ON_P3 = (*_ON_COUNTS, "max_element_power")
 
 
 def _allocation(problem: str, minlp_extensions: tuple[str, ...]) -> Problem:
-    given = {"problem": problem}
+    given, search = {"problem": problem}, "search.enumeration:solve"
     methods = {
-        "enumeration": Method("search.enumeration:solve", False, (), given),
-        "minlp": Method("problems.p2_search:Minlp", True, minlp_extensions, given),
+        "enumeration": Method(search, False, (), given, ("time_limit",), placing=search),
+        "minlp": Method(
+            "problems.p2_search:Minlp",
+            True,
+            minlp_extensions,
+            given,
+            placing="problems.placement_search:Placement",
+        ),
         "milp": Method("problems.milp_search:Milp", True, _ON_COUNTS, given),
     }
     return Problem(methods, ("target_capacity",))
@@ -53,12 +75,20 @@ def _allocation(problem: str, minlp_extensions: tuple[str, ...]) -> Problem:
 
 PROBLEMS = {
     "p1": Problem(
-        {"enumeration": Method("search.ergodic:solve", False), "minlp": Method("problems.p1:P1")},
+        {
+            "enumeration": Method("search.p1:solve", False, options=("outage",)),
+            "minlp": Method("problems.p1:P1"),
+        },
         ("draws", "seed"),
     ),
     "p2": _allocation("p2", EXTENSION_KEYS),
     "p3": Problem(
-        {"socp": Method("problems.p3_search:P3", True, (*_ON_COUNTS, "max_element_power"))},
+        {
+            "socp": Method("problems.p3_search:P3", True, _ON_P3),
+            "water-filling": Method(
+                "search.water_filling:solve", False, _ON_P3, options=("time_limit",)
+            ),
+        },
         (*_COUNTS, "bs_scale", "user_scale"),
         _COUNTS,
     ),
@@ -69,7 +99,7 @@ PROBLEMS = {
 METHODS = {name: tuple(problem.methods) for name, problem in PROBLEMS.items()}
 
 ON_NETWORKS = {
-    "p2": (Method("network:build"), ("method",)),
+    "p2": (Method("network:build"), ("method", "target_capacity")),
     "chain": (Method("network.chains.model:build"), ("user", "through", "target_capacity")),
 }
 """The models of a network, each with its options. "p2" is the default, and plans the network."""
@@ -84,8 +114,9 @@ def read_problem(problem: object) -> str:
 
 def refused_keys(s: Scenario, problem: str, method: str) -> list[str]:
     """The keys of `s` that this route cannot honour."""
-    honoured = PROBLEMS[problem].methods[method].extensions
-    return [key for key in extensions_in(s) if key not in honoured]
+    route = PROBLEMS[problem].methods[method]
+    refused = [key for key in extensions_in(s) if key not in route.extensions]
+    return [*refused, _OPEN] if is_unplaced(s) and not route.placing else refused
 
 
 def modelled(problem: str) -> list[str]:
@@ -109,10 +140,18 @@ def choose(s: Scenario, problem: str, method: str | None, options: Mapping[str, 
     if method not in METHODS[problem]:
         raise unknown(f"method for {problem.upper()}", method, METHODS[problem])
     if refused := refused_keys(s, problem, method):
+        remedy = 'Solve P2 by the MINLP (method="minlp"), or remove the key.'
+        if refused == [_OPEN]:
+            remedy = "Give position, such as the one that P2 finds by enumeration."
         raise InputError(
-            f"{problem.upper()} by {method} cannot honour {', '.join(refused)}. "
-            'Solve P2 by the MINLP (method="minlp"), or remove the key.'
+            f"{problem.upper()} by {method} cannot honour {', '.join(refused)}. {remedy}"
         )
+    for name in given.keys() - {*PROBLEMS[problem].options, *_SETTINGS}:
+        takers = [m for m, route in PROBLEMS[problem].methods.items() if name in route.options]
+        if method not in takers:
+            raise InputError(
+                f"{problem.upper()} takes {name} by {takers[0]} only, not by {method}."
+            )
     if "solver" in given and method not in modelled(problem):
         raise InputError(
             f"{method.capitalize()} uses no solver. Leave solver out, or use "
@@ -123,20 +162,25 @@ def choose(s: Scenario, problem: str, method: str | None, options: Mapping[str, 
 
 def _check_options(s: Scenario, problem: str, options: Mapping[str, Any]) -> None:
     for name in options:
-        if name not in (*PROBLEMS[problem].options, "time_limit", "solver"):
-            takers = " and ".join(n.upper() for n, p in PROBLEMS.items() if name in p.options)
+        if name not in _SETTINGS and not PROBLEMS[problem].takes(name):
+            takers = " and ".join(n.upper() for n, p in PROBLEMS.items() if p.takes(name))
             raise InputError(
                 f"{name} is for {takers or 'a network'}, not {problem.upper()}. Leave it out."
             )
     if not set(required := PROBLEMS[problem].required) <= set(options):
         flags = ", ".join(f"--{name.replace('_', '-')}" for name in required)
         raise InputError(f"{problem.upper()} needs {' and '.join(required)} ({flags}).")
-    if "time_limit" in options:
-        units.real("time_limit", options["time_limit"], high=float("inf"))
+    read_time_limit(options.get("time_limit"))
+    if "outage" in options:
+        units.probability("outage", options["outage"])
     if "target_capacity" in options:
         read_target(options["target_capacity"])
         if s.maximize != "capacity":
             raise InputError("target_capacity asks for least cost. Remove it, or the key maximize.")
+
+
+def read_time_limit(time_limit: object) -> float | None:
+    return None if time_limit is None else units.real("time_limit", time_limit, high=float("inf"))
 
 
 def read_target(target_capacity: object) -> float | None:

@@ -1,6 +1,6 @@
 """Solve one problem by every route, and set the answer beside the paper's and the baselines."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from hirs_opt import api, closed_form
@@ -13,6 +13,8 @@ from hirs_opt.problems import table as routes
 from hirs_opt.search import enumeration
 
 _RELIABLE_MINLP = 1e7
+_QUICK_SOCP = 20_000
+"""The most active elements with which P3's SOCP takes only a few seconds."""
 _QUICK_MILP = 2500
 """The most binaries with which the MILP takes only a few seconds."""
 
@@ -45,6 +47,8 @@ def every_route(s: Scenario, problem: str, options: dict[str, Any]) -> Routes:
     """Solve by each route that applies. The first one's errors are raised; the rest are kept."""
     first = routes.choose(s, problem, None, options)
     problem = routes.read_problem(problem)
+    if problem == "p3" and options.get("solver") is None and options["n_active"] > _QUICK_SOCP:
+        first = "water-filling"
     found = Routes({first: api.solve(s, problem, first, **options)})
     for method in routes.METHODS[problem]:
         if method == first:
@@ -64,25 +68,38 @@ def _reason_to_skip(s: Scenario, problem: str, method: str, options: dict[str, A
         return f"it cannot honour {', '.join(refused)}"
     if options.get("solver") is not None:
         return "a solver was named, so only the route that takes it runs"
+    if problem == "p3":
+        return f"it is slow above {_QUICK_SOCP:,} elements; ask for it with --method socp" * (
+            method == "socp"
+        )
+    if problem == "p1" and options.get("outage") is not None:
+        return "it cannot honour outage"
     if problem == "p1":
         return "it suits small surfaces only; ask for it with --method minlp"
     if method == "minlp" and s.budget > _RELIABLE_MINLP * min(s.active_cost, s.passive_cost):
         return "SCIP's tolerance blurs counts above 1e7; ask for it with --method minlp"
-    link = Link.of(s).at_full_power() if problem == "p4" else Link.of(s)
-    binaries = int(min(link.most_active(), Budget.of(s).most_active())) + 1
-    if method == "milp" and binaries > _QUICK_MILP:
-        return f"its {binaries:,} binaries would be slow; ask for it with --method milp"
+    if method == "milp":
+        link = Link.of(s).at_full_power() if problem == "p4" else Link.of(s)
+        binaries = int(min(link.most_active(), Budget.of(s).most_active())) + 1
+        if binaries > _QUICK_MILP:
+            return f"its {binaries:,} binaries would be slow; ask for it with --method milp"
     return ""
 
 
+def rivals(best: Result) -> dict[str, Result]:
+    """The paper's algorithm and the baselines, judged by P2's constraints.
+
+    An open position is `best`'s for the counts. Each baseline then moves to its own best.
+    """
+    s = best.scenario
+    there = s.replace(position=best.position)
+    found = {"paper": paper_design(there)}
+    found["paper"] = replace(found["paper"], scenario=s)
+    for name, design in enumeration.baselines(there).items():
+        found[name] = api.evaluate(s, design.n_active, design.n_passive)
+    return found
+
+
 def paper_design(s: Scenario) -> Result:
-    """The paper's algorithm, judged by P2's constraints."""
     a, p = map(int, closed_form.algorithm(s))
     return api.evaluate(s, a, p, closed_form.lemma4(s, a) if a else None)
-
-
-def baselines(s: Scenario) -> dict[str, Result]:
-    return {
-        name: api.evaluate(s, design.n_active, design.n_passive, design.alpha)
-        for name, design in enumeration.baselines(s).items()
-    }

@@ -3,7 +3,9 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.io import savemat
 
 import hirs_opt as ho
 from hirs_opt import api
@@ -136,3 +138,45 @@ def test_export(cli):
 
 def test_version(cli):
     assert cli("--version").stdout == f"hirs-opt {ho.__version__}\n"
+
+
+@pytest.mark.parametrize("shape", [(1, 6), (6, 1)], ids=["row", "column"])
+@pytest.mark.parametrize("name", ["gains.csv", "gains.npy", "gains.mat"])
+def test_gains_come_from_files(cli, name, shape):
+    gains = np.linspace(0.5, 3, 6)
+    np.savetxt("gains.csv", gains.reshape(shape), delimiter=",")
+    np.save("gains.npy", gains.reshape(shape))
+    savemat("gains.mat", {"g": gains.reshape(shape)})
+    arguments = ("--problem", "p3", "--n-passive", 9, "--user-scale", name, "--bs-scale", "-3 dB")
+    out = cli("solve", *SMALL, *arguments, "--json")
+    r = ho.solve(S, "p3", n_active=6, n_passive=9, user_scale=gains, bs_scale=10**-0.3)
+    assert (set(out["routes"]), out["agree"]) == ({"socp", "water-filling"}, True)
+    assert out["alphas"] == pytest.approx(r.alphas)
+    assert out["simulated"]["capacity"] == pytest.approx(r.capacity, abs=0.05)
+    assert "Give 7 values" in cli("solve", *arguments, "--n-active", 7, status=2).stderr
+
+
+def test_many_elements_go_to_water_filling_alone(cli):
+    out = cli("solve", "--problem", "p3", "--n-active", 200_000, "--n-passive", 0, "--json")
+    assert (out["method"], out["routes"]["socp"]["status"]) == ("water-filling", "skipped")
+
+
+def test_a_real_radio_is_placed_from_the_template(cli):
+    cli("init")
+    keys = ("frequency=28GHz", "bandwidth=100MHz", "noise_figure=7dB", "span=80", "budget=300")
+    settings = [part for key in keys for part in ("--set", key)]
+    text = cli("solve", "scenario.toml", *settings).stdout
+    for part in ("bit/s\n", "m along a span of 80 m", "Skipped milp", "agree"):
+        assert part in text
+    assert "Warning" not in text and max(map(len, text.splitlines())) <= 80
+    out = cli("evaluate", *settings, "--n-active", 0, "--n-passive", 300, "--json")
+    assert out["data_rate"] == 1e8 * out["capacity"] and 0 < out["position"] < 80
+
+
+def test_outage_and_overridden_keys(cli):
+    settings = ("--set", "bs_gain=-66dB", "--set", "bs_distance=60", "--set", "budget=20")
+    text = cli("solve", *settings, "--problem", "p1", "--outage", "10%").stdout
+    assert "90 % of draws reach" in text
+    assert "bs_distance has no effect" in text
+    for command in (("evaluate", "--n-active", 1, "--n-passive", 1), ("export", "-o", "m.nl")):
+        assert "bs_distance has no effect" in cli(*command, *settings).stdout
