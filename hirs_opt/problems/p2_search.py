@@ -136,13 +136,11 @@ class Minlp(CountRoute):
         for row in self.form.rows():
             if rows.is_whole(row, fixed=True) and not rows.holds(row):
                 return rows.variables_in(row)
-        counts = self.form.native.n_active, self.form.native.n_passive
-        if (
-            self._wanted
-            and not self.drivers()
-            and self.link().best_snr(*map(float, self.counts())) < self._wanted
-        ):
-            return [count for count in counts if not count.fixed]
+        if self._wanted and not self.drivers():
+            link, m = self.link(), self.form.native
+            link = replace(link, alpha_max=min(link.alpha_max, 1e30))
+            if link.best_snr(*map(float, self.counts())) < self._wanted:
+                return [count for count in (m.n_active, m.n_passive) if not count.fixed]
         return None
 
     def runs_away(self) -> bool:

@@ -146,7 +146,12 @@ class _Search:
         spent = cell.tries >= _MOST_TRIES or (outcome.stop, nodes) == ("node_limit", _NODES[-1])
         if missed is not None and not outcome.timed_out:
             cells.exclude(cell, missed)
-        elif self._is_closed(ceiling) or outcome.timed_out or spent or not self._can_prove(outcome):
+        elif (
+            self._is_closed(ceiling)
+            or outcome.timed_out
+            or spent
+            or self._is_lax(outcome, improved and stray is None)
+        ):
             self.bound = max(self.bound, ceiling)
         elif improved and not cell.tries:  # The new floor may shrink it to the answer's scale.
             cells.put_back(again)
@@ -157,10 +162,11 @@ class _Search:
                 self.bound = max(self.bound, ceiling)
         return "time_limit" if outcome.timed_out else None
 
-    @staticmethod
-    def _can_prove(outcome: Outcome) -> bool:
-        """A solver that ends with no bound is a local one, and would end so on any cell."""
-        return outcome.bound is not None or outcome.stop != "solved"
+    def _is_lax(self, outcome: Outcome, improved: bool) -> bool:
+        """A solver that is content with no bound, or a distant one, would be so on any cell."""
+        if outcome.stop != "solved" or outcome.bound is None:
+            return outcome.stop == "solved"
+        return improved and self.sign * outcome.bound - self._cutoff > 1e-3 * abs(self._cutoff)
 
     def _verdict_on_all(self) -> Stop | None:
         """Cells cannot exhaust an endless range, so ask once for each design whether it has to."""
