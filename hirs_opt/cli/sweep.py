@@ -46,7 +46,8 @@ def sweep(
     draws: Annotated[int | None, typer.Option(help="Channel draws a point, for p1.")] = None,
     seed: Annotated[int | None, typer.Option(help="The seed of each point's draws.")] = None,
     outage: Annotated[
-        float | None, typer.Option(help="For p1: the share of draws that may fall short.")
+        str | None,
+        typer.Option(metavar="SHARE", help="For p1: the share of draws that may fall short."),
     ] = None,
     time_limit: options.TimeLimit = None,
     gap: Annotated[
@@ -83,7 +84,11 @@ def sweep(
         raise InputError("Give either --over KEY=VALUES, as in --over budget=500,1000, or --cases.")
     if scheduler is not None and jobs > 1:
         raise InputError("--jobs and --scheduler both say where to solve. Give one of them.")
-    fixed = {"target_capacity": target_capacity, "n_active": n_active, "n_passive": n_passive}
+    fixed: dict[str, Any] = {
+        "target_capacity": target_capacity,
+        "n_active": n_active,
+        "n_passive": n_passive,
+    }
     fixed |= {"draws": draws, "seed": seed, "outage": outage, "time_limit": time_limit, "gap": gap}
     grid = options.pairs("--over", over)
     base = _read_base(file, settings, target_capacity, grid)
@@ -249,6 +254,8 @@ def _preview(table: Any) -> None:
         forms |= {"n_active": ".0f", "n_passive": ".0f"}
         forms |= {"cost": ".9g"} if (table["objective"] == "cost").any() else {"alpha": ".3f"}
         forms |= {"capacity": ".6f"}
+        if not table["objective"].isin(["capacity", "cost", "relaxed_capacity", ""]).all():
+            forms |= {"objective_value": ".8g"}
         forms |= {name: ".6g" for name in ("position", "data_rate") if name in table}
     rows = (map(_cell, row, forms.values()) for row in table[list(forms)].itertuples(index=False))
     headers = [name.replace("_", "_\n", 1) if len(name) > 9 else name for name in forms]

@@ -26,6 +26,7 @@ _NAMES = {
 }
 _OBJECTIVES = {
     "capacity": "Capacity (bit/s/Hz)",
+    "outage_capacity": "Outage capacity (bit/s/Hz)",
     "energy_efficiency": "Energy efficiency (bit/s/Hz/W)",
     "max-min": "Least capacity (bit/s/Hz)",
     "min-cost": "Cost",

@@ -20,13 +20,19 @@ Column = NDArray[Any]
 
 MAX_POINTS = 10_000_000
 
+
+def _share(value: object) -> float:
+    amount, unit = units.split(value)
+    return amount * 0.01 if unit == "%" else units.number(value)
+
+
 OPTIONS = {
     "target_capacity": Key(units.number, 0, 400, "bit/s/Hz"),
     "n_active": Key(units.integer, 0, MAX_ELEMENTS),
     "n_passive": Key(units.integer, 0, MAX_ELEMENTS),
     "draws": Key(units.integer, 1, 1e9),
     "seed": Key(units.integer, 0, 2**53 - 1),
-    "outage": Key(units.number, 1e-5, 0.5),
+    "outage": Key(_share, 1e-9, 0.999999),
 }
 """The arguments of `solve` that can be swept like a scenario key."""
 

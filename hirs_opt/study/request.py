@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
+from hirs_opt.core.radio import is_set
 from hirs_opt.core.relations import DERIVED
 from hirs_opt.core.scenario import DEFAULTS, EXTENSION_KEYS, Scenario, stated
 from hirs_opt.errors import InputError, shown, unknown
@@ -120,8 +121,13 @@ def _checked_link(study: Study, points: Points) -> Study:
 
 
 def _most_extended(scenario: Scenario, points: Points) -> Scenario:
-    """`scenario` with each extension that any point sets, so that one method serves them all."""
-    keys = {}
+    """`scenario` with each extension that any point sets, and an open position if any has one.
+
+    One method must serve them all.
+    """
+    place = vars(scenario) | points.columns
+    unplaced = (is_set(place["span"]) & ~is_set(place["position"])).any()
+    keys = {"span": 1.0 if unplaced else None, "position": None}
     for name in set(EXTENSION_KEYS).intersection(points.columns):
         column = points.columns[name]
         used = column[(column == column) & (column != DEFAULTS[name])]  # NaN differs from itself.

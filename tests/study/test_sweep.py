@@ -60,7 +60,9 @@ def test_a_grid_agrees_with_brute_force_and_states_its_units():
         ("p2", "milp", {"target_capacity": [8, 12]}, {}),
         ("p2", None, {"tile_size": [16, 50]}, {}),
         ("p1", None, {"seed": [1, 2]}, {"draws": 200}),
+        ("p1", None, {"outage": [0.05, 0.2]}, {"draws": 2000}),
         ("p3", None, {"n_active": [2, 8]}, {"n_passive": 50}),
+        ("p3", "water-filling", {"n_active": [2, 8]}, {"n_passive": 50}),
         ("p5", None, {"budget": [500, 30000]}, {}),
     ],
 )
@@ -158,6 +160,14 @@ def test_radio_keys_and_placement_bring_their_columns():
         assert_row_is(row, single)
         assert (row["position"], row["data_rate"]) == (single.position, single.data_rate)
     assert not {"position", "data_rate"} & set(ho.sweep(BASE, {"budget": [1]}))
+
+
+def test_a_method_that_cannot_place_takes_swept_positions_and_refuses_an_open_one():
+    base = BASE.replace(span=80)
+    table = ho.sweep(base, {"position": [1, 70]}, "p5")
+    assert_row_is(table.iloc[1], ho.solve(base.replace(position=70), "p5"))
+    with pytest.raises(ho.InputError, match="Give position"):
+        ho.sweep(base, {"position": [1, None]}, "p5")
 
 
 def test_a_blank_cell_leaves_a_key_to_the_one_that_sets_it():
