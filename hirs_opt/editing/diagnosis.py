@@ -56,7 +56,7 @@ def explain(route: Route[R], result: R, time_limit: float | None, solver: Any) -
     """Read and price each constraint at `result`, which the variables hold."""
     form = route.form
     gauges = [route.gauge(name) for name in form.named()]
-    if result.status not in _PROVEN:
+    if result.status not in _PROVEN and route.prices_need_proof:
         unpriced: dict[str, Any] = {"price": None, "price_unit": "", "price_method": None}
         return Explanation(result, tuple(replace(g.reading, **unpriced) for g in gauges))
     solution, best, unit = form.snapshot(), route.achieved(), route.goal_unit()
@@ -67,9 +67,10 @@ def explain(route: Route[R], result: R, time_limit: float | None, solver: Any) -
             outcome = route.attempt(Clock(time_limit), solver)
         except SolverError:
             return None
+        if not (outcome.has_solution and route.prices_need_proof):
+            return outcome if outcome.has_solution else None
         kind = "capacity" if unit == "bit/s/Hz" else "custom"
-        proven = outcome.has_solution and judge(route.achieved(), outcome.bound, kind) == "optimal"
-        return outcome if proven else None
+        return outcome if judge(route.achieved(), outcome.bound, kind) == "optimal" else None
 
     def gain() -> float | None:
         if solved_again() is None:

@@ -125,22 +125,28 @@ class Model(Summarised, Generic[R]):
             raise unknown("sense", sense, ("maximize", "minimize"))
         self._form.set_objective(expression, spelt.startswith("max"))
 
-    def solve(self, *, time_limit: float | None = None, solver: Any = None) -> R:
+    def solve(
+        self, *, time_limit: float | None = None, solver: Any = None, gap: float | None = None
+    ) -> R:
         """Solve, and check the answer again from the design alone.
 
-        `solver` names another solver that is installed for the model's library.
+        `solver` names another solver that is installed for the model's library. A network's or a
+        chain's model takes `gap`, as `plan` and `chain` do.
         """
         with LOCK:
             clock = Clock(time_limit)
+            self._route.stop_within(gap if gap is None else units.real("gap", gap))
             outcome = self._route.attempt(clock, solver)
             if not outcome.has_solution:
                 raise diagnosis.no_design(self._route, outcome, clock, solver)
             return self._route.report(outcome, clock)
 
-    def explain(self, *, time_limit: float | None = None, solver: Any = None) -> Explanation[R]:
+    def explain(
+        self, *, time_limit: float | None = None, solver: Any = None, gap: float | None = None
+    ) -> Explanation[R]:
         """Solve, and give each constraint's value, slack and price."""
         with LOCK:
-            result = self.solve(time_limit=time_limit, solver=solver)
+            result = self.solve(time_limit=time_limit, solver=solver, gap=gap)
             return diagnosis.explain(self._route, result, time_limit, solver)
 
     def export(self, path: files.FilePath, *, overwrite: bool = False) -> None:

@@ -33,6 +33,8 @@ class Route(ABC, Generic[R]):
     missing: Collection[str] = ()
     """Quantities that users may look for, and that this formulation cannot offer."""
     why_missing = ""
+    prices_need_proof = True
+    """Whether `explain` leaves prices out unless every solve behind them is proven."""
     latex_rows: Mapping[str, str] = {}
     """LaTeX, by name, for rows that exist only during a solve, or that act through those."""
 
@@ -61,6 +63,11 @@ class Route(ABC, Generic[R]):
         if outcome.has_solution:
             self.settle()
         return outcome
+
+    def stop_within(self, gap: float | None) -> None:
+        """Let the next solves stop once their bound is this close."""
+        if gap is not None:
+            raise InputError("gap is for networks and chains. Leave it out.")
 
     def sizes(self) -> list[tuple[Any, Any]]:
         """Each variable that is far from 1, with its typical value, for the scaler."""

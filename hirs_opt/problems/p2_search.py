@@ -220,9 +220,10 @@ class Minlp(CountRoute):
         used = [
             v for row in (*self.form.rows(), self.form.objective) for v in rows.variables_in(row)
         ]
-        counts = cells.reach(m)
-        if sum(v is m.gain_sum for v in used) > self.form.intact("alpha_min") or self.drivers():
+        edits = sum(v is m.gain_sum for v in used) - self.form.intact("alpha_min")
+        if edits or m.gain_sum.fixed or m.gain_sum.lb or self.drivers():
             return math.inf
+        counts = cells.reach(m)
         a, p = (counts.get(n, (0, n.value or 0))[1] for n in (m.n_active, m.n_passive))
         rest = (p + 1) ** 2 + (link.direct**2 + link.direct_scatter) / link.gain
         swamped = 1e9 / link.noise + 1e19 * rest if link.noise else math.inf

@@ -70,6 +70,7 @@ class _Search:
         self.cells = Cells(self.form.native, problem.axes())
         self.sign, self.gap, self.offset = 1 if self.form.is_maximising() else -1, gap, offset
         self.kept: list[tuple[Any, Any]] = []
+        self.failure: SolverError | None = None
         self.bound, self.solves, self.asked = -math.inf, 0, -math.inf
 
     def run(self) -> Outcome:
@@ -82,11 +83,9 @@ class _Search:
             elif self.cells.is_endless(cell) and (verdict := self._verdict_on_all()):
                 return Outcome(verdict)
             elif not self.cells.narrow(cell):
-                try:
-                    stop = self._solve(cell)
-                except SolverError:  # An LP solver that fails on a cell seldom does on its parts.
-                    if cell.tries > 2 or not self.cells.refine(cell._replace(tries=cell.tries + 1)):
-                        raise
+                stop = self._solve_or_split(cell)
+        if self.failure and not self.kept:
+            raise self.failure
         self.form.restore(self.kept)
         bound = max(self.bound, self.cells.floor, *(cell.ceiling for cell in self.cells.waiting))
         if stop == "unbounded" or bound == -math.inf:
@@ -122,6 +121,17 @@ class _Search:
         finally:
             block.del_component("better")
 
+    def _solve_or_split(self, cell: Cell) -> Stop | None:
+        """An LP solver that fails on a cell seldom does on its parts."""
+        try:
+            return self._solve(cell)
+        except SolverError as error:
+            if self.solver is not None:  # A local solver cannot show that a cell is empty.
+                self.failure, self.bound = error, max(self.bound, cell.ceiling)
+            elif cell.tries > 2 or not self.cells.refine(cell._replace(tries=cell.tries + 1)):
+                raise
+            return None
+
     def _solve(self, cell: Cell) -> Stop | None:
         """Solve `cell`, and put back whatever part of it is still in doubt."""
         cells, problem, self.solves = self.cells, self.problem, self.solves + 1
@@ -135,6 +145,8 @@ class _Search:
                 problem.settle()
                 missed, stray = problem.near_miss(), problem.off_centre(sizes)
         self.bound = max(self.bound, self._cutoff)
+        if outcome.stop == "unbounded" and cell.ceiling < math.inf:
+            raise SolverError("The solver calls a bounded problem unbounded. Try another.")
         if outcome.stop in ("infeasible", "unbounded"):
             return "unbounded" if outcome.stop == "unbounded" else None
         improved = outcome.has_solution and missed is None and self.keep()
