@@ -62,6 +62,7 @@ def _case(what, make, gap, seconds):
         partial(scip, make, min(seconds, SCIP_SECONDS)),
         check=partial(_is_sound, gap),
         note=lambda ours: f"gap {ours[1] - ours[0]:.0e}",
+        baseline_note=lambda theirs: f"SCIP's gap {theirs[1] - theirs[0]:.2g}",
         max_seconds=seconds,
         max_megabytes=1000,
         warm_up=partial(search, partial(given, 2, math.inf), 10),

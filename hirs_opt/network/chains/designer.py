@@ -15,7 +15,7 @@ from hirs_opt.network.chains import check
 from hirs_opt.network.chains.result import Chain
 from hirs_opt.network.chains.route import Atlas, Route
 from hirs_opt.network.chains.screening import Screen
-from hirs_opt.network.chains.search import Candidates, Goal, Search, cost_step
+from hirs_opt.network.chains.search import Goal, Search, cost_step
 from hirs_opt.network.network import Network
 from hirs_opt.network.result import Baseline
 from hirs_opt.search.counts import Points
@@ -51,14 +51,14 @@ def chain(
     if max_reflections is not None:
         longest = units.count("max_reflections", max_reflections, 1, MOST_REFLECTIONS)
     if through is None:
-        task = Task(atlas, goal, longest=_within_reach(atlas, longest))
+        task = Task(atlas, goal, _within_reach(atlas, longest))
     else:
         sites = atlas.through(through)
         if len(sites) > longest:
             raise InputError(
                 f"through names {len(sites)} sites, and max_reflections is {longest}. Name fewer."
             )
-        task = Task(atlas, goal, sites)
+        task = Task(atlas, goal, len(sites), sites)
 
     result = task.solve(clock)
     if result is None:
@@ -101,22 +101,18 @@ def _within_reach(atlas: Atlas, longest: int) -> int:
 
 @dataclass(frozen=True)
 class Task:
-    """A goal on the route through `sites`, or else on any of up to `longest` surfaces."""
+    """A goal on any route of up to `longest` surfaces, or on the one through `sites`."""
 
     atlas: Atlas
     goal: Goal
+    longest: int
     sites: Points | None = None
-    longest: int = 1
 
     def solve(self, clock: Clock) -> Chain | None:
         """The chain, or None where it is proven that there is none."""
         atlas, goal, search = self.atlas, self.goal, Search(self.goal, clock)
-        if self.sites is None:
-            found = search.run(
-                Screen(atlas, self.longest, goal.snr).candidates(lambda: search.cutoff)
-            )
-        else:
-            found = search.run(iter([Candidates(atlas.routes(self.sites[None]), math.inf)]))
+        screen = Screen(atlas, self.longest, goal.snr, self.sites)
+        found = search.run(screen.candidates(lambda: search.cutoff))
         if found.route is None or found.design is None:
             if found.timed_out:
                 raise SolverError(
@@ -216,7 +212,9 @@ def _baselines(task: Task, result: Chain, seconds: float) -> dict[str, Baseline]
     tasks = {
         "single_site": replace(exact, sites=None, longest=1),
         "all_passive": exact.restricted(most_active=0 * keys.most_active),
-        "equal_split": replace(task, sites=sites).restricted(budget=np.minimum(keys.budget, share)),
+        "equal_split": replace(task, longest=len(sites), sites=sites).restricted(
+            budget=np.minimum(keys.budget, share)
+        ),
     }
     seconds = min(seconds, _SECONDS_ASIDE)
     return {name: _compare(result, other.solve, Clock(seconds)) for name, other in tasks.items()}

@@ -160,6 +160,11 @@ class Atlas:
             hops.los[place[sender], place[receiver]] = los_share(rician)
         return self._graphs.setdefault(longest, (sites, hops))
 
+    def path(self, sites: Points) -> tuple[Points, Hop]:
+        """The same for a single route."""
+        hops = np.array(self.routes(sites[None]).hops)[:-1, :, 0]
+        return sites, Hop._make(np.diag(part, 1) for part in hops.T)
+
     def routes(self, sites: Points) -> Route:
         """The routes whose sites are the rows of `sites`."""
         sight, order = self.network.pairs.sight, sites.T

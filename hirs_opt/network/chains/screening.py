@@ -31,13 +31,19 @@ _STARTS = np.flatnonzero(_PART == 0)
 
 
 class Screen:
-    """The routes to one user with at most `longest` surfaces."""
+    """The routes to one user with at most `longest` surfaces, or the one `through` some sites."""
 
-    def __init__(self, atlas: Atlas, longest: int, target: float | None) -> None:
-        self.atlas, self.longest, self.target = atlas, longest, target
-        self.sites, (self.gain, los) = atlas.graph(longest)
+    def __init__(
+        self, atlas: Atlas, longest: int, target: float | None, through: Points | None = None
+    ) -> None:
+        self.atlas, self.longest, self.target, self.through = atlas, longest, target, through
+        self.sites, (self.gain, los) = (
+            atlas.graph(longest) if through is None else atlas.path(through)
+        )
         self.surfaces = Surface._make(key[self.sites, None] for key in atlas.surfaces)
         self.feed, self.last_gain = atlas.feed.gain[self.sites], atlas.last_hops.gain[self.sites]
+        if through is not None:
+            self.feed[1:] = self.last_gain[:-1] = 0
         last_los = los_share(atlas.last_hops.rician[self.sites])
         self.los = np.maximum(last_los, los.max(axis=1, initial=0))[:, None]
         self.within = [self.feed > 0]
@@ -50,6 +56,10 @@ class Screen:
         last = -NOTHING if self.target is None else float(logarithm(self.atlas.network.budget))
         step = least = _STEP if self.target is None else _STEP / 3
         rest, first = self._first_level(last, step)
+        yield Candidates(None, rest)
+        if self.through is not None:
+            yield Candidates(self.atlas.routes(self.through[None]), math.inf)
+            return
         seen = {route.tobytes() for route in first}
         if len(first):
             yield Candidates(self.atlas.routes(first), rest)

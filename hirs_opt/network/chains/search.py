@@ -26,6 +26,7 @@ from hirs_opt.solvers.geometric import Solution
 from hirs_opt.solvers.outcome import Clock
 
 _BATCH = 192
+"""Boxes that are solved together: fewer for a long chain, so that a time limit is kept."""
 _ROUNDED = 24
 """How many points of a batch are rounded to designs."""
 _MOST_NUMBERS = 25_000_000
@@ -103,16 +104,17 @@ class Found(NamedTuple):
 
 
 class _Tree:
-    """The open boxes of one batch of routes."""
+    """The open boxes of one batch of routes, on which no design is below the level `floor`."""
 
-    def __init__(self, routes: Route, goal: Goal) -> None:
-        self.gp = Relaxation(routes, goal.snr)
+    def __init__(self, routes: Route, goal: Goal, floor: float) -> None:
+        self.gp, self.floor = Relaxation(routes, goal.snr), floor
+        self.batch = int(np.clip(_BATCH * (40 / self.gp.n) ** 2, 8, _BATCH))
         self.open: list[tuple[float, int, int, Floats]] = []
         self._order = itertools.count()
 
     @property
     def bound(self) -> float:
-        return self.open[0][0] if self.open else math.inf
+        return max(self.open[0][0], self.floor) if self.open else math.inf
 
     def push(self, boxes: Boxes) -> None:
         ends = map(np.copy, np.stack([boxes.low, boxes.high], axis=1))
@@ -121,7 +123,7 @@ class _Tree:
 
     def pop(self, cutoff: float) -> Boxes:
         taken: list[Any] = []
-        while self.bound < cutoff and len(taken) < _BATCH:
+        while self.bound < cutoff and len(taken) < self.batch:
             taken.append(heapq.heappop(self.open))
         bound, _, route, ends = map(np.array, zip(*taken, strict=True))
         return Boxes(route, ends[:, 0], ends[:, 1], bound)
@@ -138,11 +140,12 @@ class Search:
 
     def run(self, candidates: Iterator[Candidates]) -> Found:
         """Even with no time left, it goes on to the first routes and their first design."""
-        rest, begun = -math.inf, False
+        rest, proven, begun = -math.inf, -math.inf, False
         while True:
             self.trees = [tree for tree in self.trees if tree.bound < self.cutoff]
             tree = min(self.trees, key=lambda tree: tree.bound, default=None)
             bound = min(rest, tree.bound if tree else math.inf)
+            proven = max(proven, min(bound, self.given_up, self.cutoff))
             if bound >= self.cutoff or (begun and not self.clock.left):
                 break
             if tree and tree.bound <= rest:
@@ -154,14 +157,13 @@ class Search:
                 begun = True
         timed_out = bound < self.cutoff
         if self.best is None:
-            return Found(None, None, min(bound, self.given_up), timed_out)
+            return Found(None, None, proven, timed_out)
         self._polish()
-        return Found(*self.best, min(bound, self.given_up, self.cutoff), timed_out)
+        return Found(*self.best, proven, timed_out)
 
     def _plant(self, routes: Route, bound: float) -> None:
-        tree = _Tree(routes, self.goal)
-        roots = tree.gp.roots._replace(bound=np.maximum(tree.gp.roots.bound, bound))
-        roots = tightened(tree.gp, roots, self.cutoff, passes=4 * len(routes) + 4)
+        tree = _Tree(routes, self.goal, bound)
+        roots = tightened(tree.gp, tree.gp.roots, self.cutoff, passes=4 * len(routes) + 4)
         if len(roots.route):
             most = np.exp(roots.high[:, : 2 * len(routes)].max())
             first = designs.starts(routes, roots.route[np.argsort(roots.bound)[:_ROUNDED]], most)
