@@ -50,6 +50,7 @@ MODELS = {
 def plain(m):
     """The LaTeX, less what is only spacing and fonts."""
     latex = re.sub(r" \\\\\n& \\qquad \{\}", " ", m.to_latex())
+    latex = re.sub(r"\\tag\{(.*)\}", r"&& \1", latex)
     latex = re.sub(r"\\(left|right|textstyle|quad|,)", "", latex)
     return re.sub(" +", " ", re.sub(r"\\(?:mathrm|text)\{([\w ]*)\}", r"\1", latex))
 

@@ -71,7 +71,8 @@ class Collapser:
     def __init__(self, page: Page, sets: Iterable[Any]) -> None:
         self._page = page
         self._levels: list[_Level] = []
-        self._ranges = [(frozenset(part), part.local_name) for part in sets if part.dimen == 1]
+        self._sets = {id(part): part for part in sets}
+        self._ranges = [(frozenset(x), x.local_name) for x in self._sets.values() if x.dimen == 1]
         """The values that i, j, k and so on take, and the names of those sets."""
         self._keys: dict[int, list[tuple[Any, ...]]] = {}
 
@@ -178,7 +179,7 @@ class Collapser:
             if all(found == exist[where] for (_, where), found in seen.items()):
                 self._levels[depth - 1].whole.add(frozenset(indices[k] for k in inner))
         domain = first.part.index_set()
-        if len(indices) > 1 and "".join(indices).isalpha() and domain.parent_block() is not None:
+        if len(indices) > 1 and "".join(indices).isalpha() and id(domain) in self._sets:
             self._page.values[f"({','.join(indices)})"] = rf"\in {text(domain.local_name)}"
         return Tex(indexed(first.symbol, indices))
 

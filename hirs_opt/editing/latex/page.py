@@ -173,7 +173,7 @@ class Page:
         for heading, rows in blocks.items():
             for statement, over, name in rows:
                 first, *rest = _packed([*_pieces(statement), *filter(None, [over])], " ")
-                label = f" && {text(name)}" if name else ""
+                label = rf" \tag{{{text(name)}}}" if name else ""
                 lines.append((heading and rf"{heading}\quad ") + f"& {first}{label}")
                 lines += [rf"& \qquad {{}}{line}" for line in rest]
                 heading = ""
