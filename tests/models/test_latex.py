@@ -43,6 +43,9 @@ MODELS = {
     "p5": lambda: ho.build(S, "p5"),
     "phases": lambda: ho.build(S, "phases", n_active=4, n_passive=400),
     "network": lambda: ho.build(town(6, 25, objective="sum"), method="minlp"),
+    "chain": lambda: ho.build(
+        town(5, 1, rician=9), "chain", user="user 0", through=[TEXT, "site 1", "site 2", "site 3"]
+    ),
     "cover": lambda: ho.build(town(6, 25, objective="coverage", target_capacity=8), method="milp"),
 }
 
@@ -134,9 +137,9 @@ def test_families_collapse_and_a_part_is_not_passed_off_as_the_whole():
     latex = re.sub(r"\^\{\(\d+\)\}", "", plain(m))
     for row in (
         r"\sum_{j} w_{i,j} \le 2 \forall i && rows",
-        r"\sum_{i} c_{j,i} w_{i,j} \le c_{j} \forall j && weighted",
+        r"\sum_{i} \theta_{j,i} w_{i,j} \le \theta_{j} \forall j && weighted",
         r"\sum_{j} w_{i,j} \ge 1 \forall i \in \mathcal{S} && some",
-        r"\sum_{j} c_{i,j} w_{i,j} \ge 0.5 \forall i && twice",
+        r"\sum_{j} \theta_{i,j} w_{i,j} \ge 0.5 \forall i && twice",
         r"\sum_{i \in \mathcal{S}} w_{i,0} \le 3 && half",
         r"w_{i,2} \le w_{i+1,2} \forall i \in \mathcal{S} && rising",
     ):
@@ -158,3 +161,9 @@ def test_vectors_are_written_by_entry():
         r"{1 + r \sum_{n=0}^{19} u_{n}}",
     ):
         assert row in latex
+
+
+def test_the_milp_shows_the_table_that_each_solve_makes():
+    latex = plain(ho.build(S, method="milp"))
+    assert r"N_{pas} \ge \sum_a need(a, 2^C - 1) z_a && level" in latex
+    assert r"\alpha \le \alpha_{\max} && \text{alpha\_max}" in latex

@@ -2,7 +2,7 @@
 
 Alike things are walked side by side, each under a path: its row's number, and then its term's
 number in each enclosing Σ. An index or a number belongs to the shortest prefix of the path that
-determines it. So the empty prefix gives a literal, and a longer one a letter or a coefficient c.
+determines it. So the empty prefix gives a literal, and a longer one a letter or a coefficient θ.
 """
 
 from collections import Counter, defaultdict
@@ -74,6 +74,7 @@ class Collapser:
         self._sets = {id(part): part for part in sets}
         self._ranges = [(frozenset(x), x.local_name) for x in self._sets.values() if x.dimen == 1]
         """The values that i, j, k and so on take, and the names of those sets."""
+        self._subsets: dict[tuple[Any, ...], str] = {}
         self._keys: dict[int, list[tuple[Any, ...]]] = {}
 
     def lines(self, rows: Sequence[Call]) -> list[tuple[str, str]]:
@@ -97,13 +98,29 @@ class Collapser:
         letters = ",".join(level.letters or [self._unused("m")])
         over = letters
         if frozenset(level.letters) not in level.whole:
-            subset = self._page.fresh(r"\mathcal{S}")
-            self._page.values[f"|{subset}|"] = f"= {count}"
+            subset = self._subset(level, count)
             over = rf"{f'({letters})' if ',' in letters else letters} \in {subset}"
             over += f"_{{{self._outer(len(self._levels) - 1)}}}" * (len(self._levels) > 1)
         slot = f"\0{len(self._levels)}\0"
         self._levels.pop()
         return inner._replace(text=inner.text.replace(slot, letters)), over
+
+    def _subset(self, level: _Level, count: int) -> str:
+        """A symbol for what a level's letters run over. Levels that agree share one."""
+        columns = level.letters.values()
+        paths = dict.fromkeys(path for column in columns for path in column)
+        members = tuple(tuple(column.get(path) for column in columns) for path in paths)
+        is_plain = len(self._levels) == 1 and len(members) == count
+        if is_plain and members in self._subsets:
+            return self._subsets[members]
+        subset = self._page.fresh(r"\mathcal{S}")
+        if is_plain:
+            self._subsets[members] = subset
+        if is_plain and count <= _FEW + 1:
+            self._page.values[subset] = f"= {_listed(members)}"
+        else:
+            self._page.values[f"|{subset}|"] = f"= {count}"
+        return subset
 
     def _outer(self, depth: int) -> str:
         """Stands for the letters of the outer levels, which are known only once those close."""
@@ -165,7 +182,7 @@ class Collapser:
             if depth:
                 indices.append(self._letter(depth, values, frozenset(key[k] for key in keys)))
             else:
-                indices.append(str(x) if isinstance(x := first.key[k], int) else text(x))
+                indices.append(_literal(first.key[k]))
 
         for depth in set(depths) - {0}:
             outer = [k for k, own in enumerate(depths) if own < depth]
@@ -230,4 +247,15 @@ def _reduced(values: Paths) -> tuple[int, Paths]:
 def _span(values: frozenset[Any]) -> str:
     if all(isinstance(value, int) for value in values) and max(values) - min(values) < len(values):
         return rf"\{{{min(values)}, \dots, {max(values)}\}}"
+    if len(values) <= 2 * _FEW:
+        return _listed((value,) for value in sorted(values, key=str))
     return text(f"a set of {len(values)}")
+
+
+def _literal(index: Any) -> str:
+    return str(index) if isinstance(index, int) else text(index)
+
+
+def _listed(members: Iterable[tuple[Any, ...]]) -> str:
+    spelt = [("({})" if len(x) > 1 else "{}").format(", ".join(map(_literal, x))) for x in members]
+    return rf"\{{{', '.join(spelt)}\}}"

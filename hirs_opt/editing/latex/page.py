@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -110,7 +111,7 @@ class Page:
         """The built-in part being set, in which some numbers have symbols."""
         self._constants = constants(route)
         self._symbols: dict[str, str] = {}
-        self._count = {"c": 0, r"\mathcal{S}": 0}
+        self._count = Counter[str]()
 
     def symbol(self, name: str, *, own: bool = True) -> str:
         if name not in self._symbols:
@@ -125,7 +126,7 @@ class Page:
 
     def data(self, low: float, high: float) -> str:
         """A symbol for a coefficient that differs from entry to entry."""
-        symbol = self.fresh("c")
+        symbol = self.fresh(r"\theta")
         self.values[symbol] = rf"\in [{number(low)}, {number(high)}]"
         return symbol
 

@@ -41,6 +41,23 @@ SYMBOLS = {
     "unspent": "s",
     "shift[0]": r"\operatorname{Re} \psi",
     "shift[1]": r"\operatorname{Im} \psi",
+    # Placement
+    "position": "x",
+    "bs.gain": r"g_{\mathrm{BI}}",
+    "user.gain": r"g_{\mathrm{IU}}",
+    "bs.ground": r"x_{\mathrm{BI}}",
+    "user.ground": r"x_{\mathrm{IU}}",
+    "bs.square": r"D_{\mathrm{BI}}",
+    "user.square": r"D_{\mathrm{IU}}",
+    # Chains
+    "amplitude_sum": "m",
+    "power_sum": "q",
+    "incident_power": "I",
+    "phased_signal": "c",
+    "scattered_signal": "s",
+    "phased_noise": r"\tilde{c}",
+    "scattered_noise": r"\tilde{s}",
+    "mean": "A",
     # Networks
     "open": "y",
     "serve": "x",
@@ -59,6 +76,14 @@ def constants(route: Any) -> dict[str, list[Constant]]:
     s = getattr(route, "scenario", None)
     if not isinstance(s, Scenario):
         return {}
+    prices: list[Constant] = [
+        (r"W_{\mathrm{act}}", s.active_cost, N_ACT),
+        (r"W_{\mathrm{act}}", s.active_cost, SYMBOLS["unspent"]),
+        (r"W_{\mathrm{pas}}", s.passive_cost, N_PAS),
+        ("W_{0}", s.budget, ""),
+    ]
+    if s.span is not None and s.position is None:  # The gains are variables.
+        return {"cost": prices}
     link, hops = Link.of(s), Hops.of(s)
     lemma1: list[Constant] = [
         (r"\sqrt{\rho G}", float(link.coherent), None),
@@ -75,12 +100,6 @@ def constants(route: Any) -> dict[str, list[Constant]]:
         (r"g_{\mathrm{BI}}", float(hops.bs_gain), SYMBOLS["tx_power"]),
         (r"\sigma_{\mathrm{I}}^2", float(s.amplifier_noise), ""),
         (r"(P_{\mathrm{B}} g_{\mathrm{BI}} + \sigma_{\mathrm{I}}^2)", hops.incident_power, None),
-    ]
-    prices: list[Constant] = [
-        (r"W_{\mathrm{act}}", s.active_cost, N_ACT),
-        (r"W_{\mathrm{act}}", s.active_cost, SYMBOLS["unspent"]),
-        (r"W_{\mathrm{pas}}", s.passive_cost, N_PAS),
-        ("W_{0}", s.budget, ""),
     ]
     xi2 = math.sqrt(link.power) * s.passive_cost / s.active_cost
     return {
