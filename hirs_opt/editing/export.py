@@ -147,7 +147,7 @@ class _Labels:
             self._counts[stem.lower()] += 1
             label = f"{stem}_{self._counts[stem.lower()] + 1}"
         self._taken |= {label.lower() + end for end in ("", "_lo", "_hi")}
-        if re.findall(r"[^][().,_]", label) != re.findall(r"[^][().,_]", name):
+        if re.findall(r"[^][().,_']", label) != re.findall(r"[^][().,_']", name):
             self.legend.append(f"{label} is {name!a}"[:250])
         return label
 

@@ -212,3 +212,13 @@ def test_a_network_with_like_names(tmp_path, reader, suffix, sign):
     )
     ho.build(network, method="milp").export(tmp_path / f"plan{suffix}")
     assert optimum(reader, tmp_path / f"plan{suffix}") == pytest.approx(sign * 4)
+
+
+def test_placement_reads_back(tmp_path):
+    s = ho.Scenario(budget=100, span=80, frequency="3.5 GHz", user_path_loss="umi-los")
+    m = ho.build(s)
+    m.fix("position", 70)
+    m.export(tmp_path / "model.gms")
+    m.export(tmp_path / "model.nl")
+    best = ho.solve(s.replace(position=70)).capacity
+    assert by_scip(tmp_path / "model.nl")[0] == pytest.approx(best, abs=1e-4)

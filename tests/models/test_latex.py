@@ -40,6 +40,9 @@ MODELS = {
     "p3": lambda: ho.build(S, "p3", n_active=500, n_passive=9, bs_scale=np.linspace(1, 2, 500)),
     "p4": lambda: ho.build(S, "p4"),
     "p4 milp": lambda: ho.build(S, "p4", method="milp", target_capacity=5),
+    "placement": lambda: ho.build(
+        ho.Scenario(span=80, frequency="3.5 GHz", bs_path_loss="umi-los")
+    ),
     "p5": lambda: ho.build(S, "p5"),
     "phases": lambda: ho.build(S, "phases", n_active=4, n_passive=400),
     "network": lambda: ho.build(town(6, 25, objective="sum"), method="minlp"),

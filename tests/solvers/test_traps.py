@@ -15,7 +15,7 @@ import pytest
 from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
 import hirs_opt as ho
-from hirs_opt.solvers import conic, mixed_integer, scip
+from hirs_opt.solvers import branching, conic, mixed_integer, scip
 from hirs_opt.solvers.outcome import Clock, Outcome
 from tests import oracle
 
@@ -95,6 +95,7 @@ def test_a_two_sided_row_with_a_constant(solver):
 
 
 def test_a_stop_on_the_gap_is_not_optimal(monkeypatch):
+    monkeypatch.setattr(branching, "_MOST_SOLVES", 1)  # Later solves would close the gap.
     real = scip.solve
     monkeypatch.setattr(scip, "solve", lambda m, clock, _, *a, **k: real(m, clock, 0.5, *a, **k))
     r = ho.solve(ho.Scenario(budget=30000), method="minlp")

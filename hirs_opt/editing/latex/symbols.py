@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from hirs_opt.core.link import Hops, Link
-from hirs_opt.core.scenario import Scenario
+from hirs_opt.core.scenario import Scenario, is_unplaced
 
 N_ACT, N_PAS = r"N_{\mathrm{act}}", r"N_{\mathrm{pas}}"
 
@@ -82,7 +82,7 @@ def constants(route: Any) -> dict[str, list[Constant]]:
         (r"W_{\mathrm{pas}}", s.passive_cost, N_PAS),
         ("W_{0}", s.budget, ""),
     ]
-    if s.span is not None and s.position is None:  # The gains are variables.
+    if is_unplaced(s):  # The gains are variables.
         return {"cost": prices}
     link, hops = Link.of(s), Hops.of(s)
     lemma1: list[Constant] = [
