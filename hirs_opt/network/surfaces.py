@@ -53,6 +53,8 @@ class Surfaces:
         self._room = key("max_elements", np.inf)
         self._static = key("active_static_power", 0), key("passive_static_power", 0)
         self._static_limit = key("max_static_power", np.inf) * (1 + 1e-12)
+        self._static_limited = np.isfinite(self._static_limit).any()
+        self._tiled = (self.tile > 1).any()
         self.least: Floats = np.nan_to_num([pairs.n_active, pairs.n_passive])
         """Each site's fewest active (row 0) and passive (row 1) elements."""
         fed = self.fed(slice(None), self.most_gain) * (highest >= self.alpha_min * (1 - ROUNDING))
@@ -86,6 +88,8 @@ class Surfaces:
         return self.whole_tiles(site, fed * (1 + ROUNDING))
 
     def whole_tiles(self, site: Any, count: Values) -> Floats:
+        if not self._tiled:
+            return np.floor(count)
         return np.floor(count / self.tile[site]) * self.tile[site]
 
     def most_active(self, site: Any, p: Values) -> Floats:
@@ -101,13 +105,12 @@ class Surfaces:
         return self._fill(site, 1, a, money / self.passive_cost[site])
 
     def _fill(self, site: Any, kind: int, others: Values, bought: Values) -> Floats:
-        watts = self._static_limit[site] - others * self._static[1 - kind][site]
-        each = self._static[kind][site]
-        powered = np.where(
-            each > 0, watts / np.where(each > 0, each, 1), np.copysign(np.inf, watts)
-        )
-        most = np.minimum(np.minimum(bought, powered), self._room[site] - others)
-        return self.whole_tiles(site, np.minimum(most, self.most[kind, site]))
+        most = np.minimum(np.minimum(bought, self._room[site] - others), self.most[kind][site])
+        if self._static_limited:
+            watts = self._static_limit[site] - others * self._static[1 - kind][site]
+            each, free = self._static[kind][site], np.copysign(np.inf, watts)
+            most = np.minimum(most, np.where(each > 0, watts / np.where(each > 0, each, 1), free))
+        return self.whole_tiles(site, most)
 
     def gain_range(self, site: Any, a: Values) -> tuple[Floats, Floats]:
         """The least and the greatest Σα² of `a` active elements."""

@@ -37,7 +37,10 @@ class Boxes(NamedTuple):
         return cls(np.arange(len(site)), site, low, high).take(s.usable[site]).tightened(s)
 
     def take(self, index: Points | Mask | slice) -> "Boxes":
-        return Boxes(self.task[index], self.site[index], self.low[:, index], self.high[:, index])
+        if isinstance(index, np.ndarray):
+            at = np.flatnonzero(index) if index.dtype == bool else index
+            return Boxes._make(part.take(at, axis=-1) for part in self)
+        return Boxes._make(part[..., index] for part in self)
 
     def tightened(self, s: Surfaces) -> "Boxes":
         """Without the parts, and the boxes, that hold no design."""
@@ -48,7 +51,8 @@ class Boxes(NamedTuple):
         least = s.gain_range(site, low[ACTIVE])[0]
         high[GAIN] = np.maximum(np.minimum(high[GAIN], s.gain_range(site, high[ACTIVE])[1]), least)
         low[GAIN] = np.maximum(low[GAIN], least)
-        return Boxes(self.task, site, low, high).take((low <= high).all(axis=0))
+        boxes, kept = Boxes(self.task, site, low, high), (low <= high).all(axis=0)
+        return boxes if kept.all() else boxes.take(kept)
 
     def best_link(self, s: Surfaces, pair: Points, gain_sum: Floats) -> Link:
         """Links on which the box's upper counts do at least as well as any design in it.
@@ -95,8 +99,10 @@ def search(
     found = Found(np.full((3, tasks), np.nan), *np.full((2, tasks), -np.inf))
     while len(boxes.task):
         bound = _in_chunks(value, boxes, width)[0]
-        is_open = _widths(s, boxes, split).any(axis=0)
-        tried = _middles(s, boxes.take(_best_of(2 * boxes.task + is_open, bound)), split)
+        extent = boxes.high - boxes.low
+        extent[GAIN] -= _NARROW * boxes.high[GAIN]
+        is_open = ((extent > 0) & split.take(boxes.task, axis=1)).any(axis=0)
+        tried = _points(s, boxes.take(_best_of(2 * boxes.task + is_open, bound)), split)
         score, design = _in_chunks(value, tried, width)
         best = _best_of(tried.task, score)
         best = best[score[best] > found.score[tried.task[best]]]
@@ -136,8 +142,9 @@ def _widths(s: Surfaces, boxes: Boxes, split: Mask) -> Floats:
     spent = np.maximum((prices * boxes.high[:GAIN]).sum(axis=0), 1e-300)
     extent = boxes.high - boxes.low
     gain = extent[GAIN] / np.maximum(boxes.high[GAIN], 1e-300)
-    widths = np.vstack([prices * extent[:GAIN] / spent, (gain > _NARROW) * gain**2 / 4])
-    return widths * split[:, boxes.task]
+    gain *= extent[GAIN] - _NARROW * boxes.high[GAIN] > 0
+    widths = np.vstack([prices * extent[:GAIN] / spent, gain**2 / 4])
+    return widths * split.take(boxes.task, axis=1)
 
 
 def _centre(s: Surfaces, boxes: Boxes) -> Floats:
@@ -153,18 +160,20 @@ def _halved(s: Surfaces, boxes: Boxes, split: Mask) -> Boxes:
     cut = (np.arange(3)[:, None] == widths.argmax(axis=0)) & (widths > 0)
     after = centre + np.outer([1, 1, 0], s.tile[boxes.site])
     after[:GAIN] = np.maximum(after[:GAIN], np.nextafter(centre[:GAIN], np.inf))
-    wide = cut.any(axis=0)
+    wide = np.flatnonzero(cut.any(axis=0))
     return Boxes(
         np.concatenate([boxes.task, boxes.task[wide]]),
         np.concatenate([boxes.site, boxes.site[wide]]),
-        np.hstack([boxes.low, np.where(cut, after, boxes.low)[:, wide]]),
-        np.hstack([np.where(cut, centre, boxes.high), boxes.high[:, wide]]),
+        np.hstack([boxes.low, np.where(cut, after, boxes.low).take(wide, axis=1)]),
+        np.hstack([np.where(cut, centre, boxes.high), boxes.high.take(wide, axis=1)]),
     ).tightened(s)
 
 
-def _middles(s: Surfaces, boxes: Boxes, split: Mask) -> Boxes:
-    """Each box narrowed to a point, in the dimensions that are split."""
-    centre, chosen = _centre(s, boxes), split[:, boxes.task]
+def _points(s: Surfaces, boxes: Boxes, split: Mask) -> Boxes:
+    """Each box narrowed to its middle and to its upper corner, in the dimensions that are split."""
+    centre = np.hstack([_centre(s, boxes), boxes.high])
+    boxes = boxes.take(np.tile(np.arange(len(boxes.task)), 2))
+    chosen = split.take(boxes.task, axis=1)
     centre[PASSIVE] = np.minimum(centre[PASSIVE], s.most_passive(boxes.site, centre[ACTIVE]))
     centre[GAIN] = np.clip(centre[GAIN], *s.gain_range(boxes.site, centre[ACTIVE]))
     low, high = np.where(chosen, centre, boxes.low), np.where(chosen, centre, boxes.high)

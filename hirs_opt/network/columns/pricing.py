@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hirs_opt.core.link import Values, capacity_of, snr_for
+from hirs_opt.core.link import Link, Values, capacity_of, snr_for
 from hirs_opt.network.columns import boxes
 from hirs_opt.network.columns.boxes import ACTIVE, GAIN, PASSIVE, Boxes, Found
 from hirs_opt.network.surfaces import NO_PAIR, Mask, Surfaces, least_gain, rows_of
@@ -83,6 +83,8 @@ def best_at_level(
         if gain_price.any():
             gain = np.where(gain_price > 0, least_gain(link, a, most, snr), gain)
         price = tasks.charge(s, box, p) + gain_price * gain
+        if gain_price.any():
+            price += _trade_off(s, tasks, box, link, p, gain, snr)
         price = np.where(p <= most, price, np.inf)
         each, gain = np.arange(len(pair)), np.broadcast_to(gain, p.shape)
         if fees is None:
@@ -101,6 +103,36 @@ def best_at_level(
 
     split = np.array([both | True, both, both & False])
     return boxes.search(s, start, value, split, width=tasks.pair.shape[1], **stop)
+
+
+def _trade_off(
+    s: Surfaces, tasks: Tasks, box: Boxes, link: Link, p: Floats, gain: Floats, snr: Floats
+) -> Floats:
+    """What a user must add to the price of the box's fewest elements and its own least `gain`.
+
+    Fewer elements need more watts. A tangent to √(a·Σα²) and a chord under the amplitude that the
+    user needs make that linear, so its least price is at a corner, and is right to second order.
+    """
+    site, (fewest, _, _), (a, most, top) = box.site[:, None], box.low[..., None], box.high[..., None]
+    money, gain_price = tasks.money[box.task, None], tasks.gain[box.task, None]
+    rest, rise = snr - link.scattered * most - link.direct_scatter, snr * link.noise - link.scattered
+    with np.errstate(all="ignore"):  # Where there is no such line, the result is not finite.
+        root = np.sqrt(rest + rise * gain)
+        amplitude = (root - link.direct) / link.coherent
+        slope = rise / (root + np.sqrt(rest + rise * top)) / link.coherent
+        middle = (2 * amplitude - p - most) / (fewest + a)
+        alpha = np.clip(np.minimum(middle, np.sqrt(2 * top / (fewest + a))), 1e-3, link.alpha_max)
+        per_gain = 0.5 / alpha - slope
+        short = amplitude * (1 - 1e-12) - p - fewest * alpha / 2 - gain / (2 * alpha)
+        active, passive = money * s.active_cost[site], money * s.passive_cost[site]
+        extra = np.zeros(p.shape)
+        # Any price on amplitude gives a bound. These suit sites with watts to spare, and without.
+        for price in (np.maximum(gain_price / per_gain, 0), passive):
+            added = price * short + np.minimum(active - price * alpha / 2, 0) * (a - fewest)
+            added += np.minimum(passive - price, 0) * (most - p)
+            added += np.minimum(gain_price - price * per_gain, 0) * (top - gain)
+            extra = np.fmax(extra, added)
+    return np.where(np.isfinite(extra) & (gain_price > 0) & (money >= 0), extra, 0)
 
 
 def cheapest(
@@ -126,7 +158,7 @@ def cheapest(
     if (rest := ~quick).any():
         at = site[rest]
         tasks = Tasks(at, pair[rest], np.ones(len(at)), watt_price * s.incident[at])
-        stop = {"clock": clock, "relative": 1e-3 if watt_price else 0.0}
+        stop = {"clock": clock, "relative": 5e-4 if watt_price else 0.0}
         other = best_at_level(s, tasks, level[rest], None, Boxes.whole(s, at), **stop)
         for whole, part in zip(found, other, strict=True):
             whole[..., rest] = part
