@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hirs_opt.network.columns import greedy, master, sizing
+from hirs_opt.network.columns import diving, greedy, master, sizing
 from hirs_opt.network.columns.goal import BUDGET, COST, OPEN, Goal
 from hirs_opt.network.columns.offers import CLOSED, Menu
 from hirs_opt.network.columns.prices import Prices, Relaxed, relax
@@ -18,17 +18,8 @@ from hirs_opt.search.counts import Floats, Points
 from hirs_opt.solvers import mixed_integer
 from hirs_opt.solvers.outcome import Clock, Outcome
 
-_SMALL_COVERS: dict[str, Any] = {
-    # These heuristics search parts of a model, which `CoverSearch.solve` has done already.
-    "mip_heuristic_effort": 0.0,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    # The trees are tiny, so plain branching beats long work at the root.
-    "mip_allow_restart": False,
-    "mip_pool_soft_limit": 1,
-    "mip_pscost_minreliable": 0,
-}
+_OFFERS_A_SECOND = 200
+"""With less time than this suggests, HiGHS does not even finish its first relaxation."""
 
 
 class CoverSearch:
@@ -42,7 +33,9 @@ class CoverSearch:
         """By how much a plan's score on the menu can fall short of its own."""
         self._shares = self.menu.shares(len(goal.must))
         self._critical: Mask = np.zeros_like(goal.must) if before is None else before._critical
-        self._before = before and before.relaxed and before.relaxed.prices
+        self._before = before.relaxed if before else None
+        self._floors: dict[float, Menu] = {}
+        """The offers' costs at other prices for watts."""
         self.relaxed: Relaxed | None = None
         self.bound = math.inf
         if np.isinf(self._shares[goal.must]).any():
@@ -91,18 +84,28 @@ class CoverSearch:
         """Find good prices, and the plan that they suggest."""
         if self.settled:
             return
-        first, before = self._first_prices(), self._before
-        mean = first.fees.sum() / max(self.goal.wanted.sum(), 1) or self.goal.weight.mean() or 1
-        if before is not None and len(before.rows) == len(first.rows) and before.fees.any():
+        first = self._first_prices()
+        mean = first.fees.sum() / max(self.goal.wanted.sum(), 1) or self.goal.weight.mean() or 1.0
+        self._typical = np.where(self.goal.wanted, mean, 0.0)
+        before = self._before and self._before.prices
+        if before and len(before.rows) == len(first.rows) and before.fees.any():
             first = before
-        typical = mean * self.goal.wanted
-        self.relaxed = relax(self.goal, self.menu, first, typical, clock, enough=self.to_beat)
+        self.relaxed = relax(self.goal, self.menu, first, self._typical, clock, enough=self.to_beat)
         self._limit(self.relaxed.prices.bound)
         if not self.settled:
-            self._complete(greedy.rounded(self.relaxed.share), self.relaxed.prices)
+            self._complete(self.menu.rounded(self.relaxed.share), self.relaxed.prices)
 
-    def _complete(self, start: Points | None, prices: Prices) -> None:
-        """Raise what users are worth, so that the cheapest are served first."""
+    def dive(self, seed: int) -> None:
+        if self.relaxed is not None and not self.settled:
+            clock = self.record.clock(0.8 * self.record.left)
+            choice = diving.dive(self.goal, self.menu, self.relaxed, self._typical, clock, seed)
+            self._complete(choice, self.relaxed.prices, gently=False)
+
+    def _complete(self, start: Points | None, prices: Prices, *, gently: bool = True) -> None:
+        """Raise what users are worth, so that the cheapest are served first.
+
+        A `start` that is known to be good is only mended, not `gently` rebuilt.
+        """
         goal, (fees, rows, _) = self.goal, prices
         hurried = self.record.left <= 0
         if goal.kind == "cover":
@@ -111,8 +114,8 @@ class CoverSearch:
                 2 * np.max(self.menu.cost, where=np.isfinite(self.menu.cost), initial=1)
                 + 2 * rows.sum()
             )
-            factors = (2, 8) if hurried else (1, 1.3, 1.7, 2.5, 4, 8, 20)
-            stages = [*((worth * x, rows) for x in factors), (top * goal.must, rows)]
+            rises = (2, 8) if hurried else (1, 1.3, 1.7, 2.5, 4, 8, 20)
+            stages = [*((worth * x, rows) for x in rises if gently), (top * goal.must, rows)]
         else:
             factors = (2, 1, 0.01) if hurried else (1, 0.8, 0.6, 0.3, 0.01)
             floor = 1e-3 * goal.weight.sum() * (np.arange(len(rows)) == BUDGET)
@@ -176,57 +179,56 @@ class CoverSearch:
         if self.settled or self.relaxed is None:
             return self.settled
         goal, (prices, ceilings, _) = self.goal, self.relaxed
-        offers = self.menu.only(ceilings > self.to_beat).undominated()
+        offers = self.menu.only(ceilings > self.to_beat)
+        offers = offers if self.record.s.pooled else offers.undominated()
         ranked = np.append(-np.sort(-ceilings[np.isfinite(offers.cost)]), -np.inf)
         lazy = goal.kind == "cover" and np.isinf(self.menu.max_users).all()
         paying = goal.wanted & (prices.fees >= 0.05 * prices.fees.mean() if lazy else True)
-        size, idle = 3 * int(np.isfinite(self.menu.cost[:, 1]).sum()), (goal.rows.terms < 0).any()
+        size = 3 * int(np.isfinite(self.menu.cost[:, 1]).sum())
+        if min(size, len(ranked)) > max(_OFFERS_A_SECOND * clock.left, 1000):
+            return False
         while clock.left > 0:
             to_beat = self.to_beat
             left_out = max(ranked[min(size, len(ranked) - 1)], to_beat)
             users = (paying | self._critical) & goal.wanted
-            core = offers.only(ceilings > left_out).for_users(users, idle=bool(idle))
+            core = offers.only(ceilings > left_out)
             choice, outcome = self._master(core, users, clock)
             inside = -math.inf if outcome.stop == "infeasible" else outcome.bound
             if inside is not None:
                 self._limit(max(inside, left_out))
-            missed = np.zeros_like(users)
-            if choice is not None:
-                missed = goal.must & ~self._reached(choice)
-                self._critical = self._critical | missed
-                if missed.any():
-                    self._complete(choice, prices)
-                else:
-                    self._realise(choice)
+            learnt = choice is not None and self._learn(choice, offers, prices)
             if self.settled or outcome.timed_out:
                 return self.settled
-            if not missed.any():
-                found = choice is not None and self.record.objective == "max-min"
-                if (
-                    left_out <= to_beat
-                    or found
-                    or (choice is not None and (outcome.bound or 0) >= left_out)
-                ):
+            if not learnt:
+                is_best = self.record.objective == "max-min" or (inside or 0) >= left_out
+                if left_out <= to_beat or (choice is not None and is_best):
                     return True
                 size = 4 * size + 1
         return False
 
-    def _reached(self, choice: Points) -> Mask:
-        reached = np.zeros(len(self.goal.must) + 1, dtype=bool)
-        reached[self.menu.users[np.arange(self.menu.users.shape[1]) <= choice[:, None]]] = True
-        return reached[:-1]
+    def _learn(self, choice: Points, offers: Menu, prices: Prices) -> bool:
+        """Make a plan of the master's `choice`. True if the master now knows more than it did."""
+        missed = self.goal.must & ~self.menu.reached(choice, len(self.goal.must))
+        if missed.any():
+            self._critical = self._critical | missed
+            self._complete(choice, prices)
+            return True
+        self._realise(choice)
+        price, known = self.record.last_watt_price, [self.watt_price, *self._floors]
+        if self.settled or len(known) > 12 or np.isclose(price, known, rtol=0.03, atol=0).any():
+            return False
+        self._floors[price] = offers.repriced(self.record.s, self.goal.level, self.record.clock(), price)
+        return True
 
     def _master(self, core: Menu, users: Mask, clock: Clock) -> tuple[Points | None, Outcome]:
-        if not self._reached(
-            np.where(np.isfinite(core.cost), np.arange(core.cost.shape[1]), CLOSED).max(axis=1)
-        )[users & self.goal.must].all():
+        core = core.for_users(users, idle=bool((self.goal.rows.terms < 0).any()))
+        if not core.reached(core.longest(), len(users))[users & self.goal.must].all():
             return None, Outcome("infeasible")
-        m = master.level_master(self.goal, core, users, self.to_beat)
+        floors = [(core, 0.0)]
+        for price, menu in self._floors.items():
+            floors.append((menu, self.whole.pool_worth(price) - self.whole.pool_worth(self.watt_price)))
         gap = max(self.record.gap / 2, 1e-7)
         if self.record.objective == "max-min":  # Any cover will do, though a cheap one gains more.
             gap = max(0.1 * (1 - self.bound / self.to_beat), 1e-3)
-        options = _SMALL_COVERS if self.goal.kind == "cover" else {}
-        outcome = mixed_integer.solve(m, "highs", clock, gap=gap, highs_options=options)
-        choice = master.choice_of(m, len(core.cost)) if outcome.has_solution else None
-        bound = None if outcome.bound is None else outcome.bound * m.unit
-        return choice, Outcome(outcome.stop, outcome.has_solution, bound)
+        m = master.level_master(self.goal, floors, users, self.to_beat)
+        return master.solve(m, len(core.cost), clock, gap, plain=self.goal.kind == "cover")

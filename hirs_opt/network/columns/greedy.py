@@ -13,12 +13,6 @@ from hirs_opt.solvers.outcome import Clock
 _ROUNDS = 30
 
 
-def rounded(share: Floats) -> Points:
-    """The middle offer of each site that was mostly open."""
-    at_least = np.cumsum(share[:, ::-1], axis=1)[:, ::-1]
-    return (at_least > 0.5).sum(axis=1) - 1
-
-
 class Greedy:
     """A choice of offers, and what each site gives the users that it holds."""
 

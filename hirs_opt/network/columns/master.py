@@ -1,66 +1,93 @@
 """The master problem: each site takes one of its offers, or none."""
 
+import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from hirs_opt.network.columns.goal import COST, OPEN, POWER, Goal
+from hirs_opt.network.columns.goal import BUDGET, COST, OPEN, POWER, Goal
 from hirs_opt.network.columns.offers import CLOSED, Grid, Menu
 from hirs_opt.network.surfaces import Mask
 from hirs_opt.search.counts import Floats, Points
+from hirs_opt.solvers import mixed_integer
+from hirs_opt.solvers.outcome import Clock, Outcome
 
 SCALE = 1e3
 """About the limit of each row, and the objective once it is divided by `m.unit`."""
+_PLAIN: dict[str, Any] = {
+    # These heuristics search parts of a model, and a cover's master is such a part already.
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    # The trees are tiny, so plain branching beats long work at the root.
+    "mip_allow_restart": False,
+    "mip_pool_soft_limit": 1,
+    "mip_pscost_minreliable": 0,
+}
 
 
-def level_master(goal: Goal, menu: Menu, users: Mask, to_beat: float) -> Any:
+def level_master(goal: Goal, floors: list[tuple[Menu, float]], users: Mask, to_beat: float) -> Any:
     """Cover `users`, or the most weight among them, with a score above `to_beat`.
 
     `take[i, k]` says that site i reaches its first k users or more, so it pays only the step from
-    the offer before. That form branches better than one binary for each offer.
+    the offer before. That form branches better than one binary for each offer. The first of the
+    `floors` has the offers. Each other prices them anew, with a credit for the pool's worth.
     """
+    menu = floors[0][0]
     m, offers = _model(np.isfinite(menu.cost))
     m.nested, m.within_reach, m.max_users = (pyo.ConstraintList() for _ in range(3))
     m.serve = pyo.Var(pyo.Any, dense=False, bounds=(0, 1))
-    steps = np.zeros((3, len(offers)))
     ways: dict[int, list[Any]] = {j: [] for j in np.flatnonzero(users).tolist()}
     for i, own in _by_site(offers):
-        last, reach = -1, {}
-        for index in own:
-            k = offers[index][1]
-            if last >= 0:
-                m.nested.add(m.take[i, k] <= m.take[i, last])
-            steps[OPEN, index] = last < 0
-            steps[COST, index] = menu.cost[i, k] - (menu.cost[i, last] if last >= 0 else 0)
-            newly = menu.users[i, last + 1 : k + 1].tolist()
-            reach |= {j: m.take[i, k] for j in newly if j in ways}
-            last = k
-        if len(reach) > menu.max_users[i]:
-            for j, taken in reach.items():
-                m.within_reach.add(m.serve[i, j] <= taken)
-            reach = {j: m.serve[i, j] for j in reach}
-            is_open = m.take[offers[own[0]]]
-            m.max_users.add(pyo.quicksum(reach.values()) <= int(menu.max_users[i]) * is_open)
-        for j, way in reach.items():
+        for j, way in _add_site(m, menu, i, [offers[index][1] for index in own], users).items():
             ways[j].append(way)
 
-    _add_rows(m, goal, offers, steps)
+    site, rank = np.nonzero(np.isfinite(menu.cost))
+    first = np.diff(site, prepend=-1) != 0
+    steps = [table.cost[site, rank] for table, _ in floors]
+    steps = [cost - np.where(first, 0, np.roll(cost, 1)) for cost in steps]
+    _add_rows(m, goal, offers, np.array([first, steps[0], 0 * steps[0]]))
+    cost = _dot(steps[0], m.take.values())
+    if len(floors) > 1:
+        money = goal.rows.limit[BUDGET] * goal.rows.unit[BUDGET] / SCALE or 1.0
+        m.spent, m.price = pyo.Var(bounds=(0, SCALE * (1 + 1e-9))), pyo.ConstraintList()
+        for step, (_, credit) in zip(steps, floors, strict=True):
+            m.price.add(m.spent >= _dot(step / money, m.take.values()) - credit / money)
+        cost = money * m.spent
+
     if goal.kind == "cover":
         m.cover = pyo.Constraint(list(ways), rule=lambda m, j: (1, pyo.quicksum(ways[j]), None))
-        score = _dot(-steps[COST], m.take.values())
+        _maximise(m, -cost, max(-to_beat, 1e-9 * steps[0].max(initial=0)))
     else:
         m.served = pyo.Var(list(ways), domain=pyo.Binary)
         m.cover = pyo.Constraint(list(ways), rule=lambda m, j: pyo.quicksum(ways[j]) >= m.served[j])
-        score = _dot(goal.weight[users], m.served.values()) + float(goal.alone.sum())
-    _maximise(
-        m,
-        score,
-        max(abs(to_beat), goal.weight.max(), steps[COST].max(initial=0) / 1e9 * goal.must.any()),
-    )
-    m.better = pyo.Constraint(expr=(to_beat / m.unit, score / m.unit, None))
+        weight = _dot(goal.weight[users], m.served.values()) + float(goal.alone.sum())
+        _maximise(m, weight, max(to_beat, goal.weight.max()))
+    m.better = pyo.Constraint(expr=(to_beat / m.unit, m.objective.expr, None))
     return m
+
+
+def _add_site(m: Any, menu: Menu, i: int, ranks: list[int], users: Mask) -> dict[int, Any]:
+    """Add a site's rows, and return for each user what says that the site serves it."""
+    reach, before = {}, 0
+    for shorter, k in itertools.pairwise(ranks):
+        m.nested.add(m.take[i, k] <= m.take[i, shorter])
+    for k in ranks:
+        reach |= {j: k for j in menu.users[i, before + 1 : k + 1].tolist() if users[j]}
+        before = k
+    if len(reach) <= menu.max_users[i]:
+        return {j: m.take[i, k] for j, k in reach.items()}
+    for j, k in reach.items():
+        m.within_reach.add(m.serve[i, j] <= m.take[i, k])
+    for k in ranks:  # One row would do, but a row for each offer gives a far better bound.
+        beyond = [m.serve[i, j] for j, rank in reach.items() if rank >= k]
+        if len(beyond) > menu.max_users[i]:
+            m.max_users.add(pyo.quicksum(beyond) <= int(menu.max_users[i]) * m.take[i, k])
+    return {j: m.serve[i, j] for j in reach}
 
 
 def sum_master(goal: Goal, grid: Grid, slots: Mask, size: float) -> Any:
@@ -85,12 +112,20 @@ def sum_master(goal: Goal, grid: Grid, slots: Mask, size: float) -> Any:
     return m
 
 
-def choice_of(m: Any, n_sites: int) -> Points:
+def solve(
+    m: Any, n_sites: int, clock: Clock, gap: float, *, plain: bool = False
+) -> tuple[Points | None, Outcome]:
+    """Each site's offer, if HiGHS finds any plan, and the bound in the goal's own unit."""
+    options = _PLAIN if plain else {}
+    outcome = mixed_integer.solve(m, "highs", clock, gap=gap, highs_options=options)
+    outcome = replace(outcome, bound=None if outcome.bound is None else outcome.bound * m.unit)
+    if not outcome.has_solution:
+        return None, outcome
     choice = np.full(n_sites, CLOSED)
     for (i, k), taken in m.take.items():
         if (taken.value or 0) > 0.5:
             choice[i] = k
-    return choice
+    return choice, outcome
 
 
 def _model(kept: Mask) -> tuple[Any, list[tuple[int, int]]]:

@@ -42,6 +42,13 @@ class Offers(ABC):
     def values(self, site: Points, offer: Points) -> Floats:
         """What some offers give each of their site's users; −inf for one that is out of reach."""
 
+    @abstractmethod
+    def likeliest(self, share: Floats) -> Points:
+        """The offer that best stands for each site's `share` of its offers."""
+
+    def rounded(self, share: Floats) -> Points:
+        return np.where(share.sum(axis=1) > 0.5, self.likeliest(share), CLOSED)
+
     def members(self, site: Points, offer: Points, fees: Floats) -> Mask:
         return pricing.top_users(self.values(site, offer) + fees[site], self.max_users[site])
 
@@ -65,7 +72,9 @@ class Menu(Offers):
         """With a `watt_price`, costs are floors under cost + watt_price·watts."""
         pairs = s.pairs
         pair = np.flatnonzero(goal.wanted[pairs.user] & (s.ceilings >= goal.level - 1e-9))
-        cost = -pricing.cheapest(s, pair[:, None], goal.level, clock, watt_price).bound
+        cost = np.zeros(len(pair))
+        if goal.level:
+            cost = -pricing.cheapest(s, pair[:, None], goal.level, clock, watt_price).bound
         order = np.lexsort((cost, pairs.site[pair]))
         order = order[np.isfinite(cost[order])]
         rows = rows_of(pairs.site[pair[order]], pair[order], s.count)
@@ -83,6 +92,25 @@ class Menu(Offers):
 
     def values(self, site: Points, offer: Points) -> Floats:
         return np.where(np.arange(self.users.shape[1]) <= offer[:, None], 0.0, -np.inf)
+
+    def likeliest(self, share: Floats) -> Points:
+        return np.argmax(np.cumsum(share, axis=1) >= share.sum(axis=1, keepdims=True) / 2, axis=1)
+
+    def repriced(self, s: Surfaces, level: float, clock: Clock, watt_price: float) -> Self:
+        """The same offers, with floors at another price for watts."""
+        costs, listed = np.full(self.cost.shape, np.inf), np.isfinite(self.cost)
+        listed[:, 0] = False
+        costs[listed] = -pricing.cheapest(s, self.pair[listed, None], level, clock, watt_price).bound
+        costs[:, 0] = self.cost[:, 0]
+        return replace(self, cost=np.where(np.isfinite(self.cost), _least_onwards(costs), np.inf))
+
+    def reached(self, choice: Points, n_users: int) -> Mask:
+        reached = np.zeros(n_users + 1, dtype=bool)
+        reached[self.users[np.arange(self.users.shape[1]) <= choice[:, None]]] = True
+        return reached[:-1]
+
+    def longest(self) -> Points:
+        return np.where(np.isfinite(self.cost), np.arange(self.cost.shape[1]), CLOSED).max(axis=1)
 
     def only(self, kept: Mask) -> Self:
         return replace(self, cost=np.where(kept, self.cost, np.inf))
@@ -136,6 +164,9 @@ class Grid(Offers):
 
     def values(self, site: Points, offer: Points) -> Floats:
         return self.value[site, offer]
+
+    def likeliest(self, share: Floats) -> Points:
+        return share.argmax(axis=1)
 
 
 def worth(s: Surfaces, goal: Goal, site: Points, design: Floats) -> Floats:

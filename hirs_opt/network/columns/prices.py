@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hirs_opt.network.columns.goal import BUDGET, Goal
+from hirs_opt.network.columns.goal import BUDGET, OPEN, Goal
 from hirs_opt.network.columns.offers import CLOSED, Offers
+from hirs_opt.core.link import Values
+from hirs_opt.network.surfaces import Mask
 from hirs_opt.search.counts import Floats, Points
 from hirs_opt.solvers.outcome import Clock
 
@@ -42,12 +44,13 @@ def relax(
     enough: float = -np.inf,
     steps: int = 3000,
     step: float = 0.01,
+    forced: Mask | None = None,
 ) -> Relaxed:
     """Lower the Lagrangian bound along an averaged subgradient, until it stalls or is `enough`.
 
-    `typical` is about how far each user's fee has to move.
+    `typical` is about how far each user's fee has to move. `forced` sites must open.
     """
-    n, dual = len(start.fees), _Dual(goal, offers)
+    n, dual = len(start.fees), _Dual(goal, offers, 0.0 if forced is None else forced * 10 * typical.sum())
     point = np.concatenate([start.fees, start.rows])
     low, high = np.zeros(len(point)), np.full(len(point), np.inf)
     if goal.kind == "sum":  # Users are paid for taking their one slot.
@@ -93,18 +96,21 @@ def _shares(choices: Points, offers: Offers) -> Floats:
 class _Dual:
     """The Lagrangian of a table. It keeps to `max_sites` by sorting, which needs no price."""
 
-    def __init__(self, goal: Goal, offers: Offers) -> None:
+    def __init__(self, goal: Goal, offers: Offers, bonus: Values) -> None:
+        self.bonus = bonus
         self.goal, self.offers, rows = goal, offers, goal.rows
         self.by_sorting = np.arange(len(rows.names)) == rows.site_limit
         self.counted, self.most = np.zeros(0, dtype=np.intp), 0
         if rows.site_limit is not None:
             self.counted = np.flatnonzero(rows.terms[rows.site_limit].any(axis=0))
-            self.most = round(rows.limit[rows.site_limit] * rows.unit[rows.site_limit])
+            self.most = max(round(rows.limit[rows.site_limit] * rows.unit[rows.site_limit]), 0)
 
     def _profits(self, point: Floats) -> tuple[Floats, Floats, Points, Floats]:
         n = len(self.goal.must)
         fees = self.offers.spread(point[:n])
-        profits = self.offers.profits(fees, self.goal.site_prices(point[n:]))
+        paid = self.goal.site_prices(point[n:])
+        paid[OPEN] -= self.bonus
+        profits = self.offers.profits(fees, paid)
         offer = profits.argmax(axis=1)
         return fees, profits, offer, np.maximum(profits[np.arange(len(offer)), offer], 0)
 

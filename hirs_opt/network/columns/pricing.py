@@ -12,6 +12,9 @@ from hirs_opt.search import counts
 from hirs_opt.search.counts import Floats, Points
 from hirs_opt.solvers.outcome import Clock
 
+_PART = 2**14
+"""Surfaces sized between two looks at the clock."""
+
 
 class Tasks(NamedTuple):
     """Sites to design, each with a row of pairs and its prices for money and for Σα²."""
@@ -146,15 +149,14 @@ def cheapest(
     site, level = s.pairs.site[pair[:, 0]], np.broadcast_to(level, len(pair))
     quick = s.plain[site] & (pair[:, 1:] == NO_PAIR).all(axis=1) & (watt_price == 0)
     found = Found(np.full((3, len(site)), np.nan), *np.full((2, len(site)), -np.inf))
-    if (quick := quick & s.usable[site]).any():
-        at = site[quick]
-        link = s.link(pair[quick, 0], at, s.most_gain[at])
-        budget = s.budget.take(at)
-        a, p, *_ = counts.least_cost(link, budget, snr_for(level[quick]))
-        found.design[:, quick] = a, p, s.gain_range(at, a)[1]
-        found.score[quick] = found.bound[quick] = -np.nan_to_num(
-            s.cost(at, a, p), nan=np.inf, posinf=np.inf
-        )
+    for part in np.split(at := np.flatnonzero(quick & s.usable[site]), range(_PART, len(at), _PART)):
+        at = site[part]
+        found.bound[part] = -s.cost(at, *s.least[:, at])
+        if len(part) and (clock.left > 0 or len(part) < _PART):
+            link = s.link(pair[part, 0], at, s.most_gain[at])
+            a, p, *_ = counts.least_cost(link, s.budget.take(at), snr_for(level[part]))
+            found.design[:, part] = a, p, s.gain_range(at, a)[1]
+            found.score[part] = found.bound[part] = np.where(np.isnan(a), -np.inf, -s.cost(at, a, p))
     if (rest := ~quick).any():
         at = site[rest]
         tasks = Tasks(at, pair[rest], np.ones(len(at)), watt_price * s.incident[at])

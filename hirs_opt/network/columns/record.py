@@ -54,8 +54,8 @@ class Record:
         self.draft: Draft | None = None
         self.score, self.bound = -math.inf, math.inf
         self.infeasible = False
-        self.watt_price = 0.0
-        """What a watt of the pool was last found to be worth, in money."""
+        self.last_watt_price = self._watt_price = 0.0
+        """What a watt of the pool is worth, in money, to the plan that was sized last."""
         self.must: Mask = np.full(len(s.network.users), self.objective in ("max-min", "min-cost"))
         self._weight = np.array([user.weight for user in s.network.users], dtype=float)
         self._moved, self._gap_then = clock.elapsed, math.inf
@@ -88,6 +88,11 @@ class Record:
         if grain:
             most = max((math.floor(most / grain) + 0.001) * grain, math.floor(most / grain) * grain)
         return -(most * (1 + 1e-11) + 1e-9 * self.s.passive_cost.min())
+
+    @property
+    def watt_price(self) -> float:
+        """What a watt is worth to the best plan."""
+        return self._watt_price if self.draft and len(self.draft.slots) else self.last_watt_price
 
     @property
     def closed(self) -> bool:
@@ -151,7 +156,7 @@ class Record:
             self.draft = min(trimmed, self.draft, key=self.cost_of)
         if not score > self.score:
             return False
-        self.draft, self.score = trimmed, score
+        self.draft, self.score, self._watt_price = trimmed, score, self.last_watt_price
         self._changed()
         return True
 

@@ -23,6 +23,7 @@ from hirs_opt.solvers.outcome import Clock
 _CHECK_SECONDS = 4e-4
 """For each user."""
 _SMALL = 100
+_MEDIUM = 4000
 _LARGE = 20_000
 """From this many pairs, HiGHS needs long enough that the prices' bound is worth having first."""
 
@@ -77,7 +78,7 @@ def search(record: Record) -> None:
 
 def _efforts(record: Record) -> Iterator[float]:
     """Seconds for each turn. HiGHS starts afresh each time, so they grow quickly."""
-    seconds = 3.0
+    seconds = min(max(record.left / 3, 3), 10) if record.gap else 4.0
     while not record.done:
         yield min(seconds, record.left if record.left < 0.2 * seconds else 0.6 * record.left)
         seconds *= 3
@@ -89,9 +90,11 @@ def _sum(record: Record, goal: Goal) -> None:
     if not record.closed:
         found.price()
     tree, size = None, 3000
-    for seconds in _efforts(record):
-        if len(record.s.pairs) > 100 and size < 30_000:
-            found.solve(record.clock(seconds), size)
+    for turn, seconds in enumerate(_efforts(record)):
+        if len(record.s.pairs) > _SMALL:
+            found.dive(record.clock(record.left / 2), turn)
+            if size < 30_000 and not record.done:
+                found.solve(record.clock(seconds), size)
         size *= 2
         if tree is None:
             assert found.relaxed is not None
@@ -108,7 +111,10 @@ def _at_level(record: Record, goal: Goal) -> None:
         found = CoverSearch(record, goal)
     found.price(record.clock(record.left / 2))
     tree, exhausted, repriced = None, False, 0
-    for seconds in _efforts(record):
+    for turn, seconds in enumerate(_efforts(record)):
+        if not exhausted and len(record.s.pairs) > (_MEDIUM if turn else _LARGE):
+            for seed in range(turn**2, (turn + 1) ** 2):
+                found.dive(seed)
         while not record.done:
             exhausted = exhausted or found.solve(record.clock(seconds))
             moved = abs(record.watt_price - found.watt_price) > 0.05 * record.watt_price
@@ -116,7 +122,7 @@ def _at_level(record: Record, goal: Goal) -> None:
                 break
             found, exhausted = CoverSearch(record, goal, found), False
             found.price(record.clock(record.left / 2))
-        if not record.done and (exhausted or not _is_exact(record)):
+        if not record.done and (exhausted or (turn and not _is_exact(record))):
             tree = tree or _tree(found)
             if tree.solve(seconds):
                 return
@@ -125,8 +131,7 @@ def _at_level(record: Record, goal: Goal) -> None:
 def _is_exact(record: Record) -> bool:
     """Whether the master on a menu settles the problem about as quickly as anything could."""
     s = record.s
-    capped = np.isfinite(s.pairs.max_users).any()
-    return not (s.pooled or capped or record.rows.reward_spending or s.pairs.disorder())
+    return not (s.pooled or record.rows.reward_spending or s.pairs.disorder())
 
 
 def _tree(found: CoverSearch) -> Tree:
@@ -153,6 +158,7 @@ class _Levels:
         self.record = record
         self.last: CoverSearch | None = None
         self.tree: Tree | None = None
+        self._dived: CoverSearch | None = None
         self.exhausted = True
         """Whether the last probe had all the time that it could use."""
 
@@ -168,6 +174,16 @@ class _Levels:
         if found.relaxed is None:
             found.price(self.record.clock(self.record.left / 3))
         self.exhausted = bool(seconds) and found.solve(self.record.clock(seconds))
+
+    def dive(self, seed: int) -> None:
+        """Look for a cheap cover near the bound. Its shape suits the levels around it too."""
+        record = self.record
+        if record.draft is not None and not record.done:
+            if self._dived is None or self._dived.settled:
+                self.by_menu(max(record.score + record.step, (record.score + 2 * record.bound) / 3 - 0.03), 0)
+                self._dived = self.last
+            assert self._dived is not None
+            self._dived.dive(seed)
 
     def by_tree(self, level: float, seconds: float) -> None:
         if self.tree is None or self.tree.goal.level != level:
@@ -190,19 +206,21 @@ class _Levels:
 
     def bracket(self, probe: _Probe, seconds: float, finest: float) -> None:
         """Lower the bound to about the least level that `probe` refutes."""
-        record, jump = self.record, finest
-        low = record.score + record.step
-        if self.last is not None and self.last.to_beat < self.last.bound < 0:
-            # A surface's cost doubles for each 2 bit/s/Hz, and its opening cost does not.
-            jump += 2.5 * math.log2(self.last.to_beat / self.last.bound)
+        record, low, misses = self.record, 0.0, 0
         while record.draft is not None and not record.done:
-            low = max(low, record.score + record.step)
-            if record.bound - low <= max(0.15 * (low - record.score), finest):
+            low, last = max(low, record.score + record.step), self.last
+            guess = low
+            if last is not None and last.to_beat < last.bound < 0:
+                # Cost doubles for about each 2 bit/s/Hz.
+                guess = max(last.whole.level + 2 * math.log2(last.to_beat / last.bound), low)
+            close = max(0.05 * (min(guess, record.bound) - record.score), finest)
+            if record.bound - low <= 2 * close:
                 return
-            level = min(low + jump, (low + record.bound) / 2)
+            level = guess + close * 2**misses
+            level = level if level < record.bound - close else max((low + record.bound) / 2, min(guess, record.bound) - 3 * close)
             probe(level, seconds)
             if record.bound > level:
-                low, jump = level, 2 * jump
+                low, misses = level, misses + 1
 
 
 def _max_min(record: Record) -> None:
@@ -211,18 +229,20 @@ def _max_min(record: Record) -> None:
     np.maximum.at(best, s.pairs.user, s.ceilings)
     record.cap(float(best.min()) + 1e-10)
     levels.menu(0.0).start()
-    for _ in range(2):  # A cover at level 0 has too few sites, and the next is far better.
-        if record.draft is not None and not record.closed and (record.left or _ == 0):
-            levels.menu(record.score + record.step).start()
-    if len(s.pairs) > _LARGE:
+    if record.draft is not None and not record.done:  # A cover at level 0 has too few sites.
+        levels.menu(record.score + record.step).start()
+    exhausted, exact, large = False, _is_exact(record), len(s.pairs) > _LARGE
+    if large:
         levels.climb(levels.by_menu, 0)
-        levels.bracket(levels.by_menu, 0, 3e-3)
-    exhausted, exact = False, _is_exact(record)
-    for seconds in _efforts(record):
+        levels.bracket(levels.by_menu, 0, 0.035)
+    for turn, seconds in enumerate(_efforts(record)):
         if not exhausted:
+            if large or (turn and len(s.pairs) > _MEDIUM):
+                for seed in range(turn**2, (turn + 1) ** 2):
+                    levels.dive(seed)
             exhausted = levels.climb(levels.by_menu, seconds)
-            levels.bracket(levels.by_menu, seconds / 3, 2e-3)
-        if exhausted or not exact:
+            levels.bracket(levels.by_menu, seconds / 8, 2e-3)
+        if exhausted or not (exact or large or turn == 0):
             finished = levels.climb(levels.by_tree, seconds)
             if finished or record.bound - record.score > 0.01:
                 tree = levels.tree
@@ -237,7 +257,7 @@ def _economise(record: Record, level: float) -> None:
     s, layout = record.s, record.layout()
     assert layout is not None
     spare = Record(s, record.rows, record.clock(), objective="min-cost", patience=2.0)
-    spare.must, spare.watt_price = layout.served, record.watt_price
+    spare.must, spare.last_watt_price = layout.served, record.watt_price
     spare.offer(record.draft)
     goal = Goal.of(s, record.rows, "cover", level)
     spare.cap(0.0)

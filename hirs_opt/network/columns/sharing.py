@@ -78,7 +78,7 @@ def share(
     kept, answer = design[:, :, None], None
     while True:
         near = np.concatenate([kept, _around(frame, design, width)], axis=2)
-        solution = _mix(frame, near, fair, clock)
+        solution = _mix(frame, near, fair, clock if answer else Clock())
         if solution is None:
             return answer
         weight = solution.values[: near[0].size].reshape(near[0].shape)

@@ -97,13 +97,13 @@ def settle(record: Record, goal: Goal, built: Mask, slots: Points) -> Draft | No
 def _size(record: Record, goal: Goal, built: Mask, slots: Points) -> Draft | None:
     s, rows, clock = record.s, groups(record.s, goal, slots), record.clock()
     site, fair = s.pairs.site[rows[:, 0]], record.objective == "max-min"
-    built = built.copy()
+    built, record.last_watt_price = built.copy(), 0.0
     built[s.pairs.site[slots]] = True
     design = s.smallest(lit=not s.pooled)
     if not len(site):
         return Draft(built, design, slots)
 
-    found = pricing.cheapest(s, rows, goal.level, clock)
+    found = pricing.cheapest(s, rows, goal.level, Clock())
     if np.isinf(found.score).any():
         return None
     design[:, site] = found.design
@@ -126,7 +126,7 @@ def _shared(record: Record, frame: sharing.Frame, design: Floats, slots: Points)
     shared = sharing.share(frame, design[:, site], record.clock(), fair=fair)
     if shared is None:
         return None
-    (a, p, gain), record.watt_price = shared
+    (a, p, gain), record.last_watt_price = shared
     level = frame.goal.level
     if fair:
         level = _least_capacity(s, frame.rows, _placed(design, site, [a, p, gain]), 0.0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hirs_opt.network.columns import greedy, master, pricing, sizing
+from hirs_opt.network.columns import diving, greedy, master, pricing, sizing
 from hirs_opt.network.columns.boxes import Boxes
 from hirs_opt.network.columns.goal import BUDGET, COST, OPEN, POWER, Goal
 from hirs_opt.network.columns.offers import CLOSED, Grid
@@ -54,29 +54,25 @@ class SumSearch:
     def price(self) -> None:
         """Alternate between prices for the grid and better designs, until these add little."""
         record, goal = self.record, self.goal
-        for number in range(8):
+        scale = self._typical.sum()
+        for number in range(6):
+            steps, step = (200, 0.03) if number == 0 else (600, 0.005)
             clock = record.clock(record.left / 4)
-            steps, step = (300, 0.03) if number == 0 else (800, 0.005)
-            self.relaxed = relax(
-                goal, self.grid, self.prices, self._typical, clock, steps=steps, step=step
-            )
-            self.prices = self.relaxed.prices
-            precision = max(0.03 * (record.bound - record.score), 0.3 * record.step) / 2**number
-            precision = min(precision, 0.01 * self._typical.sum())
-            bound, found = self._search(max(precision, 3e-4 * self._typical.sum()))
+            relaxed = relax(goal, self.grid, self.prices, self._typical, clock, steps=steps, step=step)
+            self.relaxed, self.prices = relaxed, relaxed.prices
+            self._complete(self.grid.rounded(relaxed.share), (1, 0.9))
+            distance = max(relaxed.prices.bound - record.score, record.step)
+            precision = np.clip(0.1 * distance, 0.1 * scale / 4**number, 0.1 * scale)
+            bound, found = self._search(precision)
             record.limit(goal, bound)
-            if not record.closed:
-                self._complete(self._rounded(), (1, 0.9))
-            excess = bound - self.prices.bound
-            if record.done or (number and excess < 0.05 * (record.bound - record.score)):
+            if record.done or number == 5 or (number and bound - self.prices.bound < 0.15 * distance):
                 return
-            if number < 7:
-                self._regrid(found)
+            self._regrid(found)
 
-    def _rounded(self) -> Points:
+    def dive(self, clock: Clock, seed: int) -> None:
         assert self.relaxed is not None
-        share = self.relaxed.share
-        return np.where(share.sum(axis=1) > 0.5, share.argmax(axis=1), CLOSED)
+        choice = diving.dive(self.goal, self.grid, self.relaxed, self._typical, clock, seed)
+        self._complete(choice, (1, 0.9))
 
     def _search(self, precision: float) -> tuple[float, Floats]:
         """The true bound at the present prices, and each site's best design."""
@@ -95,7 +91,7 @@ class SumSearch:
             goal.weight[s.users_of(pair)],
             offset,
             Boxes.whole(s, site),
-            clock=self.record.clock(self.record.left / 2),
+            clock=self.record.clock(),
             floor=paid[OPEN] - 0.02 * self._typical.sum() / max(self.relaxed.share.sum(), 1),
             tolerance=precision / max(self.relaxed.share.any(axis=1).sum(), 1),
         )
@@ -123,8 +119,6 @@ class SumSearch:
         if self.relaxed is None:
             return
         grid, (prices, with_offer, share) = self.grid, self.relaxed
-        if with_offer.shape != grid.cost.shape:
-            return
         margin = grid.value + grid.spread(prices.fees)[:, None, :]
         margin += 1.5 * np.append(self._typical, 0)[grid.users][:, None, :]
         slots = (margin > 0) & (grid.value > 0) & grid.usable[:, None, None]
@@ -134,9 +128,9 @@ class SumSearch:
         late = order[np.cumsum(slots.sum(axis=2).ravel()[order]) > size]
         slots[np.unravel_index(late, share.shape)] = False
         m = master.sum_master(self.goal, grid, slots, self._typical.sum())
-        outcome = mixed_integer.solve(m, "highs", clock, gap=max(self.record.gap / 10, 1e-5))
-        if outcome.has_solution:
-            self._realise(master.choice_of(m, len(grid.cost)))
+        choice, _ = master.solve(m, len(grid.cost), clock, max(self.record.gap / 10, 1e-5))
+        if choice is not None:
+            self._realise(choice)
 
 
 def _first_designs(s: Surfaces) -> Floats:

@@ -157,6 +157,7 @@ class Tree:
         np.minimum.at(low.T, site, design[:, :2])
         np.maximum.at(high.T, site, design[:, :2])
         spread = np.where(low < high, spread + 1e-300, 0)
+        spent = s.cost(slice(None), *mean[:2]) + 1e-200
         for least in (_WHOLE, 1e-13):
             if mixed[0].max() > least:
                 i = mixed[0].argmax()
@@ -170,14 +171,16 @@ class Tree:
                 ]
                 both = [[("served", (0, j), True)], never]
                 return both if mix.served[j] > 0.5 else both[::-1]
-            if torn.max() > least:
+            # At a level, whole designs leave a transport problem, whose optimum is whole too.
+            sized = self.goal.kind == "sum" or spread.max() < 0.01 * spent[spread.argmax() % s.count]
+            if torn.max() > least and sized:
                 i, k = np.unravel_index(torn.argmax(), torn.shape)
                 sites, ranks = np.nonzero(self._lp.users == self._lp.users[i, k])
                 elsewhere = sites[sites != i], ranks[sites != i]
                 both = [[("slots", elsewhere, False)], [("slots", (i, k), False)]]
                 return both if slots[i, k] > 0.5 else both[::-1]
             if spread.any():
-                kind = 0 if spread[0].any() else 1
+                kind = int(spread[1].max() > 3 * spread[0].max())
                 i = spread[kind].argmax()
                 cut = np.clip(
                     s.whole_tiles(i, mean[kind, i]), low[kind, i], high[kind, i] - s.tile[i]
