@@ -36,7 +36,7 @@ def plan(
         typer.Option(help="columns, milp or minlp. The default is milp where exact, else columns."),
     ] = None,
     time_limit: Annotated[
-        float, typer.Option(help="The most seconds for the plan, and for each baseline.")
+        float, typer.Option(help="The most seconds, for the plan and its baselines.")
     ] = 300,
     gap: Annotated[
         float | None,

@@ -10,12 +10,15 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 
-from hirs_opt.core.link import Budget, Hops, Link, capacity_of, snr_for
+from hirs_opt.core.link import Budget, Hops, Link, capacity_of, given, snr_for
 from hirs_opt.editing.pyomo_form import PyomoForm
 from hirs_opt.errors import InputError
 from hirs_opt.network import statement
+from hirs_opt.network.assignment import AssignmentModel
 from hirs_opt.network.check import Layout
-from hirs_opt.network.model import NetworkModel
+from hirs_opt.network.columns.goal import POWER
+from hirs_opt.network.columns.record import Record
+from hirs_opt.network.model import set_values, values_of
 from hirs_opt.network.network import Network
 from hirs_opt.solvers import rows
 from hirs_opt.solvers.outcome import Clock, Outcome
@@ -46,6 +49,11 @@ def _sizes(network: Network, site: int) -> tuple[_Size, _Size]:
     """A site's limits, and its size on the share of the budget that it is likely to spend."""
     pairs = network.pairs
     link, budget = Link.of(pairs.scenarios[site]), pairs.budget.take(site)
+    if pairs.existing[site]:  # No budget limits it.
+        a, p = float(pairs.n_active[site]), float(pairs.n_passive[site])
+        gain_sum = float(min(link.power, a * link.alpha_max**2))
+        most = _Size(a, p, math.sqrt(a * gain_sum), gain_sum)
+        return most, _Size(*(max(x, 1) for x in most))
     most = _Size.most(link, budget)
     # Amplifiers that run much below this α are dearer than passive elements.
     link = replace(
@@ -70,17 +78,18 @@ def _slot_values(d: Any, pair: tuple[str, str], link: Link, size: _Size) -> list
     return [(d.component(name)[pair], value) for name, value in values.items()]
 
 
-class Minlp(NetworkModel):
+class Minlp(AssignmentModel):
     _method = "minlp"
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, *, delegates: bool = False) -> None:
         if len(network.pairs) > MAX_PAIRS:
             raise InputError(
-                f"This plan needs the MINLP, which takes at most {MAX_PAIRS:,} visible pairs, not "
-                f"{len(network.pairs):,}. Set a max_range, or plan with fewer sites and users."
+                f"The MINLP takes at most {MAX_PAIRS:,} visible pairs, not {len(network.pairs):,}. "
+                "Use the method columns, or set a max_range."
             )
         form = PyomoForm(statement.statement(network), "scip")
-        super().__init__(form, network, "MINLP", statement.MEANINGS)
+        super().__init__(form, network, "MINLP", statement.MEANINGS, delegates=delegates)
+        self._typical: list[tuple[Any, Any]] = []
 
     def sizes(self) -> list[tuple[Any, Any]]:
         return self._typical
@@ -113,7 +122,7 @@ class Minlp(NetworkModel):
                 if not variable.fixed and (variable.lb or 0) <= limit:
                     undo.callback(variable.setub, variable.upper)
                     variable.setub(rows.nearest(variable, limit * (1 + 1e-12)))
-            best = dict.fromkeys(m.users, 0.0)
+            best = dict(zip(m.users, np.sqrt(pairs.direct_snr).tolist(), strict=True))
             for i, j in m.pairs:
                 best[j] = max(best[j], typical[d.root_snr[i, j]])
             self._typical = [*typical.items(), (d.least, min(best.values()))]
@@ -144,18 +153,35 @@ class Minlp(NetworkModel):
 
     def _choices_at(self, site: str) -> list[Any]:
         m = self.form.native
-        return [m.open[site], m.n_active[site], m.n_passive[site], m.definitions.peak[site]]
+        supplied = [m.has_active[site]] if site in (m.component("has_active") or ()) else []
+        return [
+            m.open[site],
+            m.n_active[site],
+            m.n_passive[site],
+            m.definitions.peak[site],
+            *supplied,
+        ]
+
+    def _load(self, layout: Layout, record: Record) -> None:
+        super()._load(layout, record)
+        m = self.form.native
+        set_values(m.n_active, layout.n_active)
+        set_values(m.n_passive, layout.n_passive)
+        set_values(m.definitions.peak, record.amounts()[POWER] / record.s.incident)
+        for site, supplied in (m.component("has_active") or {}).items():
+            supplied.set_value(int(m.n_active[site].value > 0))
+        self._hold()
 
     def _hold(self) -> None:
         """Keep the solver's counts, assignment and powers, and give each slot its best α."""
         m, d, pairs = self.form.native, self.form.native.definitions, self.network.pairs
-        built, a, p = (_values(part) for part in (m.open, m.n_active, m.n_passive))
+        built, a, p = (values_of(part) for part in (m.open, m.n_active, m.n_passive))
         link = replace(pairs.link, power=self._peaks(a)[pairs.site])
         counts = a[pairs.site], p[pairs.site]
         alphas = link.best_alpha(*counts)
-        root = np.sqrt(link.snr(*counts, alphas)) * _values(m.serve)
+        root = np.sqrt(link.snr(*counts, alphas)) * values_of(m.serve)
         self.form.restore(list(zip(d.root_snr.values(), root.tolist(), strict=True)))
-        d.least.set_value(float(_values(d.user_root).min()), skip_validation=True)
+        d.least.set_value(float(values_of(d.user_root).min()), skip_validation=True)
 
         alpha, slots = np.full(len(m.users), np.nan), self._slots()
         alpha[pairs.user[slots]] = alphas[slots]
@@ -165,24 +191,28 @@ class Minlp(NetworkModel):
         """Each site's limit on Σα², less whatever the solver's tolerance let it pass a limit by."""
         m, pairs = self.form.native, self.network.pairs
         incident = np.array([Hops.of(s).incident_power for s in pairs.scenarios], dtype=float)
+        n_active = n_active * (
+            ~pairs.existing | np.isin(np.arange(len(m.sites)), pairs.site[self._slots()])
+        )
+        each = given(np.asarray(pairs.of_sites("max_element_power")), 1e300 / (1 + n_active))
         floor = n_active * pairs.of_sites("alpha_min") ** 2 * incident
-        power = np.minimum(_values(m.power), pairs.of_sites("amplification_power"))
-        spare = np.maximum(power - floor, 0)
+        power = np.minimum(values_of(m.power), pairs.of_sites("amplification_power"))
+        spare = np.maximum(np.minimum(power, n_active * each) - floor, 0)
         if self.form.intact("pool") and spare.any():
             left = (self.network.total_amplification_power or 0.0) - floor.sum()
             spare *= np.clip(left / spare.sum(), 0, 1)
         return (floor + spare) / incident
 
-    def optimise(self, clock: Clock, solver: Any) -> Outcome:
+    def _by_solver(self, clock: Clock, solver: Any) -> Outcome:
         with self.as_one_model():
             return self._optimise(clock, solver)
 
     def _optimise(self, clock: Clock, solver: Any) -> Outcome:
         if self.network.objective != "max-min" or self.form.is_custom():
-            return super().optimise(clock, solver)
+            return super()._by_solver(clock, solver)
         d = self.form.native.definitions
         with self.form.aiming_at(d.least):  # The same optimum, without the logarithm.
-            outcome = super().optimise(clock, solver)
+            outcome = super()._by_solver(clock, solver)
         if outcome.has_solution:
             self.settle()
         if outcome.bound is None:
@@ -190,12 +220,9 @@ class Minlp(NetworkModel):
         return replace(outcome, bound=float(capacity_of(outcome.bound**2)))
 
 
-def solve(network: Network, clock: Clock) -> tuple[Layout | None, Outcome]:
+def solve(network: Network, clock: Clock, gap: float | None) -> tuple[Layout | None, Outcome]:
     """Solve an unedited network."""
     model = Minlp(network)
+    model.stop_within(gap)
     outcome = model.attempt(clock, None)
     return model._layout if outcome.has_solution else None, outcome
-
-
-def _values(component: Any) -> Any:
-    return np.array([pyo.value(item) for item in component.values()], dtype=float)

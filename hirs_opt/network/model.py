@@ -1,7 +1,10 @@
-"""What the set cover and the MINLP share: opening, assignment, cost, and the rules for edits."""
+"""What every editable model of a network shares: opening, cost, and the rules for edits."""
 
+import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,67 +15,62 @@ from hirs_opt.editing.explanation import Gauge
 from hirs_opt.editing.pyomo_form import PyomoForm
 from hirs_opt.editing.route import Route
 from hirs_opt.errors import InfeasibleError
-from hirs_opt.network.check import UNSERVED, Layout
+from hirs_opt.network import edits
+from hirs_opt.network.check import Layout
+from hirs_opt.network.columns import search
+from hirs_opt.network.columns.record import Draft, Record
+from hirs_opt.network.live import live_line
 from hirs_opt.network.network import Network
-from hirs_opt.network.result import Plan, certify, no_plan
-from hirs_opt.search.counts import Points
+from hirs_opt.network.report import certify, no_plan
+from hirs_opt.network.result import Plan
 from hirs_opt.solvers.outcome import Clock, Outcome
 
 MEANINGS = {
     "open": "[site] whether it is built",
-    "serve": "[site, user] whether the site serves the user",
-    "served": "[user] whether any site serves it",
-    "covered": "the weight of the users that are served",
     "site_cost": "[site] its cost, with opening",
     "cost": "the cost of all the sites",
-    "assignment": "each user has one site, or at most one",
+    "power": "[site] the watts set aside for its amplifiers",
+    "covered": "the weight of the users that are served",
+    "min_capacity": "the least capacity of any user",
+    "capacity_sum": "the weighted sum of the capacities",
     "site_budget": "each site keeps to its own budget",
     "budget": "the sites keep to the shared budget",
     "max_sites": "at most so many sites are built",
+    "pool": "the sites keep to total_amplification_power",
 }
 
 _DROPPABLE = {"max_sites": "max_sites", "pool": "total_amplification_power"}
 """Constraints from which no bound or price is derived, and the network's key for each."""
 
 
-def add_limits(m: Any, network: Network, budget: float) -> None:
-    """The rows that couple the sites, in a model that has `open` and `cost`."""
-    m.budget = pyo.Constraint(expr=m.cost <= budget)
-    if network.max_sites is not None:
-        m.max_sites = pyo.Constraint(expr=sum(m.open.values()) <= network.max_sites)
-
-
-def assignment_model(network: Network) -> Any:
-    """The choice of sites and of who serves whom, indexed by name."""
-    m, pairs = pyo.ConcreteModel(name="network"), network.pairs
-    sites, users = [s.name for s in network.sites], [u.name for u in network.users]
-    m.sites, m.users = pyo.Set(initialize=sites), pyo.Set(initialize=users)
-    ends = [(sites[i], users[j]) for i, j in zip(pairs.site, pairs.user, strict=True)]
-    m.pairs = pyo.Set(initialize=ends, dimen=2)
-
-    m.open = pyo.Var(m.sites, domain=pyo.Binary, initialize=0)
-    m.serve = pyo.Var(m.pairs, domain=pyo.Binary, initialize=0)
-    m.served = pyo.Expression(m.users, initialize=sum_by_user(m, lambda i, j: m.serve[i, j]))
-    m.covered = pyo.Expression(expr=sum(u.weight * m.served[u.name] for u in network.users))
-    least = 1 if network.serves_all else 0
-    m.assignment = pyo.Constraint(m.users, rule=lambda m, j: (least, m.served[j], 1))
+def site_model(network: Network) -> Any:
+    """The choice of sites, indexed by name. One that stands already is always open."""
+    m, existing = pyo.ConcreteModel(name="network"), {s.name: s.existing for s in network.sites}
+    m.sites = pyo.Set(initialize=list(existing))
+    m.open = pyo.Var(
+        m.sites,
+        domain=pyo.Binary,
+        bounds=lambda m, i: (int(existing[i]), 1),
+        initialize=lambda m, i: int(existing[i]),
+    )
     return m
 
 
-def sum_by_user(m: Any, term: Callable[[str, str], Any]) -> dict[str, Any]:
-    terms: dict[str, list[Any]] = {j: [] for j in m.users}
-    for i, j in m.pairs:
-        terms[j].append(term(i, j))
-    return {j: sum(each) for j, each in terms.items()}
-
-
 def add_costs(m: Any, network: Network, site_cost: Callable[[str], Any]) -> None:
-    m.site_cost = pyo.Expression(m.sites, rule=lambda m, i: site_cost(i))
+    new = {site.name: site.scenario.budget for site in network.sites if not site.existing}
+    m.site_cost = pyo.Expression(m.sites, rule=lambda m, i: site_cost(i) if i in new else 0)
     m.cost = pyo.Expression(expr=sum(m.site_cost.values()))
-    caps = {s.name: s.scenario.budget for s in network.sites if s.scenario.budget < network.budget}
-    if caps:
-        m.site_budget = pyo.Constraint(list(caps), rule=lambda m, i: m.site_cost[i] <= caps[i])
-    add_limits(m, network, network.budget)
+    if capped := [name for name, most in new.items() if most < network.budget]:
+        m.site_budget = pyo.Constraint(capped, rule=lambda m, i: m.site_cost[i] <= new[i])
+    m.budget = pyo.Constraint(expr=m.cost <= network.budget)
+    if network.max_sites is not None and new:
+        m.max_sites = pyo.Constraint(expr=sum(m.open[i] for i in new) <= network.max_sites)
+
+
+def add_pool(m: Any, network: Network) -> None:
+    if network.total_amplification_power is not None:
+        m.total_power = pyo.Expression(expr=sum(m.power.values()))
+        m.pool = pyo.Constraint(expr=m.total_power <= float(network.total_amplification_power))
 
 
 class NetworkModel(Route[Plan]):
@@ -88,65 +86,46 @@ class NetworkModel(Route[Plan]):
     def __init__(self, form: PyomoForm, network: Network, title: str, meanings: Any) -> None:
         super().__init__(form)
         self.network, self.aim = network, network.objective
-        self.title, self.meanings = f"{title} for {network.objective}", MEANINGS | meanings
+        self.title = f"{title} for {network.objective}"
+        self.meanings = MEANINGS | {"total_power": "the watts of all the sites"} | meanings
         self.locked = [name for name in self.form.built if name not in _DROPPABLE]
         self._layout: Layout
+        self._gap: float | None = None
+        self._planned: tuple[float, str] | None = None
+        """The value and the method of the last solve, if the planner made it."""
+        self._drafts: list[Draft] = []
+        """The plan that is being explained, from which each solve for a price starts."""
+        self._is_pricing = False
 
-    # Solving
+    # Solving by prices
 
-    def _slots(self) -> Points:
-        """The pairs that the solution serves."""
-        return np.flatnonzero([serve.value > 0.5 for serve in self.form.native.serve.values()])
+    def stop_within(self, gap: float | None) -> None:
+        self._gap = gap
 
-    def _site_of_users(self) -> Points:
-        pairs, slots = self.network.pairs, self._slots()
-        site = np.full(len(self.network.users), UNSERVED)
-        site[pairs.user[slots]] = pairs.site[slots]
-        return site
-
-    def settle(self) -> None:
-        """Close each idle site, unless an edit wants it open."""
-        self._hold()
-        idle = set(np.flatnonzero(self._layout.built)) - set(self._layout.site)
-        for i in () if self.form.is_custom() or self.form.broken() else sorted(idle):
-            kept = self.form.snapshot(), self._layout
-            for variable in self._choices_at(self.network.sites[i].name):
-                if not variable.fixed:
-                    variable.set_value(variable.lb)
-            self._hold()
-            if self.form.broken() or self._layout.built[i]:
-                self._return_to(kept)
-
-    def _return_to(self, kept: tuple[list[tuple[Any, Any]], Layout]) -> None:
-        self.form.restore(kept[0])
-        self._layout = kept[1]
-
-    def optimise(self, clock: Clock, solver: Any) -> Outcome:
-        outcome = super().optimise(clock, solver)
-        if (
-            self.network.objective == "coverage"
-            and outcome.has_solution
-            and not self.form.is_custom()
-        ):
-            self._economise(clock, solver)
+    def _by_prices(self, edited: edits.Edits, clock: Clock) -> Outcome:
+        """Give the planner a model whose edits are only rows on the sites' opening and cost."""
+        network, exact = edited.network, self._method == "milp"
+        patience = search.patience(network, exact=exact) * (0.3 if self._is_pricing else 1)
+        gap = 1e9 if self.form.is_custom() else self._gap  # Then any plan will do.
+        with live_line("Planning", network.objective, show=clock.limit > 10) as watch:
+            stop = {"gap": gap, "patience": patience, "watch": watch}
+            record = search.new_record(
+                network, clock, allowance=edited.allowance, rows=edited.rows, **stop
+            )
+            search.search(record, self._drafts * self._is_pricing)
+        outcome, layout = record.outcome(), record.layout()
+        if record.draft is not None and layout is not None:
+            self._drafts = self._drafts if self._is_pricing else [record.draft]
+            self._load(layout, record)
+            self._layout, self._planned = (
+                layout,
+                (abs(record.score), "milp" if exact else "columns"),
+            )
+            self.prices_need_proof = False
         return outcome
 
-    def _economise(self, clock: Clock, solver: Any) -> None:
-        """Coverage does not mind waste, so solve again for the least cost of the same slots."""
-        kept = self.form.snapshot(), self._layout
-        free = [serve for serve in self.form.native.serve.values() if not serve.fixed]
-        try:
-            for serve in free:
-                serve.fix()
-            with self.form.aiming_at(self.form.native.cost, pyo.minimize):
-                solved = super().optimise(clock, solver).stop == "solved"
-        finally:
-            for serve in free:
-                serve.unfix()
-        if solved:
-            self.settle()
-        if not solved or self.form.broken():
-            self._return_to(kept)
+    def achieved(self) -> float:
+        return super().achieved() if self._planned is None else self._planned[0]
 
     def report(self, outcome: Outcome, clock: Clock) -> Plan:
         dropped = {key: None for name, key in _DROPPABLE.items() if self._was_changed(name)}
@@ -156,7 +135,7 @@ class NetworkModel(Route[Plan]):
             network,
             self._layout,
             outcome,
-            method=self._method,
+            method=self._planned[1] if self._planned else self._method,
             seconds=clock.elapsed,
             custom=custom if self.form.is_custom() else None,
         )
@@ -201,7 +180,27 @@ class NetworkModel(Route[Plan]):
 
     def gauge(self, name: str) -> Gauge:
         gauge = super().gauge(name)
-        return Gauge(gauge.reading) if name in self.locked else gauge
+        if name in self.locked and name != "budget":
+            return Gauge(gauge.reading)
+
+        @contextmanager
+        def relaxed(steps: int) -> Iterator[None]:
+            network, locked = self.network, self.locked
+            try:
+                if name == "budget":  # Each site's limits follow from it, and must follow now.
+                    self.network = network.replace(budget=network.budget + steps * gauge.step)
+                    self.locked = [other for other in locked if other != name]
+                self._is_pricing = True
+                with gauge.relaxed(steps):
+                    yield
+            finally:
+                self.network, self.locked, self._is_pricing = network, locked, False
+
+        step = 0.01 * self.network.budget if name == "budget" else gauge.step
+        if name == "budget":
+            row = self.form.native.budget
+            gauge = replace(gauge, step=step, relaxed=lambda steps: _raised(row, steps * step))
+        return replace(gauge, relaxed=relaxed)
 
     def goal_unit(self) -> str:
         units = {"max-min": "bit/s/Hz", "sum": "bit/s/Hz", "min-cost": "cost", "coverage": "weight"}
@@ -212,13 +211,30 @@ class NetworkModel(Route[Plan]):
         own = self.network.objective == "max-min" and not self.form.is_custom()
         return own or super().is_maximising()
 
-    @abstractmethod
-    def _is_feasible_at_any_cost(self, clock: Clock, solver: Any) -> bool | None: ...
+    def _is_feasible_at_any_cost(self, clock: Clock, solver: Any) -> bool | None:
+        return self._is_feasible_within(math.inf, clock, solver)
 
     @abstractmethod
-    def _choices_at(self, site: str) -> list[Any]:
-        """The variables that are zero at a site that is not built."""
+    def _load(self, layout: Layout, record: Record) -> None:
+        """Put the planner's `layout` into the variables."""
 
-    @abstractmethod
-    def _hold(self) -> None:
-        """Set `_layout` from the solver's choices, and each auxiliary variable from `_layout`."""
+
+@contextmanager
+def _raised(row: Any, step: float) -> Iterator[None]:
+    saved = row.expr
+    row.set_value(row.body <= row.ub + step)
+    try:
+        yield
+    finally:
+        row.set_value(saved)
+
+
+def set_values(variables: Any, values: Any) -> None:
+    for variable, value in zip(
+        variables.values(), np.asarray(values, dtype=float).tolist(), strict=True
+    ):
+        variable.set_value(value, skip_validation=True)
+
+
+def values_of(component: Any) -> Any:
+    return np.array([pyo.value(item) for item in component.values()], dtype=float)

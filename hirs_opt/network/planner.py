@@ -11,7 +11,8 @@ from hirs_opt.io import units
 from hirs_opt.network.check import Layout
 from hirs_opt.network.live import live_line
 from hirs_opt.network.network import Network
-from hirs_opt.network.result import Baseline, Plan, certify, no_plan
+from hirs_opt.network.report import certify, no_plan
+from hirs_opt.network.result import Baseline, Plan
 from hirs_opt.search.counts import Floats
 from hirs_opt.solvers.outcome import Clock, Outcome
 
@@ -35,7 +36,7 @@ def plan(
     """The best sites, elements and assignment for `network`, with a bound on any other plan.
 
     `method` is "columns", "milp" or "minlp". By default it is the MILP wherever that is exact, and
-    otherwise "columns". The plan and each of its two `baselines` get at most `time_limit` seconds.
+    otherwise "columns". Its two `baselines` share what the plan leaves of `time_limit` seconds.
     The search stops once the bound is within `gap`, which is relative, and in bit/s/Hz for max-min.
     Without a gap it stops when progress stalls. On Ctrl-C, the `plan` attribute of the
     `KeyboardInterrupt` is the best plan so far, or None.
@@ -47,20 +48,31 @@ def plan(
     if result is None:
         raise _explained(network, route, clock)
     try:
-        return replace(result, baselines=_baselines(result, route, time_limit) if baselines else {})
+        return replace(result, baselines=_baselines(result, route, clock) if baselines else {})
     except KeyboardInterrupt as stop:
         vars(stop)["plan"] = result
         raise
 
 
-def build(network: Network, method: str | None = None) -> "NetworkModel":
-    """The editable Pyomo model of `network`: the set cover where it is exact, or the MINLP."""
-    method = _choose(network, method)
+def build(
+    network: Network, method: str | None = None, target_capacity: float | None = None
+) -> "NetworkModel":
+    """The editable Pyomo model of `network`: the set cover where it is exact, or the MINLP.
+
+    The model of "columns" takes only rows on the sites' opening and cost, but at any size.
+    """
+    chosen = _choose(network, method)
+    if target_capacity is not None:
+        network = network.replace(target_capacity=target_capacity)
     if network.serves_all and network.unreachable():
         raise no_plan(network)
-    from hirs_opt.network import cover, minlp
+    from hirs_opt.network import cover, minlp, priced
 
-    return cover.CoverModel(network) if method == "milp" else minlp.Minlp(network)
+    if chosen == "milp":
+        return cover.CoverModel(network)
+    if method == "columns" or (method is None and len(network.pairs) > minlp.MAX_PAIRS):
+        return priced.ColumnsModel(network)
+    return minlp.Minlp(network, delegates=method is None)
 
 
 def _choose(network: Network, method: str | None) -> str:
@@ -73,9 +85,7 @@ def _choose(network: Network, method: str | None) -> str:
         raise InputError(
             f"The set-cover MILP is not exact with {obstacle}. Use the method columns or minlp."
         )
-    return method or (
-        "columns" if obstacle or np.isfinite(network.pairs.max_users).any() else "milp"
-    )
+    return method or ("columns" if obstacle else "milp")
 
 
 def _obstacle(network: Network) -> str | None:
@@ -85,7 +95,10 @@ def _obstacle(network: Network) -> str | None:
     pool = network.total_amplification_power
     if pool is not None and pool < sum(s.amplification_power for s in network.pairs.scenarios):
         return "a pool (total_amplification_power)"
-    return network.pairs.disorder()
+    alone = (
+        "users served by a direct link (serve_direct)" if network.pairs.direct_snr.any() else None
+    )
+    return network.pairs.disorder() or alone
 
 
 @dataclass(frozen=True)
@@ -107,7 +120,7 @@ class _Route:
         elif self.method == "minlp":
             from hirs_opt.network import minlp
 
-            layout, outcome = minlp.solve(network, clock)
+            layout, outcome = minlp.solve(network, clock, self.gap)
         else:
             return self._by_prices(network, clock, allowance)
         return self._certified(network, clock, layout, outcome)
@@ -162,17 +175,22 @@ def _explained(network: Network, route: _Route, clock: Clock) -> InfeasibleError
     return no_plan(network, best.objective_value if best.status == "optimal" else None)
 
 
-def _baselines(result: Plan, route: _Route, time_limit: float | None) -> dict[str, Baseline]:
+def _baselines(result: Plan, route: _Route, clock: Clock) -> dict[str, Baseline]:
     network = result.network
     method = _choose(network, None)
     route = replace(route, method=method, label="Baselines", patience=0.4)
     single = network.replace(max_sites=1)
-    found = {"single_site": _compare(result, route, single, Clock(time_limit))}
+    found = {"single_site": _compare(result, route, single, _share(clock, 2))}
     built = result._layout().built & ~network.pairs.existing
     if built.any():
         allowance = np.where(built, network.budget / built.sum(), -1.0)
-        found["equal_split"] = _compare(result, route, network, Clock(time_limit), allowance)
+        found["equal_split"] = _compare(result, route, network, _share(clock, 1), allowance)
     return found
+
+
+def _share(clock: Clock, parts: int) -> Clock:
+    """A part of the time that is left, and a little even when none is."""
+    return Clock(max(clock.left / parts, 0.03 * clock.limit))
 
 
 def _compare(

@@ -6,48 +6,43 @@ from typing import Any
 import pyomo.environ as pyo
 
 from hirs_opt.core.link import Budget, Hops, Link, snr_for
-from hirs_opt.network.model import add_costs, assignment_model, sum_by_user
+from hirs_opt.network.assignment import assignment_model, sum_by_user
+from hirs_opt.network.model import add_costs, add_pool
 from hirs_opt.network.network import Network
 
 MEANINGS = {
     "n_active": "[site] its active elements",
     "n_passive": "[site] its passive elements",
-    "power": "[site] the watts set aside for its amplifiers",
+    "has_active": "[site] whether it pays its supply_cost",
     "capacity": "[user] its bit/s/Hz, or 0 if it is unserved",
-    "min_capacity": "the least capacity of any user",
-    "capacity_sum": "the weighted sum of the capacities",
     "max_elements": "each site holds at most so many elements",
+    "counts": "a site that is built has the counts that it is given",
+    "static_power": "each site keeps to its max_static_power",
     "site_power": "each site keeps to its amplification_power",
-    "pool": "the sites keep to total_amplification_power",
+    "element_power": "no active element puts out more than max_element_power",
     "target": "each user that is served reaches target_capacity",
 }
 
 
 def statement(network: Network) -> Any:
-    m, pairs = assignment_model(network), network.pairs
-    scenarios = dict(zip(m.sites, pairs.scenarios, strict=True))
-    opening = {site.name: site.opening_cost for site in network.sites}
+    m, sites = assignment_model(network), {site.name: site for site in network.sites}
     m.n_active = pyo.Var(m.sites, domain=pyo.NonNegativeIntegers)
     m.n_passive = pyo.Var(m.sites, domain=pyo.NonNegativeIntegers)
+    supply = {
+        i: site.scenario.supply_cost for i, site in sites.items() if site.scenario.supply_cost
+    }
+    if supply:
+        m.has_active = pyo.Var(list(supply), domain=pyo.Binary)
     _define_capacities(m, network)
 
     def cost(i: str) -> Any:
-        elements = Budget.of(scenarios[i]).cost(m.n_active[i], m.n_passive[i])
-        return opening[i] * m.open[i] + elements
+        elements = Budget.of(sites[i].scenario).cost(m.n_active[i], m.n_passive[i])
+        supplied = supply[i] * m.has_active[i] if i in supply else 0
+        return sites[i].opening_cost * m.open[i] + elements + supplied
 
     add_costs(m, network, cost)
-    room = {i: s.max_elements for i, s in scenarios.items() if s.max_elements is not None}
-    if room:
-        m.max_elements = pyo.Constraint(
-            list(room), rule=lambda m, i: m.n_active[i] + m.n_passive[i] <= room[i]
-        )
-    m.site_power = pyo.Constraint(
-        m.sites, rule=lambda m, i: m.power[i] <= float(scenarios[i].amplification_power)
-    )
-    if network.total_amplification_power is not None:
-        m.pool = pyo.Constraint(
-            expr=sum(m.power.values()) <= float(network.total_amplification_power)
-        )
+    _add_site_limits(m, network)
+    add_pool(m, network)
     if network.objective in ("min-cost", "coverage"):
         level = math.sqrt(snr_for(network.target_capacity))
         m.target = pyo.Constraint(
@@ -58,6 +53,35 @@ def statement(network: Network) -> Any:
     sense = pyo.maximize if network.objective in goals else pyo.minimize
     m.objective = pyo.Objective(expr=goals.get(network.objective, m.cost), sense=sense)
     return m
+
+
+def _add_site_limits(m: Any, network: Network) -> None:
+    """A row for each site that has the key."""
+    d, found = m.definitions, dict[str, dict[Any, Any]]()
+    d.tile_counts = pyo.VarList(domain=pyo.NonNegativeIntegers)
+    d.tiles, d.supplied = pyo.ConstraintList(), pyo.ConstraintList()
+    for site in network.sites:
+        i, s = site.name, site.scenario
+        a, p = m.n_active[i], m.n_passive[i]
+        rows = {"site_power": m.power[i] <= float(s.amplification_power)}
+        if s.max_elements is not None:
+            rows["max_elements"] = a + p <= s.max_elements
+        if s.max_element_power is not None:
+            rows["element_power"] = m.power[i] <= float(s.max_element_power) * a
+        each = float(s.active_static_power or 0), float(s.passive_static_power or 0)
+        if s.max_static_power is not None and any(each):
+            rows["static_power"] = each[0] * a + each[1] * p <= float(s.max_static_power)
+        for name, row in rows.items():
+            found.setdefault(name, {})[i] = row
+        for kind, count, given in (("active", a, site.n_active), ("passive", p, site.n_passive)):
+            if given is not None:
+                found.setdefault("counts", {})[i, kind] = count == given * m.open[i]
+            if s.tile_size is not None:
+                d.tiles.add(count == s.tile_size * d.tile_counts.add())
+        if s.supply_cost:
+            d.supplied.add(m.has_active[i] <= a)
+    for name, rows in found.items():
+        m.add_component(name, pyo.Constraint(list(rows), rule=rows))
 
 
 def _define_capacities(m: Any, network: Network) -> None:
@@ -78,13 +102,17 @@ def _define_capacities(m: Any, network: Network) -> None:
     ):
         d.add_component(name, pyo.ConstraintList())
     for pair, (i, j) in enumerate(m.pairs):
-        _add_slot(m, i, j, pairs.link.take(pair))
+        site = network.sites[pairs.site[pair]]
+        # A site that stands already cannot be closed, so it draws nothing in a slot it leaves out.
+        n_active = site.n_active * m.serve[i, j] if site.existing else m.n_active[i]
+        _add_slot(m, i, j, pairs.link.take(pair), n_active)
 
     incident = {
         i: float(Hops.of(s).incident_power) for i, s in zip(m.sites, pairs.scenarios, strict=True)
     }
     m.power = pyo.Expression(m.sites, rule=lambda m, i: incident[i] * d.peak[i])
-    root = sum_by_user(m, lambda i, j: d.root_snr[i, j])
+    alone = dict(zip(m.users, (pairs.direct_snr**0.5).tolist(), strict=True))
+    root = sum_by_user(m, lambda i, j: d.root_snr[i, j], alone.__getitem__)
     d.user_root = pyo.Expression(m.users, initialize=root)
     m.capacity = pyo.Expression(m.users, rule=lambda m, j: pyo.log(1 + root[j] ** 2) / math.log(2))
     m.capacity_sum = pyo.Expression(expr=sum(u.weight * m.capacity[u.name] for u in network.users))
@@ -93,16 +121,16 @@ def _define_capacities(m: Any, network: Network) -> None:
     m.min_capacity = pyo.Expression(expr=pyo.log(1 + d.least**2) / math.log(2))
 
 
-def _add_slot(m: Any, i: str, j: str, link: Link) -> None:
+def _add_slot(m: Any, i: str, j: str, link: Link, n_active: Any) -> None:
     """Lemma 1 in amplitudes, and the limits on α, for the slot in which `i` would serve `j`."""
-    d, n_active, n_passive = m.definitions, m.n_active[i], m.n_passive[i]
+    d, n_passive = m.definitions, m.n_passive[i]
     alpha_sum, gain_sum = d.alpha_sum[i, j], d.gain_sum[i, j]
     for less, more in ((n_active, alpha_sum), (alpha_sum, gain_sum)):
         d.alpha_min.add(more >= float(link.alpha_min) * less)
         d.alpha_max.add(more <= float(min(link.alpha_max, math.sqrt(link.power))) * less)
     d.slot_power.add(gain_sum <= d.peak[i])
     # A cone, since with a square root here SCIP has cut off optima that have few amplifiers.
-    d.common_alpha.add(alpha_sum**2 <= n_active * gain_sum)
+    d.common_alpha.add(alpha_sum**2 <= m.n_active[i] * gain_sum)
 
     in_phase = float(link.direct) + float(link.coherent) * (alpha_sum + n_passive)
     scattered = float(link.scattered) * (gain_sum + n_passive) + float(link.direct_scatter)
@@ -117,4 +145,5 @@ def _add_slot(m: Any, i: str, j: str, link: Link) -> None:
 def switches(m: Any) -> list[tuple[Any, Any]]:
     """Each variable that is zero unless a binary is 1, with that binary."""
     counts = [(n[i], m.open[i]) for i in m.sites for n in (m.n_active, m.n_passive)]
+    counts += [(m.n_active[i], paid) for i, paid in (m.component("has_active") or {}).items()]
     return counts + [(m.definitions.root_snr[pair], m.serve[pair]) for pair in m.pairs]

@@ -9,6 +9,7 @@ import pytest
 
 import hirs_opt as ho
 from hirs_opt.io import style
+from hirs_opt.network.columns.record import Record
 from hirs_opt.network.map import plot_plan
 
 ROOT = Path(__file__).parents[2]
@@ -91,3 +92,22 @@ def test_each_failure_has_its_status_and_writes_nothing(cli, flags, status, mess
     done = cli("plan", TEMPLATE, *flags, status=status)
     assert message in done.stderr and not done.stdout
     assert not list(Path().iterdir())
+
+
+def test_ctrl_c_prints_and_writes_the_best_plan_so_far(cli, monkeypatch):
+    real = Record.offer
+
+    def interrupted(record, draft):
+        if real(record, draft) and record.score > 0:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Record, "offer", interrupted)
+    done = cli("plan", TEMPLATE, "--objective", "sum", "--users-csv", "u.csv", status=130)
+    assert "Weighted sum of capacities" in done.stdout and "not proven" in done.stdout
+    assert "best plan so far" in done.stderr and "yard" in Path("u.csv").read_text()
+
+
+def test_a_gap_stops_the_search_early(cli):
+    keys = cli("plan", TEMPLATE, "--objective", "sum", "--gap", 0.5, "--no-baselines", "--json")
+    assert (keys["method"], keys["status"]) == ("columns", "feasible")
+    assert 0 < keys["gap"] <= 0.5 * keys["objective_value"]

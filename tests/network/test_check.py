@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import hirs_opt as ho
-from hirs_opt.network.check import Layout, audit
-from hirs_opt.network.result import certify
+from hirs_opt.network.check import DIRECT, Layout, audit
+from hirs_opt.network.report import certify
 from hirs_opt.solvers.outcome import Outcome
 from tests import oracle
 from tests.network.brute_force import scenario
@@ -20,6 +20,8 @@ KEYS = {
 }
 LAYOUT = {"built": [True, True], "n_active": [100, 40], "n_passive": [50, 150]}
 LAYOUT |= {"site": [0, 1], "alpha": [20.0, 10.0]}
+EXISTING = {"existing": True, "n_active": 40, "n_passive": 150}
+UNBUILT = {"built": [True, False], "n_active": [100, 0], "n_passive": [50, 0]}
 
 
 def layout(**changes):
@@ -53,6 +55,14 @@ def test_figures_are_those_of_the_oracle():
         ({"max_sites": 1}, {}, "max_sites"),
         ({"sites": [A | {"budget": 649}, B]}, {}, "beyond its budget"),
         ({"sites": [A, B | {"max_elements": 189}]}, {}, "the count is 190"),
+        ({"tile_size": 20}, {}, "cannot hold 100 active and 50"),
+        ({"supply_cost": 1}, {}, "the cost is 1002"),
+        ({"max_element_power": "1 µW"}, {}, "an output in W"),
+        ({"active_static_power": "1 mW", "max_static_power": "99 mW"}, {}, "static power"),
+        ({"sites": [A | {"n_passive": 49}, B]}, {}, "cannot hold 100 active and 50"),
+        ({"max_users": 1}, {"site": [0, 0]}, "beyond max_users"),
+        ({"direct_gain": "-90 dB"}, {"site": [0, DIRECT]}, "needs serve_direct"),
+        ({"sites": [A, B | EXISTING]}, {"site": [0, 0], **UNBUILT}, "existing site is left out"),
         ({"objective": "coverage", "target_capacity": 13}, {}, "under target_capacity"),
     ],
 )

@@ -7,8 +7,11 @@ import pyomo.environ as pyo
 import pytest
 
 import hirs_opt as ho
-from hirs_opt.network.cover import set_cover
-from hirs_opt.network.menu import Menu
+from hirs_opt.network.columns import master, search
+from hirs_opt.network.columns.goal import Goal
+from hirs_opt.network.columns.offers import Menu
+from hirs_opt.network.columns.sum_search import SumSearch
+from hirs_opt.solvers.outcome import Clock
 from tests.network import brute_force
 
 KEYS = brute_force.small_keys(3) | {"blocked": []}
@@ -116,26 +119,35 @@ def test_explain_prices_a_site_and_export_writes_a_file(method, tmp_path):
     explanation = m.explain()
     saving = explanation.result.cost - best("min-cost", 3).expected
     assert explanation["max_sites"].price == pytest.approx(saving)
-    assert explanation["budget"].price is None
+    assert explanation["budget"].price == 0
     path = tmp_path / ("network.lp" if method == "milp" else "network.gms")
     m.export(path)
     assert "max_sites" in path.read_text()
 
 
-def test_the_page_names_every_constraint():
-    page = (Path(__file__).parents[2] / "formulations" / "network.md").read_text(encoding="utf-8")
-    sites = [site | {"budget": 9, "max_elements": 5} for site in KEYS["sites"]]
-    network = ho.Network(
-        **KEYS | {"sites": sites}, max_sites=1, objective="min-cost", target_capacity=1
-    )
-    models = [
-        ho.build(network).native,
-        ho.build(network.replace(total_amplification_power="1 µW")).native,
-        set_cover(network, Menu.of(network.pairs, 1), network.budget),
+def test_the_pages_name_every_constraint():
+    keys = brute_force.featured_keys(0, set(brute_force.FEATURES) - {"pool", "existing"})
+    keys |= {"max_elements": 5, "max_users": 1, "objective": "coverage", "target_capacity": 1}
+    keys["sites"][0]["budget"] = 12
+    network, plain = ho.Network(**keys), ho.Network(**KEYS, max_users=2)
+    pooled = network.replace(total_amplification_power="1 µW")
+    statements = [ho.build(plain).native, ho.build(pooled).native]
+
+    record = search.new_record(plain, Clock())
+    goal = Goal.of(record.s, record.rows, "cover", 1)
+    floors = [(Menu.of(record.s, goal, Clock()), 0.0)] * 2
+    found = SumSearch(record, Goal.of(record.s, record.rows, "sum"))
+    masters = [
+        master.level_master(goal, floors, goal.must, -20),
+        master.sum_master(found.goal, found.grid, found.grid.value > 0, 1),
     ]
-    names = {part.local_name for m in models for part in m.component_objects(pyo.Constraint)}
-    assert {"pool", "lemma1", "nested", "cover"} <= names
-    assert names <= set(re.findall(r"`(\w+)`", page))
+    for page, models, some in (
+        ("network.md", statements, {"pool", "lemma1", "nested", "tiles", "static_power"}),
+        ("columns.md", masters, {"cover", "price", "one_design"}),
+    ):
+        text = (Path(__file__).parents[2] / "formulations" / page).read_text(encoding="utf-8")
+        names = {part.local_name for m in models for part in m.component_objects(pyo.Constraint)}
+        assert some <= names <= set(re.findall(r"`(\w+)`", text))
 
 
 def test_explain_prices_a_max_min_set_cover():

@@ -27,7 +27,7 @@ def solve(keys, method=None, **changes):
     return ho.plan(ho.Network(**keys | changes), method=method, baselines=False)
 
 
-@pytest.mark.parametrize("method", ["milp", "minlp"])
+@pytest.mark.parametrize("method", ["columns", "milp", "minlp"])
 @pytest.mark.parametrize(
     "keys",
     [{}, {"budget": 30000}, {"rician": 0}, {"amplification_power": "0 W"}, {"budget": 0}],
@@ -50,7 +50,7 @@ def test_each_objective_and_method_equals_a_brute_force(seed):
     for objective in ("max-min", "min-cost", "coverage", "sum"):
         asked = {"objective": objective, "target_capacity": targets.get(objective)}
         expected = brute_force.best(found, *asked.values())
-        for method in ("milp", "minlp") if ordered and objective != "sum" else ("minlp",):
+        for method in ("milp" if ordered and objective != "sum" else "columns", "minlp"):
             if expected is None:
                 with pytest.raises(ho.InfeasibleError):
                     solve(keys | asked, method)
@@ -66,10 +66,10 @@ def test_leaving_offers_and_users_out_changes_nothing(max_sites):
     network = ho.Network(**brute_force.large_keys(40, 80, seed=1), max_sites=max_sites)
     fair = ho.plan(network, baselines=False)
     cheapest = network.replace(objective="min-cost", target_capacity=fair.min_capacity - 1)
-    assert ho.plan(cheapest, baselines=False).cost == ho.build(cheapest).solve().cost
+    assert ho.plan(cheapest, baselines=False).cost == ho.build(cheapest).solve(solver="highs").cost
     assert fair.status == "optimal"
     with pytest.raises(ho.InfeasibleError):
-        ho.build(cheapest.replace(target_capacity=fair.bound)).solve()
+        ho.build(cheapest.replace(target_capacity=fair.bound)).solve(solver="highs")
 
 
 def test_the_minlp_finds_a_few_amplifiers_among_many_passive_elements():

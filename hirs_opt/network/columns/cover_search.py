@@ -4,7 +4,6 @@ A menu's costs are floors, so its bounds are true. Its covers are sized again be
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from hirs_opt.network.columns.prices import Prices, Relaxed, relax
 from hirs_opt.network.columns.record import Record
 from hirs_opt.network.surfaces import NO_PAIR, Mask
 from hirs_opt.search.counts import Floats, Points
-from hirs_opt.solvers import mixed_integer
 from hirs_opt.solvers.outcome import Clock, Outcome
 
 _OFFERS_A_SECOND = 200
@@ -217,7 +215,9 @@ class CoverSearch:
         price, known = self.record.last_watt_price, [self.watt_price, *self._floors]
         if self.settled or len(known) > 12 or np.isclose(price, known, rtol=0.03, atol=0).any():
             return False
-        self._floors[price] = offers.repriced(self.record.s, self.goal.level, self.record.clock(), price)
+        self._floors[price] = offers.repriced(
+            self.record.s, self.goal.level, self.record.clock(), price
+        )
         return True
 
     def _master(self, core: Menu, users: Mask, clock: Clock) -> tuple[Points | None, Outcome]:
@@ -226,7 +226,9 @@ class CoverSearch:
             return None, Outcome("infeasible")
         floors = [(core, 0.0)]
         for price, menu in self._floors.items():
-            floors.append((menu, self.whole.pool_worth(price) - self.whole.pool_worth(self.watt_price)))
+            floors.append(
+                (menu, self.whole.pool_worth(price) - self.whole.pool_worth(self.watt_price))
+            )
         gap = max(self.record.gap / 2, 1e-7)
         if self.record.objective == "max-min":  # Any cover will do, though a cheap one gains more.
             gap = max(0.1 * (1 - self.bound / self.to_beat), 1e-3)

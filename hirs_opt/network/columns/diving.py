@@ -27,7 +27,9 @@ def dive(
             break
         members = offers.members(every, offer, offers.spread(relaxed.prices.fees))
         forced[_surest(np.where(members, offers.users, -1), share, luck, 0.15 * undecided)] = True
-        relaxed = relax(goal, offers, relaxed.prices, typical, clock, steps=200, step=0.003, forced=forced)
+        relaxed = relax(
+            goal, offers, relaxed.prices, typical, clock, steps=200, step=0.003, forced=forced
+        )
     return offers.rounded(relaxed.share)
 
 

@@ -100,7 +100,9 @@ class Menu(Offers):
         """The same offers, with floors at another price for watts."""
         costs, listed = np.full(self.cost.shape, np.inf), np.isfinite(self.cost)
         listed[:, 0] = False
-        costs[listed] = -pricing.cheapest(s, self.pair[listed, None], level, clock, watt_price).bound
+        costs[listed] = -pricing.cheapest(
+            s, self.pair[listed, None], level, clock, watt_price
+        ).bound
         costs[:, 0] = self.cost[:, 0]
         return replace(self, cost=np.where(np.isfinite(self.cost), _least_onwards(costs), np.inf))
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hirs_opt.core.link import Values
 from hirs_opt.network.columns.goal import BUDGET, OPEN, Goal
 from hirs_opt.network.columns.offers import CLOSED, Offers
-from hirs_opt.core.link import Values
 from hirs_opt.network.surfaces import Mask
 from hirs_opt.search.counts import Floats, Points
 from hirs_opt.solvers.outcome import Clock
@@ -50,7 +50,10 @@ def relax(
 
     `typical` is about how far each user's fee has to move. `forced` sites must open.
     """
-    n, dual = len(start.fees), _Dual(goal, offers, 0.0 if forced is None else forced * 10 * typical.sum())
+    n, dual = (
+        len(start.fees),
+        _Dual(goal, offers, 0.0 if forced is None else forced * 10 * typical.sum()),
+    )
     point = np.concatenate([start.fees, start.rows])
     low, high = np.zeros(len(point)), np.full(len(point), np.inf)
     if goal.kind == "sum":  # Users are paid for taking their one slot.

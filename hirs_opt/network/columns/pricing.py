@@ -116,9 +116,16 @@ def _trade_off(
     Fewer elements need more watts. A tangent to √(a·Σα²) and a chord under the amplitude that the
     user needs make that linear, so its least price is at a corner, and is right to second order.
     """
-    site, (fewest, _, _), (a, most, top) = box.site[:, None], box.low[..., None], box.high[..., None]
+    site, (fewest, _, _), (a, most, top) = (
+        box.site[:, None],
+        box.low[..., None],
+        box.high[..., None],
+    )
     money, gain_price = tasks.money[box.task, None], tasks.gain[box.task, None]
-    rest, rise = snr - link.scattered * most - link.direct_scatter, snr * link.noise - link.scattered
+    rest, rise = (
+        snr - link.scattered * most - link.direct_scatter,
+        snr * link.noise - link.scattered,
+    )
     with np.errstate(all="ignore"):  # Where there is no such line, the result is not finite.
         root = np.sqrt(rest + rise * gain)
         amplitude = (root - link.direct) / link.coherent
@@ -149,14 +156,18 @@ def cheapest(
     site, level = s.pairs.site[pair[:, 0]], np.broadcast_to(level, len(pair))
     quick = s.plain[site] & (pair[:, 1:] == NO_PAIR).all(axis=1) & (watt_price == 0)
     found = Found(np.full((3, len(site)), np.nan), *np.full((2, len(site)), -np.inf))
-    for part in np.split(at := np.flatnonzero(quick & s.usable[site]), range(_PART, len(at), _PART)):
+    for part in np.split(
+        at := np.flatnonzero(quick & s.usable[site]), range(_PART, len(at), _PART)
+    ):
         at = site[part]
         found.bound[part] = -s.cost(at, *s.least[:, at])
         if len(part) and (clock.left > 0 or len(part) < _PART):
             link = s.link(pair[part, 0], at, s.most_gain[at])
             a, p, *_ = counts.least_cost(link, s.budget.take(at), snr_for(level[part]))
             found.design[:, part] = a, p, s.gain_range(at, a)[1]
-            found.score[part] = found.bound[part] = np.where(np.isnan(a), -np.inf, -s.cost(at, a, p))
+            found.score[part] = found.bound[part] = np.where(
+                np.isnan(a), -np.inf, -s.cost(at, a, p)
+            )
     if (rest := ~quick).any():
         at = site[rest]
         tasks = Tasks(at, pair[rest], np.ones(len(at)), watt_price * s.incident[at])

@@ -160,6 +160,11 @@ class Record:
         self._changed()
         return True
 
+    def amounts(self) -> Floats:
+        """The best plan's opening, cost and watts at each site."""
+        assert self.draft is not None
+        return self._amounts(self.draft)
+
     def holds(self, draft: Draft) -> bool:
         return self.rows.hold(self._amounts(draft))
 

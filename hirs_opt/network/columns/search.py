@@ -55,8 +55,8 @@ def new_record(
     return Record(s, Rows.of(s, rows), left, **stop)
 
 
-def search(record: Record) -> None:
-    """Fill `record` until it is done, or nothing is left to try."""
+def search(record: Record, known: Sequence[Draft] = ()) -> None:
+    """Fill `record` until it is done or nothing is left to try, starting from `known` plans."""
     s, level = record.s, record.s.network.target_capacity or 0.0
     kind = {"sum": "sum", "coverage": "coverage"}.get(record.objective, "cover")
     goal = Goal.of(s, record.rows, kind, 0.0 if record.objective == "max-min" else level)
@@ -65,6 +65,17 @@ def search(record: Record) -> None:
         record.cap(record.score)
         return
     record.offer(sizing.assign(s, goal, np.zeros(s.count, dtype=bool), s.smallest(lit=True)))
+    for draft in known:
+        record.offer(draft)
+        if kind == "sum":
+            sizing.settle_sum(record, goal, draft.built, draft.design)
+        else:
+            sizing.settle(
+                record,
+                replace(goal, level=goal.level or max(record.score, 0)),
+                draft.built,
+                draft.slots,
+            )
     if record.objective == "max-min":
         _max_min(record)
     elif kind == "sum":
@@ -180,7 +191,9 @@ class _Levels:
         record = self.record
         if record.draft is not None and not record.done:
             if self._dived is None or self._dived.settled:
-                self.by_menu(max(record.score + record.step, (record.score + 2 * record.bound) / 3 - 0.03), 0)
+                self.by_menu(
+                    max(record.score + record.step, (record.score + 2 * record.bound) / 3 - 0.03), 0
+                )
                 self._dived = self.last
             assert self._dived is not None
             self._dived.dive(seed)
@@ -217,7 +230,11 @@ class _Levels:
             if record.bound - low <= 2 * close:
                 return
             level = guess + close * 2**misses
-            level = level if level < record.bound - close else max((low + record.bound) / 2, min(guess, record.bound) - 3 * close)
+            level = (
+                level
+                if level < record.bound - close
+                else max((low + record.bound) / 2, min(guess, record.bound) - 3 * close)
+            )
             probe(level, seconds)
             if record.bound > level:
                 low, misses = level, misses + 1

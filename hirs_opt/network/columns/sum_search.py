@@ -10,7 +10,6 @@ from hirs_opt.network.columns.prices import Prices, Relaxed, relax
 from hirs_opt.network.columns.record import Record
 from hirs_opt.network.surfaces import NO_PAIR, Surfaces
 from hirs_opt.search.counts import Floats, Points
-from hirs_opt.solvers import mixed_integer
 from hirs_opt.solvers.outcome import Clock
 
 _DESIGNS = 8
@@ -58,14 +57,20 @@ class SumSearch:
         for number in range(6):
             steps, step = (200, 0.03) if number == 0 else (600, 0.005)
             clock = record.clock(record.left / 4)
-            relaxed = relax(goal, self.grid, self.prices, self._typical, clock, steps=steps, step=step)
+            relaxed = relax(
+                goal, self.grid, self.prices, self._typical, clock, steps=steps, step=step
+            )
             self.relaxed, self.prices = relaxed, relaxed.prices
             self._complete(self.grid.rounded(relaxed.share), (1, 0.9))
             distance = max(relaxed.prices.bound - record.score, record.step)
             precision = np.clip(0.1 * distance, 0.1 * scale / 4**number, 0.1 * scale)
             bound, found = self._search(precision)
             record.limit(goal, bound)
-            if record.done or number == 5 or (number and bound - self.prices.bound < 0.15 * distance):
+            if (
+                record.done
+                or number == 5
+                or (number and bound - self.prices.bound < 0.15 * distance)
+            ):
                 return
             self._regrid(found)
 

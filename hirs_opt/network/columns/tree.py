@@ -172,7 +172,9 @@ class Tree:
                 both = [[("served", (0, j), True)], never]
                 return both if mix.served[j] > 0.5 else both[::-1]
             # At a level, whole designs leave a transport problem, whose optimum is whole too.
-            sized = self.goal.kind == "sum" or spread.max() < 0.01 * spent[spread.argmax() % s.count]
+            sized = (
+                self.goal.kind == "sum" or spread.max() < 0.01 * spent[spread.argmax() % s.count]
+            )
             if torn.max() > least and sized:
                 i, k = np.unravel_index(torn.argmax(), torn.shape)
                 sites, ranks = np.nonzero(self._lp.users == self._lp.users[i, k])
