@@ -106,7 +106,10 @@ class NetworkModel(Route[Plan]):
         """Give the planner a model whose edits are only rows on the sites' opening and cost."""
         network, exact = edited.network, self._method == "milp"
         patience = search.patience(network, exact=exact) * (0.3 if self._is_pricing else 1)
-        gap = 1e9 if self.form.is_custom() else self._gap  # Then any plan will do.
+        gap = self._gap
+        if self.form.is_custom():  # Any plan will do, and a set cover proves that there is none.
+            gap, is_sum = 1e9, network.objective == "sum"
+            network = network.replace(objective="coverage", target_capacity=0) if is_sum else network
         with live_line("Planning", network.objective, show=clock.limit > 10) as watch:
             stop = {"gap": gap, "patience": patience, "watch": watch}
             record = search.new_record(

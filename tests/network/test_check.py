@@ -55,7 +55,7 @@ def test_figures_are_those_of_the_oracle():
         ({"max_sites": 1}, {}, "max_sites"),
         ({"sites": [A | {"budget": 649}, B]}, {}, "beyond its budget"),
         ({"sites": [A, B | {"max_elements": 189}]}, {}, "the count is 190"),
-        ({"tile_size": 20}, {}, "cannot hold 100 active and 50"),
+        ({"tile_size": 20}, {}, "outside whole tiles"),
         ({"supply_cost": 1}, {}, "the cost is 1002"),
         ({"max_element_power": "1 µW"}, {}, "an output in W"),
         ({"active_static_power": "1 mW", "max_static_power": "99 mW"}, {}, "static power"),

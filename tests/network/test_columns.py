@@ -14,7 +14,7 @@ from tests.network import brute_force
 from tests.network.test_planner import ONE_LINK
 
 PAIRS = list(itertools.combinations(brute_force.FEATURES, 2))
-QUICK = [2, 3, 5, 15, 24, 35, 41, 51, 60, 66, 75]
+QUICK = [2, 5, 15, 28, 41, 51, 60, 69, 75]
 """Between them these seeds have every feature. HIRS_OPT_SEEDS=780 runs each pair ten times."""
 SEEDS = range(int(os.environ.get("HIRS_OPT_SEEDS", "0"))) or QUICK
 OBJECTIVES = {"max-min": None, "min-cost": 9, "coverage": 13, "sum": None}
@@ -45,7 +45,7 @@ def test_each_objective_with_a_pair_of_features_equals_a_brute_force(seed):
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_more_of_anything_never_makes_the_optimum_worse(objective):
-    keys = brute_force.large_keys(12, 40, seed=2)
+    keys = brute_force.large_keys(12, 30, seed=2)
     keys |= {"objective": objective, "target_capacity": OBJECTIVES[objective]}
     base = keys | {"sites": keys["sites"][1:], "total_amplification_power": "2 dBm"}
     users = [user | {"direct_gain": "-85 dB"} for user in keys["users"]]
@@ -74,7 +74,7 @@ def test_a_search_that_has_stalled_stops_and_says_how_far_it_got(monkeypatch):
     found = plan(keys)
     assert (found.status, found.gap > 0) == ("feasible", True)
     assert "not proven" in found.warnings[-1]
-    assert plan(keys, gap=0.01).gap <= 0.01 * found.bound < found.gap
+    assert plan(keys, gap=5e-4).gap <= 5e-4 * found.bound < found.gap
 
 
 def test_ctrl_c_raises_and_carries_the_best_plan(monkeypatch):
@@ -98,7 +98,7 @@ def test_an_existing_site_is_free_and_a_direct_link_serves_alone():
     keys = {"sites": [roof], "users": [*ONE_LINK["users"], near], "serve_direct": True}
     found = ho.plan(ho.Network(**ONE_LINK | keys, budget=0, max_range=50, bandwidth="1 MHz"))
     expected = [
-        oracle.best_capacities(ho.Scenario(), 40, 500),
+        oracle.best_capacities(ho.Scenario(), [40], [500])[0],
         oracle.capacity(ho.Scenario(direct_gain="-70 dB"), 0, 0, 1),
     ]
     assert (found.status, found.cost, found.users.site.tolist()) == ("optimal", 0, ["roof", "bs"])

@@ -90,12 +90,12 @@ def test_explain_prices_the_budget_and_the_pool(method):
     """The expected prices are differences between separate plans, 1 % apart."""
     sites = [{"name": "east", "position": [50, 0]}, {"name": "west", "position": [-40, 0]}]
     users = [{"name": "a", "position": [50, 10]}, {"name": "b", "position": [-40, 15]}]
-    keys = {"budget": 300, "total_amplification_power": "0.1 mW", "base_station": [0, 0]}
+    keys = {"budget": 100, "total_amplification_power": "50 µW", "base_station": [0, 0]}
     network = ho.Network(**keys, sites=sites, users=users)
     why = ho.build(network, method=method).explain()
     for name, change, step in (
-        ("budget", {"budget": 303}, 3),
-        ("pool", {"total_amplification_power": "0.101 mW"}, 1e-6),
+        ("budget", {"budget": 101}, 1),
+        ("pool", {"total_amplification_power": "50.5 µW"}, 5e-7),
     ):
         more = ho.plan(network.replace(**change), baselines=False).min_capacity
         assert why[name].price == pytest.approx((more - why.result.min_capacity) / step, rel=1e-3)

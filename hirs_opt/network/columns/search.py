@@ -83,7 +83,7 @@ def search(record: Record, known: Sequence[Draft] = ()) -> None:
     else:
         record.cap(float(goal.weight.sum() + goal.alone.sum()))
         _at_level(record, goal)
-    if kind == "coverage" and record.draft is not None and record.closed:
+    if kind == "coverage" and record.draft is not None and record.closed and not record.gap:
         _economise(record, level)
 
 
@@ -115,7 +115,7 @@ def _sum(record: Record, goal: Goal) -> None:
             return
 
 
-def _at_level(record: Record, goal: Goal) -> None:
+def _at_level(record: Record, goal: Goal, *, branch: bool = True) -> None:
     found = CoverSearch(record, goal)
     found.start()
     if record.watt_price:
@@ -133,6 +133,8 @@ def _at_level(record: Record, goal: Goal) -> None:
                 break
             found, exhausted = CoverSearch(record, goal, found), False
             found.price(record.clock(record.left / 2))
+        if exhausted and not branch:
+            return
         if not record.done and (exhausted or (turn and not _is_exact(record))):
             tree = tree or _tree(found)
             if tree.solve(seconds):
@@ -279,5 +281,5 @@ def _economise(record: Record, level: float) -> None:
     goal = Goal.of(s, record.rows, "cover", level)
     spare.cap(0.0)
     if not spare.done:
-        _at_level(spare, replace(goal, must=goal.must & layout.served))
+        _at_level(spare, replace(goal, must=goal.must & layout.served), branch=len(s.pairs) < 20)
     record.offer(spare.draft)
