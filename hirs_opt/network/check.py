@@ -88,7 +88,9 @@ def audit(network: Network, layout: Layout) -> Audit:
             broken += [f"in {_label(network, i, j)}, {why}" for why in faults.values()]
 
     cost = np.zeros(len(network.sites))
-    for i in np.flatnonzero(layout.built | (layout.n_active != 0) | (layout.n_passive != 0)):
+    for i in np.flatnonzero(
+        layout.built | (layout.n_active != 0) | (layout.n_passive != 0)
+    ).tolist():
         site, (a, p) = network.sites[i], (layout.n_active[i], layout.n_passive[i])
         if not site.existing:
             cost[i] = Design(a, p, 0.0).cost(site.scenario) + site.opening_cost

@@ -30,9 +30,9 @@ def _add_offers(block: Any, m: Any, menu: Menu, dominant: Menu) -> None:
     block.nested, block.price, block.within_reach = (pyo.ConstraintList() for _ in range(3))
     shorter, paid = list(m.open.values()), np.nan_to_num(menu.cost[:, 0], posinf=0).tolist()
     costs = [[cost * is_open] for cost, is_open in zip(paid, shorter, strict=True)]
-    for i in np.flatnonzero(np.isinf(menu.cost[:, 0])):
+    for i in np.flatnonzero(np.isinf(menu.cost[:, 0])).tolist():
         block.nested.add(shorter[i] <= 0)
-    reached, in_reach = [0] * len(paid), {}
+    reached, in_reach = [0] * len(paid), dict[int, Any]()
     for i, k in offers:
         reach, cost = block.reach[i, k], float(menu.cost[i, k])
         block.nested.add(reach <= shorter[i])

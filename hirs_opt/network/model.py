@@ -109,7 +109,9 @@ class NetworkModel(Route[Plan]):
         gap = self._gap
         if self.form.is_custom():  # Any plan will do, and a set cover proves that there is none.
             gap, is_sum = 1e9, network.objective == "sum"
-            network = network.replace(objective="coverage", target_capacity=0) if is_sum else network
+            network = (
+                network.replace(objective="coverage", target_capacity=0) if is_sum else network
+            )
         with live_line("Planning", network.objective, show=clock.limit > 10) as watch:
             stop = {"gap": gap, "patience": patience, "watch": watch}
             record = search.new_record(

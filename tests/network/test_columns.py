@@ -14,7 +14,7 @@ from tests.network import brute_force
 from tests.network.test_planner import ONE_LINK
 
 PAIRS = list(itertools.combinations(brute_force.FEATURES, 2))
-QUICK = [2, 5, 15, 28, 41, 51, 60, 69, 75]
+QUICK = [2, 5, 15, 28, 41, 46, 51, 75]
 """Between them these seeds have every feature. HIRS_OPT_SEEDS=780 runs each pair ten times."""
 SEEDS = range(int(os.environ.get("HIRS_OPT_SEEDS", "0"))) or QUICK
 OBJECTIVES = {"max-min": None, "min-cost": 9, "coverage": 13, "sum": None}

@@ -49,7 +49,11 @@ def test_a_large_model_keeps_to_its_rows(method):
     m.open[idle].fix(1)
     plan = m.solve(gap=0.01)
     built = set(plan.sites.name)
-    assert (plan.method, idle in built, len(built & {first, second}) <= 1) == ("columns", True, True)
+    assert (plan.method, idle in built, len(built & {first, second}) <= 1) == (
+        "columns",
+        True,
+        True,
+    )
     assert m.cost() == plan.cost <= 6000
     assert plan.objective_value <= plan.bound < free.objective_value
 

@@ -25,10 +25,14 @@ def test_no_cover_costs_less_than_its_floors(seed):
             for offer in cover:
                 least[offer] = min(least[offer], sum(cost[each] for each in cover))
 
-    users, cost = (np.pad(x, ((0, 0), (1, 0)), constant_values=v) for x, v in ((users, -1), (cost, 0)))
+    users, cost = (
+        np.pad(x, ((0, 0), (1, 0)), constant_values=v) for x, v in ((users, -1), (cost, 0))
+    )
     menu = Menu(users, users, np.full(5, np.inf), cost, 0 * cost)
     terms = np.eye(3)[[1, 0], :, None] * np.ones(5)
-    rows = Rows(("budget", "max_sites"), terms, np.array([1e3, max_sites]), np.zeros(2), np.ones(2), 1)
+    rows = Rows(
+        ("budget", "max_sites"), terms, np.array([1e3, max_sites]), np.zeros(2), np.ones(2), 1
+    )
     goal, shares = Goal("cover", rows, 0, np.zeros(6), wanted, np.zeros(6)), menu.shares(6)
     start = Prices(np.where(np.isfinite(shares), shares, 0), np.zeros(2))
     found = relax(goal, menu, start, wanted * 2.0, Clock(), enough=-1000)

@@ -53,7 +53,10 @@ def test_no_design_earns_more_than_the_bound(seed):
     for tolerance in (1e-7, 0.05, 1):  # A loose one stops at wide boxes, where bounds are subtle.
         stop = {"clock": Clock(), "tolerance": tolerance}
         for expected, found in (
-            (by_sum, pricing.best_for_sum(s, tasks, weight[None], offset[None], site.start, **stop)),
+            (
+                by_sum,
+                pricing.best_for_sum(s, tasks, weight[None], offset[None], site.start, **stop),
+            ),
             (at_level, pricing.best_at_level(s, tasks, level, fees[None], site.start, **stop)),
         ):
             assert expected - 1e-9 <= found.bound[0] <= found.score[0] + tolerance + 1e-9

@@ -51,8 +51,8 @@ class Boxes(NamedTuple):
         least = s.gain_range(site, low[ACTIVE])[0]
         high[GAIN] = np.maximum(np.minimum(high[GAIN], s.gain_range(site, high[ACTIVE])[1]), least)
         low[GAIN] = np.maximum(low[GAIN], least)
-        boxes, kept = Boxes(self.task, site, low, high), (low <= high).all(axis=0)
-        return boxes if kept.all() else boxes.take(kept)
+        boxes, kept = Boxes(self.task, site, low, high), np.flatnonzero((low <= high).all(axis=0))
+        return boxes if len(kept) == len(site) else boxes.take(kept)
 
     def best_link(self, s: Surfaces, pair: Points, gain_sum: Floats) -> Link:
         """Links on which the box's upper counts do at least as well as any design in it.

@@ -7,11 +7,12 @@ import math
 
 import numpy as np
 
-from hirs_opt.network.columns import diving, greedy, master, sizing
-from hirs_opt.network.columns.goal import BUDGET, COST, OPEN, Goal
+from hirs_opt.network.columns import diving, greedy, master, pricing, sizing
+from hirs_opt.network.columns.goal import BUDGET, COST, POOL, Goal
 from hirs_opt.network.columns.offers import CLOSED, Menu
 from hirs_opt.network.columns.prices import Prices, Relaxed, relax
 from hirs_opt.network.columns.record import Record
+from hirs_opt.network.columns.tree import Tree
 from hirs_opt.network.surfaces import NO_PAIR, Mask
 from hirs_opt.search.counts import Floats, Points
 from hirs_opt.solvers.outcome import Clock, Outcome
@@ -35,6 +36,8 @@ class CoverSearch:
         self._floors: dict[float, Menu] = {}
         """The offers' costs at other prices for watts."""
         self.relaxed: Relaxed | None = None
+        self._size = 3 * int(np.isfinite(self.menu.cost[:, 1]).sum())
+        """How many offers the master is given."""
         self.bound = math.inf
         if np.isinf(self._shares[goal.must]).any():
             self._limit(-math.inf)
@@ -129,8 +132,7 @@ class CoverSearch:
             np.nan_to_num(menu.cost[offered], posinf=0) / np.maximum(paid, 1e-300), 1
         )
         users, pair = menu.users[offered], menu.pair[offered]
-        worth = goal.must[users] + goal.weight[users] / (goal.weight.max() or 1)
-        slots = sizing.match(self.record.s, pair, worth * (len(goal.must) + 1) + 1 - burden)
+        slots = sizing.match(self.record.s, pair, goal.priority[users] + 1 - burden)
         cost = np.zeros(len(self.record.s.pairs))
         cost[pair] = menu.cost[offered]
         return slots, cost
@@ -140,7 +142,7 @@ class CoverSearch:
         slots, cost = self._slots(choice)
         if len(slots) < self.goal.must.sum():
             return
-        if not (self.whole.rows.terms[:, OPEN] < 0).any() and not self.whole.rows.reward_spending:
+        if not self.whole.rows.reward_building:
             built = np.zeros_like(built)
         draft = sizing.settle(record, self.whole, built, slots)
         for _ in range(6 if self.goal.kind == "coverage" else 0):  # True costs can be higher.
@@ -182,12 +184,11 @@ class CoverSearch:
         ranked = np.append(-np.sort(-ceilings[np.isfinite(offers.cost)]), -np.inf)
         lazy = goal.kind == "cover" and np.isinf(self.menu.max_users).all()
         paying = goal.wanted & (prices.fees >= 0.05 * prices.fees.mean() if lazy else True)
-        size = 3 * int(np.isfinite(self.menu.cost[:, 1]).sum())
-        if min(size, len(ranked)) > max(_OFFERS_A_SECOND * clock.left, 1000):
+        if min(self._size, len(ranked)) > max(_OFFERS_A_SECOND * clock.left, 1000):
             return False
         while clock.left > 0:
-            to_beat = self.to_beat
-            left_out = max(ranked[min(size, len(ranked) - 1)], to_beat)
+            to_beat, nearly_all = self.to_beat, 2 * self._size >= np.sum(ranked > self.to_beat)
+            left_out = to_beat if nearly_all else max(ranked[self._size], to_beat)
             users = (paying | self._critical) & goal.wanted
             core = offers.only(ceilings > left_out)
             choice, outcome = self._master(core, users, clock)
@@ -201,7 +202,7 @@ class CoverSearch:
                 is_best = self.record.objective == "max-min" or (inside or 0) >= left_out
                 if left_out <= to_beat or (choice is not None and is_best):
                     return True
-                size = 4 * size + 1
+                self._size = 4 * self._size + 1
         return False
 
     def _learn(self, choice: Points, offers: Menu, prices: Prices) -> bool:
@@ -221,7 +222,7 @@ class CoverSearch:
         return True
 
     def _master(self, core: Menu, users: Mask, clock: Clock) -> tuple[Points | None, Outcome]:
-        core = core.for_users(users, idle=bool((self.goal.rows.terms < 0).any()))
+        core = core.for_users(users, idle=self.goal.rows.reward_building)
         if not core.reached(core.longest(), len(users))[users & self.goal.must].all():
             return None, Outcome("infeasible")
         floors = [(core, 0.0)]
@@ -234,3 +235,19 @@ class CoverSearch:
             gap = max(0.1 * (1 - self.bound / self.to_beat), 1e-3)
         m = master.level_master(self.goal, floors, users, self.to_beat)
         return master.solve(m, len(core.cost), clock, gap, plain=self.goal.kind == "cover")
+
+    def tree(self) -> Tree:
+        """Branch and price, from this menu's prices and its likeliest offers."""
+        record, goal, s = self.record, self.whole, self.record.s
+        assert self.relaxed is not None
+        (fees, known, _), with_offer, _ = self.relaxed
+        rows = np.zeros(len(goal.rows.limit))
+        rows[goal.rows.that_floors_keep(self.watt_price)] = known
+        if s.pooled:
+            money = rows[BUDGET] / goal.rows.unit[BUDGET] + (goal.kind == "cover")
+            rows[POOL] = money * self.watt_price * goal.rows.unit[POOL]
+        listed = self.menu.pair != NO_PAIR
+        pair = self.menu.pair[listed][np.argsort(-with_offer[listed])[: 2 * len(fees) + s.count]]
+        met = pricing.cheapest(s, pair[:, None], goal.level, record.clock(), self.watt_price)
+        real = np.isfinite(met.score)
+        return Tree(record, goal, Prices(fees, rows), s.pairs.site[pair[real]], met.design[:, real])

@@ -14,8 +14,8 @@ from hirs_opt.network.surfaces import Mask, Surfaces
 from hirs_opt.search.counts import Floats
 
 OPEN, COST, POWER = range(3)
-BUDGET = 0
-"""The budget is always the first row."""
+BUDGET, POOL = range(2)
+"""The budget is always the first row. A pool that can bind is the second."""
 
 
 class Row(NamedTuple):
@@ -61,9 +61,17 @@ class Rows:
 
     def only(self, kept: Mask) -> Self:
         names = tuple(name for name, keep in zip(self.names, kept, strict=True) if keep)
-        parts = self.terms, self.limit, self.room, self.unit
         site_limit = self.site_limit and int(kept[: self.site_limit].sum())
-        return type(self)(names, *(part[kept] for part in parts), site_limit)
+        terms, limit, room, unit = (x[kept] for x in (self.terms, self.limit, self.room, self.unit))
+        return type(self)(names, terms, limit, room, unit, site_limit)
+
+    def that_floors_keep(self, watt_price: float) -> Mask:
+        """The rows that still hold with a floor under cost + `watt_price`·watts as the cost."""
+        cost = self.terms[:, COST]
+        lost = self.terms[:, POWER].any(axis=1) | (cost != 0 if watt_price else cost < 0).any(
+            axis=1
+        )
+        return (np.arange(len(cost)) == BUDGET) | ~lost
 
     def use(self, amounts: Floats) -> Floats:
         """The rows' values, for each site's opening, cost and watts."""
@@ -73,6 +81,10 @@ class Rows:
         others = (self.use(amounts) <= self.limit + self.room)[BUDGET + 1 :]
         budget = self.limit[BUDGET] * self.unit[BUDGET]
         return bool(others.all()) and math.fsum(amounts[COST]) <= spending_limit(budget)
+
+    @property
+    def reward_building(self) -> bool:
+        return bool((self.terms < 0).any())
 
     @property
     def reward_spending(self) -> bool:
@@ -109,6 +121,11 @@ class Goal:
     def wanted(self) -> Mask:
         return self.must | (self.weight > 0)
 
+    @property
+    def priority(self) -> Floats:
+        """Each user's worth in a matching, beside which preferences of up to 1 only break ties."""
+        return (self.weight / (self.weight.max() or 1) + self.must) * (len(self.must) + 1)
+
     def site_prices(self, prices: Floats) -> Floats:
         """What each site pays for opening, for a unit of cost and for a watt."""
         terms = self.rows.terms
@@ -124,16 +141,13 @@ class Goal:
 
     def pooled_into_cost(self, watt_price: float) -> Self:
         """A relaxation for offers whose cost is a floor under cost + `watt_price`·watts."""
-        rows, terms = self.rows, self.rows.terms
-        kept = ~terms[:, POWER].any(axis=1) & (terms[:, COST] >= 0).all(axis=1)
-        limit = rows.limit.copy()
-        if watt_price:
-            kept &= ~terms[:, COST].any(axis=1)
-            limit[BUDGET] += self.pool_worth(watt_price) / rows.unit[BUDGET]
-        kept[BUDGET] = True
-        return replace(self, rows=replace(rows, limit=limit).only(kept))
+        rows, limit = self.rows, self.rows.limit.copy()
+        limit[BUDGET] += self.pool_worth(watt_price) / rows.unit[BUDGET]
+        return replace(
+            self, rows=replace(rows, limit=limit).only(rows.that_floors_keep(watt_price))
+        )
 
     def pool_worth(self, watt_price: float) -> float:
         rows = self.rows
-        watts = rows.limit[1] * rows.unit[1] * (1 + TOLERANCE) if watt_price else 0.0
+        watts = rows.limit[POOL] * rows.unit[POOL] * (1 + TOLERANCE) if watt_price else 0.0
         return float(watt_price * watts)

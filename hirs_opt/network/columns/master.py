@@ -73,7 +73,7 @@ def level_master(goal: Goal, floors: list[tuple[Menu, float]], users: Mask, to_b
 
 def _add_site(m: Any, menu: Menu, i: int, ranks: list[int], users: Mask) -> dict[int, Any]:
     """Add a site's rows, and return for each user what says that the site serves it."""
-    reach, before = {}, 0
+    reach, before = dict[int, int](), 0
     for shorter, k in itertools.pairwise(ranks):
         m.nested.add(m.take[i, k] <= m.take[i, shorter])
     for k in ranks:
@@ -92,7 +92,8 @@ def _add_site(m: Any, menu: Menu, i: int, ranks: list[int], users: Mask) -> dict
 
 def sum_master(goal: Goal, grid: Grid, slots: Mask, size: float) -> Any:
     """The highest weighted sum from the `slots[site, design, rank]`, of about `size`."""
-    m, offers = _model(slots.any(axis=2))
+    kept = np.asarray(slots.any(axis=2))
+    m, offers = _model(kept)
     m.one_design, m.within_reach, m.max_users = (pyo.ConstraintList() for _ in range(3))
     m.serve = pyo.Var([tuple(slot) for slot in np.argwhere(slots).tolist()], bounds=(0, 1))
     ways: dict[int, list[Any]] = {}
@@ -106,7 +107,6 @@ def sum_master(goal: Goal, grid: Grid, slots: Mask, size: float) -> Any:
         if len(serve) > grid.max_users[i]:
             m.max_users.add(pyo.quicksum(serve.values()) <= int(grid.max_users[i]) * m.take[i, d])
     m.assignment = pyo.Constraint(list(ways), rule=lambda m, j: pyo.quicksum(ways[j]) <= 1)
-    kept = slots.any(axis=2)
     _add_rows(m, goal, offers, np.array([np.ones(len(offers)), grid.cost[kept], grid.power[kept]]))
     _maximise(m, _dot(grid.value[slots], m.serve.values()), size)
     return m

@@ -131,7 +131,7 @@ class _Dual:
         reached = np.bincount(taken + 1, minlength=n + 1)[1:]
         users = goal.users_part(point[:n], goal.must, goal.wanted)[0]
         slack = goal.rows.limit - goal.rows.use(offers.amounts(choice))
-        terms = users, best.sum(), point[n:] @ goal.rows.limit
+        terms = users, float(best.sum()), float(point[n:] @ goal.rows.limit)
         bound = sum(terms) + _ROOM * sum(map(abs, terms))
         return bound, np.concatenate([reached - goal.wanted * 1.0, slack]), choice
 

@@ -173,8 +173,8 @@ def cheapest(
         tasks = Tasks(at, pair[rest], np.ones(len(at)), watt_price * s.incident[at])
         stop = {"clock": clock, "relative": 5e-4 if watt_price else 0.0}
         other = best_at_level(s, tasks, level[rest], None, Boxes.whole(s, at), **stop)
-        for whole, part in zip(found, other, strict=True):
-            whole[..., rest] = part
+        for whole, own in zip(found, other, strict=True):
+            whole[..., rest] = own
     return found
 
 

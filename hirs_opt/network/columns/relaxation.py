@@ -4,7 +4,7 @@ A column is a site, a design and the users that it serves. The rows are: each us
 site takes one column if it is open, and the shared rows.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,14 +38,14 @@ class Columns(NamedTuple):
     site: Points
     design: Floats
     """A row for each column, unlike designs elsewhere."""
-    users: Mask | Floats
+    users: Any
     """Those that it serves, or in a list of known designs what it is worth to each."""
 
     def take(self, index: Mask | Points | slice) -> "Columns":
-        return Columns(*(part[index] for part in self))
+        return Columns._make(part[index] for part in self)
 
     def plus(self, other: "Columns") -> "Columns":
-        return Columns(*map(np.concatenate, zip(self, other, strict=True)))
+        return Columns._make(map(np.concatenate, zip(self, other, strict=True)))
 
 
 class Mix(NamedTuple):
@@ -163,7 +163,7 @@ class Relaxation:
             )
         else:
             found = pricing.best_at_level(s, tasks, goal.level, np.maximum(fees, 0), start, **stop)
-        profit = np.maximum(found.bound, -np.inf) - paid[OPEN]
+        profit = found.bound - paid[OPEN]
         terms = (
             np.where(limits.opened[0], profit, np.maximum(profit, 0)).sum(),
             goal.users_part(prices.fees, *limits.served)[0],
@@ -210,6 +210,6 @@ class Relaxation:
 
 
 def whole_tree(s: Surfaces, goal: Goal) -> Limits:
-    opened = np.array([s.usable & False, s.usable])
+    opened = np.array([np.zeros_like(s.usable), s.usable])
     slots = (s.rows != NO_PAIR) & goal.wanted[s.users_of(s.rows)]
     return Limits(opened, np.array([goal.must, goal.wanted]), np.array([s.least, s.most]), slots)

@@ -23,8 +23,8 @@ class Residual(NamedTuple):
 
     @classmethod
     def whole(cls, goal: Goal, menu: Menu) -> "Residual":
-        site, rank = np.indices(menu.cost.shape)
-        return cls(goal, menu, site[:, 0], rank, np.arange(len(goal.must)))
+        site, rank = (np.arange(size) for size in menu.cost.shape)
+        return cls(goal, menu, site, np.tile(rank, (len(site), 1)), np.arange(len(goal.must)))
 
     @classmethod
     def of(cls, goal: Goal, menu: Menu, choice: Points) -> "Residual":

@@ -1,22 +1,22 @@
 """The order of work for each objective: a quick plan, prices, the master, and then branching."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hirs_opt.core.link import capacity_of
-from hirs_opt.network.columns import pricing, sizing
+from hirs_opt.network.columns import sizing
 from hirs_opt.network.columns.cover_search import CoverSearch
-from hirs_opt.network.columns.goal import BUDGET, Goal, Row, Rows
-from hirs_opt.network.columns.prices import Prices
+from hirs_opt.network.columns.goal import Goal, Row, Rows
+from hirs_opt.network.columns.levels import Levels
 from hirs_opt.network.columns.record import Draft, Record
 from hirs_opt.network.columns.sum_search import SumSearch
 from hirs_opt.network.columns.tree import Tree
 from hirs_opt.network.network import Network
-from hirs_opt.network.surfaces import NO_PAIR, Surfaces
+from hirs_opt.network.surfaces import Surfaces
 from hirs_opt.search.counts import Floats
 from hirs_opt.solvers.outcome import Clock
 
@@ -26,9 +26,6 @@ _SMALL = 100
 _MEDIUM = 4000
 _LARGE = 20_000
 """From this many pairs, HiGHS needs long enough that the prices' bound is worth having first."""
-
-_Probe = Callable[[float, float], None]
-"""Asks for some seconds whether a level can be reached."""
 
 
 def patience(network: Network, *, exact: bool) -> float:
@@ -89,7 +86,7 @@ def search(record: Record, known: Sequence[Draft] = ()) -> None:
 
 def _efforts(record: Record) -> Iterator[float]:
     """Seconds for each turn. HiGHS starts afresh each time, so they grow quickly."""
-    seconds = min(max(record.left / 3, 3), 10) if record.gap else 4.0
+    seconds = min(max(record.left / 2, 3), 15) if record.gap else 4.0
     while not record.done:
         yield min(seconds, record.left if record.left < 0.2 * seconds else 0.6 * record.left)
         seconds *= 3
@@ -136,7 +133,7 @@ def _at_level(record: Record, goal: Goal, *, branch: bool = True) -> None:
         if exhausted and not branch:
             return
         if not record.done and (exhausted or (turn and not _is_exact(record))):
-            tree = tree or _tree(found)
+            tree = tree or found.tree()
             if tree.solve(seconds):
                 return
 
@@ -147,103 +144,8 @@ def _is_exact(record: Record) -> bool:
     return not (s.pooled or record.rows.reward_spending or s.pairs.disorder())
 
 
-def _tree(found: CoverSearch) -> Tree:
-    """Branch and price, from the prices and the likeliest offers of a menu."""
-    record, goal, s = found.record, found.whole, found.record.s
-    assert found.relaxed is not None
-    (fees, rows, _), with_offer, _ = found.relaxed
-    named = dict(zip(found.goal.rows.names, rows, strict=True))
-    rows = np.array([named.get(name, 0.0) for name in goal.rows.names])
-    if s.pooled:
-        money = rows[BUDGET] / goal.rows.unit[BUDGET] + (goal.kind == "cover")
-        rows[BUDGET + 1] = money * found.watt_price * goal.rows.unit[BUDGET + 1]
-    listed = found.menu.pair != NO_PAIR
-    pair = found.menu.pair[listed][np.argsort(-with_offer[listed])[: 2 * len(fees) + s.count]]
-    met = pricing.cheapest(s, pair[:, None], goal.level, record.clock(), found.watt_price)
-    real = np.isfinite(met.score)
-    return Tree(record, goal, Prices(fees, rows), s.pairs.site[pair[real]], met.design[:, real])
-
-
-class _Levels:
-    """Max-min asks, at one level after another, whether a cover fits the budget."""
-
-    def __init__(self, record: Record) -> None:
-        self.record = record
-        self.last: CoverSearch | None = None
-        self.tree: Tree | None = None
-        self._dived: CoverSearch | None = None
-        self.exhausted = True
-        """Whether the last probe had all the time that it could use."""
-
-    def menu(self, level: float) -> CoverSearch:
-        record, last = self.record, self.last
-        if last is None or (last.whole.level, last.watt_price) != (level, record.watt_price):
-            last = CoverSearch(record, Goal.of(record.s, record.rows, "cover", level), last)
-        self.last = last
-        return last
-
-    def by_menu(self, level: float, seconds: float) -> None:
-        found = self.menu(level)
-        if found.relaxed is None:
-            found.price(self.record.clock(self.record.left / 3))
-        self.exhausted = bool(seconds) and found.solve(self.record.clock(seconds))
-
-    def dive(self, seed: int) -> None:
-        """Look for a cheap cover near the bound. Its shape suits the levels around it too."""
-        record = self.record
-        if record.draft is not None and not record.done:
-            if self._dived is None or self._dived.settled:
-                self.by_menu(
-                    max(record.score + record.step, (record.score + 2 * record.bound) / 3 - 0.03), 0
-                )
-                self._dived = self.last
-            assert self._dived is not None
-            self._dived.dive(seed)
-
-    def by_tree(self, level: float, seconds: float) -> None:
-        if self.tree is None or self.tree.goal.level != level:
-            self.by_menu(level, 0)
-            found = self.menu(level) if self.last is None else self.last
-            if found.settled or self.record.done:
-                return
-            self.tree = _tree(found)
-        self.exhausted = self.tree.solve(seconds)
-
-    def climb(self, probe: _Probe, seconds: float) -> bool:
-        """Ask for a little more than the best plan gives, until that is refuted or undecided."""
-        record = self.record
-        while not record.done:
-            level = record.score + record.step if record.draft else 0.0
-            probe(level, seconds)
-            if record.score < level - record.step / 2 or record.draft is None:
-                break
-        return self.exhausted
-
-    def bracket(self, probe: _Probe, seconds: float, finest: float) -> None:
-        """Lower the bound to about the least level that `probe` refutes."""
-        record, low, misses = self.record, 0.0, 0
-        while record.draft is not None and not record.done:
-            low, last = max(low, record.score + record.step), self.last
-            guess = low
-            if last is not None and last.to_beat < last.bound < 0:
-                # Cost doubles for about each 2 bit/s/Hz.
-                guess = max(last.whole.level + 2 * math.log2(last.to_beat / last.bound), low)
-            close = max(0.05 * (min(guess, record.bound) - record.score), finest)
-            if record.bound - low <= 2 * close:
-                return
-            level = guess + close * 2**misses
-            level = (
-                level
-                if level < record.bound - close
-                else max((low + record.bound) / 2, min(guess, record.bound) - 3 * close)
-            )
-            probe(level, seconds)
-            if record.bound > level:
-                low, misses = level, misses + 1
-
-
 def _max_min(record: Record) -> None:
-    s, levels = record.s, _Levels(record)
+    s, levels = record.s, Levels(record)
     best = np.where(s.pairs.direct_snr > 0, capacity_of(s.pairs.direct_snr), -np.inf)
     np.maximum.at(best, s.pairs.user, s.ceilings)
     record.cap(float(best.min()) + 1e-10)

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hirs_opt.core.link import Values
 from hirs_opt.network.columns.goal import BUDGET, COST, OPEN, POWER, Goal
 from hirs_opt.network.surfaces import NO_PAIR, Mask, Surfaces
 from hirs_opt.search.counts import Floats, Points
@@ -60,7 +61,7 @@ class Frame:
     def powers(self, gain: Floats) -> bool:
         return self.watts(gain) <= 1
 
-    def within_pool(self, a: Floats, gain: Floats) -> Floats:
+    def within_pool(self, a: Floats, gain: Values) -> Floats:
         """`gain`, turned down towards α_min until the pool feeds it."""
         low, high = self.s.gain_range(self.site, a)
         spare = np.clip(gain, low, high) - low

@@ -8,7 +8,7 @@ import numpy as np
 
 from hirs_opt.core.link import capacity_of, snr_for
 from hirs_opt.network.columns import pricing, sharing
-from hirs_opt.network.columns.goal import BUDGET, Goal
+from hirs_opt.network.columns.goal import Goal
 from hirs_opt.network.columns.offers import reaches
 from hirs_opt.network.columns.record import Draft, Record
 from hirs_opt.network.surfaces import NO_PAIR, Mask, Surfaces, least_gain, rows_of
@@ -42,15 +42,15 @@ def assign(s: Surfaces, goal: Goal, built: Mask, design: Floats) -> Draft:
     site, user = pairs.site[pair], pairs.user[pair]
     design = np.where(pairs.existing & ~built, s.smallest(lit=not s.pooled), design)
     if s.pooled:  # An idle site draws nothing, and must stay so.
-        pair, site, user = (x[built[site] | (design[0, site] == 0)] for x in (pair, site, user))
+        pair = pair[built[site] | (design[0, site] == 0)]
+        site, user = pairs.site[pair], pairs.user[pair]
     capacity = s.capacity(pair, site, *design[:, site])
     kept = reaches(capacity, goal.level)
     kept &= (capacity > capacity_of(pairs.direct_snr[user])) | (pairs.direct_snr[user] == 0)
     if goal.kind == "sum":
         value = goal.weight[user] * capacity - goal.alone[user]
     else:  # First serve whom the goal counts; among equals, help the weakest.
-        value = goal.must[user] + goal.weight[user] / (goal.weight.max() or 1)
-        value = value * len(goal.must) + capacity / (1 + capacity)
+        value = goal.priority[user] + capacity / (1 + capacity)
     return Draft(built, design, match(s, pair[kept], (value + 1e-9 * capacity)[kept]))
 
 
@@ -231,7 +231,7 @@ def settle_sum(record: Record, goal: Goal, built: Mask, design: Floats) -> None:
         site = s.pairs.site[rows[:, 0]]
         if record.done or not len(site):
             return
-        if not (goal.rows.terms[BUDGET + 1 :] < 0).any():
+        if not goal.rows.reward_building:
             built = np.isin(np.arange(s.count), site)
         frame = sharing.Frame(s, goal, built, site, rows)
         shared = sharing.share(frame, draft.design[:, site], record.clock(), width=width)

@@ -4,7 +4,7 @@ import numpy as np
 
 from hirs_opt.network.columns import diving, greedy, master, pricing, sizing
 from hirs_opt.network.columns.boxes import Boxes
-from hirs_opt.network.columns.goal import BUDGET, COST, OPEN, POWER, Goal
+from hirs_opt.network.columns.goal import BUDGET, COST, OPEN, POOL, POWER, Goal
 from hirs_opt.network.columns.offers import CLOSED, Grid
 from hirs_opt.network.columns.prices import Prices, Relaxed, relax
 from hirs_opt.network.columns.record import Record
@@ -31,7 +31,7 @@ class SumSearch:
         self._typical = np.minimum(goal.weight, best)
         rows = np.zeros(len(goal.rows.limit))
         rows[BUDGET] = 2 * self._typical.sum()
-        rows[BUDGET + 1 : BUDGET + 1 + s.pooled] = rows[BUDGET] / 2
+        rows[POOL : POOL + s.pooled] = rows[BUDGET] / 2
         self.prices = Prices(-best, rows)
 
     def start(self) -> None:

@@ -12,6 +12,7 @@ from hirs_opt.network.columns.goal import Goal
 from hirs_opt.network.columns.prices import Prices
 from hirs_opt.network.columns.record import Draft, Record
 from hirs_opt.network.columns.relaxation import Limits, Mix, Relaxation, whole_tree
+from hirs_opt.network.surfaces import Surfaces
 from hirs_opt.search.counts import Floats, Points
 from hirs_opt.solvers.outcome import Clock
 
@@ -27,6 +28,32 @@ Change = tuple[str, Any, Any]
 class _Node(NamedTuple):
     changes: tuple[Change, ...]
     prices: Prices
+
+
+class _Shares(NamedTuple):
+    """A mix of columns by site: how far it is open, its mean design, and its share of each slot."""
+
+    opened: Floats
+    mean: Floats
+    slots: Floats
+
+    @classmethod
+    def of(cls, s: Surfaces, mix: Mix) -> "_Shares":
+        site, design, users = mix.columns
+        opened, mean, slots = np.zeros(s.count), np.zeros((3, s.count)), np.zeros(s.rows.shape)
+        np.add.at(opened, site, mix.weight)
+        np.add.at(mean.T, site, design * mix.weight[:, None])
+        np.add.at(slots, site, users * mix.weight[:, None])
+        return cls(opened, mean / np.maximum(opened, 1e-300), slots)
+
+    def spread(self, s: Surfaces, mix: Mix) -> tuple[Floats, Floats, Floats]:
+        """Of each site's two counts: their deviation in money, their least and their greatest."""
+        site, counts = mix.columns.site, mix.columns.design[:, :2]
+        spread, low, high = (np.full((2, s.count), start) for start in (0.0, np.inf, -np.inf))
+        np.add.at(spread.T, site, np.abs(counts - self.mean[:2, site].T) * mix.weight[:, None])
+        np.minimum.at(low.T, site, counts)
+        np.maximum.at(high.T, site, counts)
+        return np.where(low < high, spread * [s.active_cost, s.passive_cost] + 1e-300, 0), low, high
 
 
 class Tree:
@@ -76,7 +103,7 @@ class Tree:
         """What is left to do of `node`, the most promising first."""
         prices, mix = node.prices, None
         if prices.bound > self.record.to_beat(self.goal):
-            limits = Limits(*(part.copy() for part in self._root))
+            limits = Limits._make(part.copy() for part in self._root)
             for field, index, value in node.changes:
                 getattr(limits, field)[index] = value
             self._lp.restrict(limits)
@@ -131,71 +158,50 @@ class Tree:
 
     def _branches(self, mix: Mix) -> list[list[Change]]:
         """Split on a site, on a user, on a slot or on a count: the first that is mixed."""
-        s, limits, (site, design, users) = self.record.s, self._lp.limits, mix.columns
-        opened = np.bincount(site, mix.weight, minlength=s.count)
-        slots = np.zeros(s.rows.shape)
-        np.add.at(slots, site, users * mix.weight[:, None])
-        mean = np.array([np.bincount(site, mix.weight * x, s.count) for x in design.T])
-        mean /= np.maximum(opened, 1e-300)
+        s, users, shares = self.record.s, self._lp.users, _Shares.of(self.record.s, mix)
+        opened, slots, limits = shares.opened, shares.slots, self._lp.limits
         held = np.zeros(len(mix.served) + 1)
-        np.maximum.at(held, self._lp.users, slots)
-        torn = (
-            np.minimum(slots, 1 - slots) * (held < np.append(mix.served, 0) - 1e-12)[self._lp.users]
+        np.maximum.at(held, users, slots)
+        torn = np.minimum(slots, 1 - slots) * (held < np.append(mix.served, 0) - 1e-12)[users]
+        half_open = np.minimum(opened, 1 - opened) * (limits.opened[0] != limits.opened[1])
+        half_served = np.minimum(mix.served, 1 - mix.served) * (
+            limits.served[0] != limits.served[1]
         )
-        mixed = [
-            np.minimum(opened, 1 - opened) * (limits.opened[0] != limits.opened[1]),
-            np.minimum(mix.served, 1 - mix.served) * (limits.served[0] != limits.served[1]),
-            torn,
-        ]
-        self._round(mix, opened, mean, slots, whole=max(x.max() for x in mixed) < _WHOLE)
+        whole = max(half_open.max(), half_served.max(), torn.max()) < _WHOLE
+        self._round(mix, shares, whole=whole)
 
-        spread = np.array(
-            [np.bincount(site, mix.weight * abs(x), s.count) for x in design.T[:2] - mean[:2, site]]
-        )
-        spread *= [s.active_cost, s.passive_cost]
-        low, high = np.full((2, 2, s.count), [[[np.inf]], [[-np.inf]]])
-        np.minimum.at(low.T, site, design[:, :2])
-        np.maximum.at(high.T, site, design[:, :2])
-        spread = np.where(low < high, spread + 1e-300, 0)
-        spent = s.cost(slice(None), *mean[:2]) + 1e-200
+        spread, low, high = shares.spread(s, mix)
+        kind = int(spread[1].max() > 3 * spread[0].max())
+        widest = int(spread[kind].argmax())
+        # At a level, whole designs leave a transport problem, whose optimum is whole too.
+        is_sized = spread[kind, widest] <= 0.01 * s.cost(widest, *shares.mean[:2, widest])
         for least in (_WHOLE, 1e-13):
-            if mixed[0].max() > least:
-                i = mixed[0].argmax()
-                both = [[("opened", (0, i), True)], [("opened", (1, i), False)]]
-                return both if opened[i] > 0.5 else both[::-1]
-            if mixed[1].max() > least:
-                j = mixed[1].argmax()
-                never = [
+            if half_open.max() > least:
+                i = half_open.argmax()
+                return _either([("opened", (0, i), True)], [("opened", (1, i), False)], opened[i])
+            if half_served.max() > least:
+                j = half_served.argmax()
+                never: list[Change] = [
                     ("served", (1, j), False),
-                    ("slots", np.nonzero(self._lp.users == j), False),
+                    ("slots", np.nonzero(users == j), False),
                 ]
-                both = [[("served", (0, j), True)], never]
-                return both if mix.served[j] > 0.5 else both[::-1]
-            # At a level, whole designs leave a transport problem, whose optimum is whole too.
-            sized = (
-                self.goal.kind == "sum" or spread.max() < 0.01 * spent[spread.argmax() % s.count]
-            )
-            if torn.max() > least and sized:
+                return _either([("served", (0, j), True)], never, mix.served[j])
+            if torn.max() > least and (is_sized or self.goal.kind == "sum"):
                 i, k = np.unravel_index(torn.argmax(), torn.shape)
-                sites, ranks = np.nonzero(self._lp.users == self._lp.users[i, k])
+                sites, ranks = np.nonzero(users == users[i, k])
                 elsewhere = sites[sites != i], ranks[sites != i]
-                both = [[("slots", elsewhere, False)], [("slots", (i, k), False)]]
-                return both if slots[i, k] > 0.5 else both[::-1]
-            if spread.any():
-                kind = int(spread[1].max() > 3 * spread[0].max())
-                i = spread[kind].argmax()
-                cut = np.clip(
-                    s.whole_tiles(i, mean[kind, i]), low[kind, i], high[kind, i] - s.tile[i]
+                return _either(
+                    [("slots", elsewhere, False)], [("slots", (i, k), False)], slots[i, k]
                 )
-                return [
-                    [("counts", (1, kind, i), cut)],
-                    [("counts", (0, kind, i), cut + s.tile[i])],
-                ]
+            if spread.any():
+                at, tile = (kind, widest), s.tile[widest]
+                cut = np.clip(s.whole_tiles(widest, shares.mean[at]), low[at], high[at] - tile)
+                return [[("counts", (1, *at), cut)], [("counts", (0, *at), cut + tile)]]
         return []
 
-    def _round(self, mix: Mix, opened: Floats, mean: Floats, slots: Floats, *, whole: bool) -> None:
+    def _round(self, mix: Mix, shares: _Shares, *, whole: bool) -> None:
         """Offer the record the plans that lie near `mix`."""
-        record, goal, s = self.record, self.goal, self.record.s
+        record, goal, s, (opened, mean, slots) = self.record, self.goal, self.record.s, shares
         built, site = opened > 0.5, np.flatnonzero(opened > 0.5)
         design = s.smallest(lit=not s.pooled)
         a = np.maximum(s.whole_tiles(site, mean[0, site] + 1e-6), s.least[0, site])
@@ -220,7 +226,10 @@ class Tree:
             sizing.settle(record, goal, built, chosen)
 
 
+def _either(yes: list[Change], no: list[Change], share: float) -> list[list[Change]]:
+    return [yes, no] if share > 0.5 else [no, yes]
+
+
 def _between(best: Prices, newest: Prices, share: float) -> Prices:
-    return Prices(
-        *(share * old + (1 - share) * new for old, new in zip(best[:2], newest[:2], strict=True))
-    )
+    fees = share * best.fees + (1 - share) * newest.fees
+    return Prices(fees, share * best.rows + (1 - share) * newest.rows)

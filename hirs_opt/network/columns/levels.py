@@ -1,0 +1,96 @@
+"""Max-min asks, at one level after another, whether a cover fits the budget."""
+
+import math
+from collections.abc import Callable
+
+from hirs_opt.network.columns.cover_search import CoverSearch
+from hirs_opt.network.columns.goal import Goal
+from hirs_opt.network.columns.record import Record
+from hirs_opt.network.columns.tree import Tree
+
+_Probe = Callable[[float, float], None]
+"""Asks for some seconds whether a level can be reached."""
+
+
+class Levels:
+    """A level that is reached raises the plan, and one that is refuted lowers the bound."""
+
+    def __init__(self, record: Record) -> None:
+        self.record = record
+        self.last: CoverSearch | None = None
+        self.tree: Tree | None = None
+        self._next: CoverSearch | None = None
+        """The search just above the best plan, which later turns take up again."""
+        self._dived: CoverSearch | None = None
+        self.exhausted = True
+        """Whether the last probe had all the time that it could use."""
+
+    def menu(self, level: float) -> CoverSearch:
+        record, key = self.record, (level, self.record.watt_price)
+        for known in (self._next, self.last):
+            if known is not None and (known.whole.level, known.watt_price) == key:
+                self.last = known
+                return known
+        self.last = CoverSearch(record, Goal.of(record.s, record.rows, "cover", level), self.last)
+        if level == record.score + record.step:
+            self._next = self.last
+        return self.last
+
+    def by_menu(self, level: float, seconds: float) -> None:
+        found = self.menu(level)
+        if found.relaxed is None:
+            found.price(self.record.clock(self.record.left / 3))
+        self.exhausted = bool(seconds) and found.solve(self.record.clock(seconds))
+
+    def dive(self, seed: int) -> None:
+        """Look for a cheap cover near the bound. Its shape suits the levels around it too."""
+        record = self.record
+        if record.draft is not None and not record.done:
+            if self._dived is None or self._dived.settled:
+                self.by_menu(
+                    max(record.score + record.step, (record.score + 2 * record.bound) / 3 - 0.03), 0
+                )
+                self._dived = self.last
+            assert self._dived is not None
+            self._dived.dive(seed)
+
+    def by_tree(self, level: float, seconds: float) -> None:
+        if self.tree is None or self.tree.goal.level != level:
+            self.by_menu(level, 0)
+            found = self.menu(level) if self.last is None else self.last
+            if found.settled or self.record.done:
+                return
+            self.tree = found.tree()
+        self.exhausted = self.tree.solve(seconds)
+
+    def climb(self, probe: _Probe, seconds: float) -> bool:
+        """Ask for a little more than the best plan gives, until that is refuted or undecided."""
+        record = self.record
+        while not record.done:
+            level = record.score + record.step if record.draft else 0.0
+            probe(level, seconds)
+            if record.score < level - record.step / 2 or record.draft is None:
+                break
+        return self.exhausted
+
+    def bracket(self, probe: _Probe, seconds: float, finest: float) -> None:
+        """Lower the bound to about the least level that `probe` refutes."""
+        record, low, misses = self.record, 0.0, 0
+        while record.draft is not None and not record.done:
+            low, last = max(low, record.score + record.step), self.last
+            guess = low
+            if last is not None and last.to_beat < last.bound < 0:
+                # Cost doubles for about each 2 bit/s/Hz.
+                guess = max(last.whole.level + 2 * math.log2(last.to_beat / last.bound), low)
+            close = max(0.05 * (min(guess, record.bound) - record.score), finest)
+            if record.bound - low <= 2 * close:
+                return
+            level = guess + close * 2**misses
+            level = (
+                level
+                if level < record.bound - close
+                else max((low + record.bound) / 2, min(guess, record.bound) - 3 * close)
+            )
+            probe(level, seconds)
+            if record.bound > level:
+                low, misses = level, misses + 1
