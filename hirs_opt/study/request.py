@@ -145,8 +145,6 @@ def _checked_network(study: Study, points: Points) -> Study:
     _refuse(study.swept, axes.OPTIONS.keys() - _NETWORK_OPTIONS, is_link=False)
     if study.problem != "p2":
         raise InputError("A network holds its own objective. Leave problem out.")
-    if study.customize is not None and "gap" in study.options:
-        raise InputError("An edited model takes no gap. Leave it out, and give a time_limit.")
     network, options = study.scenario, dict(study.options)
     if "target_capacity" in options:
         network = network.replace(target_capacity=options.pop("target_capacity"))

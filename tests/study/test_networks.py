@@ -86,7 +86,6 @@ def test_cases_parameters_workers_and_a_checkpoint_work_together(tmp_path):
         (NETWORK, {"budget": [1]}, {"problem": "p4"}, "own objective"),
         (NETWORK, {"budget": [1]}, {"method": "enumeration"}, "method"),
         (NETWORK, {"budget": [1]}, {"gap": -1}, "gap"),
-        (NETWORK, {"budget": [1]}, {"gap": 0.1, "customize": id}, "takes no gap"),
         (NETWORK, {"objective": ["best"]}, {}, "Unknown objective"),
         (NETWORK, {"objective": ["coverage"]}, {}, "needs a target_capacity"),
         (NETWORK, {"serve_direct": [0.5]}, {}, "neither true nor false"),
@@ -106,6 +105,16 @@ def test_a_gap_reaches_each_plan(monkeypatch):
     table = ho.sweep(NETWORK, {"objective": "sum"}, method="columns", gap=0.05, time_limit=60)
     assert (asked[0]["gap"], asked[0]["time_limit"], asked[0]["baselines"]) == (0.05, 60, False)
     assert table["method"][0] == "columns" and table["gap"][0] <= 0.05 * table["bound"][0]
+
+
+def test_an_edited_model_takes_a_gap_too():
+    def one_site(model):
+        model.add_constraint("one", sum(model.open.values()) <= 1)
+
+    (row,) = ho.sweep(NETWORK, {"budget": [300]}, customize=one_site, gap=0.5).to_dict("records")
+    best = ho.plan(NETWORK.replace(max_sites=1), baselines=False).objective_value
+    assert row["n_sites"] == 1 and row["gap"] <= 0.5
+    assert row["objective_value"] - 1e-6 <= best <= row["bound"] + 1e-6
 
 
 def test_every_key_of_a_network_is_swept_or_refused_by_name():
