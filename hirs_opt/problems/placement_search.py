@@ -18,8 +18,8 @@ from hirs_opt.problems.p2_search import Minlp
 from hirs_opt.solvers.cells import Axis
 from hirs_opt.solvers.outcome import Clock, Outcome
 
-_GAIN_SPAN = 30
-"""The factor by which a hop's gain may vary within a cell."""
+_GAIN_SPAN = 3
+"""The factor by which a hop's gain may vary within a cell. SCIP is slow to cut wider ones."""
 
 
 class Placement(Minlp):
