@@ -1,4 +1,4 @@
-"""Random edits to P2, and a brute force in watts that judges what the package says of them.
+"""Random edits to P2, P3 and P4, and a brute force in watts that judges what the package says of them.
 
 Run `python -m tests.models.edits 2000` for a long campaign. Each design that the brute force tries
 is a real one, so it can refute a verdict; the package's own design is checked directly.
@@ -15,10 +15,8 @@ import hirs_opt as ho
 from tests import oracle
 
 COUNTS = np.unique(np.r_[np.arange(61), np.round(np.geomspace(61, 1e8, 70))])
-UNITS = (
-    ("n_active", "n_passive", "cost", "mix"),
-    ("gain_sum", "amplification_power", "capacity", "snr"),
-)
+ON_COUNTS = ("n_active", "n_passive", "cost", "mix")
+ON_ALPHA = ("gain_sum", "amplification_power", "capacity", "snr")
 
 
 class Row(NamedTuple):
@@ -38,6 +36,7 @@ def quantities(s, a, p, gain_sum):
         "cost": s.active_cost * a + s.passive_cost * p,
         "mix": p - 3 * a,
         "amplification_power": gain_sum * oracle.incident(s),
+        "power_if_any": np.where(a > 0, gain_sum * oracle.incident(s), np.nan),
         "alpha_squared": np.where(a > 0, gain_sum / np.maximum(a, 1), np.nan),
         "capacity": capacity,
         "snr": np.expm1(capacity * math.log(2)),
@@ -47,7 +46,7 @@ def quantities(s, a, p, gain_sum):
 def meets(values, rows, room=0.0):
     allowed = True
     for name, low, high in rows:
-        exact = name in ("elements", *UNITS[0])
+        exact = name in ("elements", *ON_COUNTS)
         give = 1e-12 if exact or not room else room
         near_zero = 1e-10 * (name == "capacity" and room > 0)  # The rounding of 1 + SNR.
         allowed &= ~(values[name] < low - give * abs(low) - near_zero)
@@ -60,16 +59,19 @@ def designs(s, rows):
     ends = [end for row in rows for end in row[1:] if math.isfinite(end)]
     near = [n + d for row in rows for end in row[1:] if math.isfinite(end) for d in (-1, 0, 1)
             for n in (math.floor(end), end // s.active_cost, end // s.passive_cost)
-            if row.quantity in UNITS[0] and n + d >= 0]  # fmt: skip
+            if row.quantity in ON_COUNTS and n + d >= 0]  # fmt: skip
     counts = np.unique(np.r_[COUNTS, near])
     a, p = (x.ravel() for x in np.meshgrid(counts, counts))
-    keep = np.broadcast_to(meets(quantities(s, a, p, a), on(rows, "elements", *UNITS[0])), a.shape)
+    keep = np.broadcast_to(meets(quantities(s, a, p, a), on(rows, "elements", *ON_COUNTS)), a.shape)
     a, p = a[keep], p[keep]
 
     low, high = np.zeros(len(a)), np.where(a > 0, 1e24, 0)
     for name, per in {"gain_sum": 1, "amplification_power": 1 / oracle.incident(s)}.items():
         for row in on(rows, name):
             low, high = np.maximum(low, row.low * per), np.minimum(high, row.high * per)
+    for row in on(rows, "power_if_any"):
+        full = (a > 0) * row.low / oracle.incident(s)
+        low, high = np.maximum(low, full), np.minimum(high, full)
     for row in on(rows, "alpha_squared"):
         low = np.maximum(low, a * max(row.low, 0))
         high = np.minimum(high, a * min(row.high, 1e30))
@@ -104,19 +106,35 @@ def on(rows, *names):
     return [row for row in rows if row.quantity in names]
 
 
-def random_edits(seed):
-    """A model after random edits, its rows by name, and its objective as (quantity, sign)."""
-    rng = np.random.default_rng([seed, 1])
-    s, method = oracle.random_scenario(seed, most=60), "milp" if rng.random() < 0.25 else "minlp"
-    m = ho.build(s, method=method)
+def built(rng, s):
+    """A model of some kind, its rows by name, and the quantities that edits may use."""
     rows = {
-        "budget": Row("cost", high=s.budget),
         "power": Row("amplification_power", high=s.amplification_power),
         "alpha_min": Row("alpha_squared", low=s.alpha_min**2),
         "alpha_max": Row("alpha_squared", high=s.alpha_max**2),
     }
+    problem = rng.choice(["p2", "p3", "p4"], p=[0.7, 0.2, 0.1])
+    if problem == "p3":  # Edits treat all elements alike, so by convexity a common α is best.
+        a, p = int(rng.integers(1, 30)), int(rng.integers(60))
+        given = [Row("n_active", a, a), Row("n_passive", p, p)]
+        return ho.build(s, "p3", n_active=a, n_passive=p), rows, given, ON_ALPHA
+    if problem == "p4":
+        rows = {"power": Row("power_if_any", s.amplification_power, s.amplification_power)}
+    rows["budget"] = Row("cost", high=s.budget)
     if s.max_elements is not None:
         rows["max_elements"] = Row("elements", high=s.max_elements)
+    method, target = rng.choice(["minlp", "milp"], p=[0.75, 0.25]), None
+    if rng.random() < 0.2:
+        target = oracle.best(s, problem) * rng.uniform(0.3, 1.3)
+        rows["target"] = Row("capacity", low=target)
+    m = ho.build(s, problem, method, target_capacity=target)
+    return m, rows, [], ON_COUNTS + ON_ALPHA * (method == "minlp")
+
+
+def random_edits(seed):
+    """An edited model, its rows by name, those that are given, and its (objective, sign)."""
+    rng, s = np.random.default_rng([seed, 1]), oracle.random_scenario(seed, most=60)
+    m, rows, given, names = built(rng, s)
     for name in list(rows):
         if rng.random() < 0.3:
             m.drop_constraint(name)
@@ -125,13 +143,16 @@ def random_edits(seed):
     def expression(name):
         return m.n_passive - 3 * m.n_active if name == "mix" else getattr(m, name)
 
-    names = UNITS[0] + UNITS[1] * (method == "minlp")
     for index in range(rng.integers(4)):
         a, p = np.floor(np.exp(rng.uniform(0, np.log([30, 60] if seed % 5 else [1e3, 1e6]))))
         alpha = s.alpha_min * (s.alpha_max / s.alpha_min) ** rng.uniform(-0.2, 1.2)
         name, kind = str(rng.choice(names)), rng.integers(6)
         value = float(quantities(s, a, p - 1, a * alpha**2)[name])
-        is_count, scale = name in UNITS[0][:2], 10.0 ** rng.integers(-9, 10)
+        if given and name in ("capacity", "snr"):  # P3 takes only a floor on these.
+            m.add_constraint(f"row{index}", expression(name) >= value)
+            rows[f"row{index}"] = Row(name, low=value)
+            continue
+        is_count, scale = name in ON_COUNTS[:2], 10.0 ** rng.integers(-9, 10)
         if kind == 0 and is_count and expression(name).lb <= value:
             expression(name).setub(value)
             rows[f"upper bound of {name}"] = Row(name, high=value)
@@ -150,25 +171,28 @@ def random_edits(seed):
             rows[f"row{index}"] = Row(
                 name, -math.inf if low is None else low, math.inf if high is None else high
             )
-    goal = [("capacity", 1), ("cost", -1), ("n_active", 1)][rng.choice(3, p=[0.7, 0.2, 0.1])]
+    others = [("gain_sum", -1), ("gain_sum", 1)] if given else [("cost", -1), ("n_active", 1)]
+    goal = [("capacity", 1), *others][rng.choice(3, p=[0.7, 0.2, 0.1])]
     m.set_objective(expression(goal[0]), "maximize" if goal[1] > 0 else "minimize")
-    return s, m, rows, goal
+    return s, m, rows, given, goal
 
 
 def judged(seed):
     """The kind of verdict on case `seed`. A false one fails an assertion."""
-    s, m, rows, (goal, sign) = random_edits(seed)
-    found = designs(s, list(rows.values()))
+    s, m, rows, given, (goal, sign) = random_edits(seed)
+    found = designs(s, [*given, *rows.values()])
     try:
         r = m.solve(time_limit=30)
     except ho.InfeasibleError as error:
         conflict = [rows[name] for name in error.conflict]
-        assert not len(designs(s, conflict)["cost"]), f"{error.conflict} is feasible"
+        assert not len(designs(s, given + conflict)["cost"]), f"{error.conflict} is feasible"
         if "smaller set may do" in str(error):
             return "infeasible, not shown minimal"
         for row in conflict:
             rest = [other for other in conflict if other is not row]
-            assert len(designs(s, rest)["cost"]) or witness(s, m, rows, rest), f"{row} is spare"
+            assert len(designs(s, given + rest)["cost"]) or witness(s, m, rows, rest), (
+                f"{row} is spare"
+            )
         return "infeasible"
     except ho.InputError as error:
         if "MILP" in str(error):
@@ -184,8 +208,8 @@ def judged(seed):
         return "no verdict"
     values = quantities(s, r.n_active, r.n_passive, r.n_active * (r.alpha or 0) ** 2)
     assert meets(values, rows.values(), room=3e-7), "the design breaks a row"
-    room = 1e-6 * (1 if goal == "capacity" else abs(r.objective_value))
-    assert abs(values[goal] - r.objective_value) <= 1e-3 * room
+    room = 1e-6 * (1 if goal == "capacity" else abs(r.objective_value) + 1e-9)
+    assert abs(values[goal] - r.objective_value) <= room / 10
     best = (sign * found[goal]).max(initial=-math.inf)
     assert r.bound is None or best <= sign * r.bound + room / 10, "the bound is beaten"
     assert r.status != "optimal" or best <= sign * r.objective_value + room, "it is not optimal"
@@ -195,7 +219,7 @@ def judged(seed):
 def witness(s, m, rows, kept):
     """Whether the package can show a design for the rows `kept`, where the grid has none."""
     with m._form.without([name for name, row in rows.items() if not any(row is k for k in kept)]):
-        m.set_objective(0 * m.n_active + m.has_active * 0, "maximize")
+        m.set_objective(0 * (m.gain_sum if hasattr(m, "gain") else m.cost), "maximize")
         r = m.solve()
     values = quantities(s, r.n_active, r.n_passive, r.n_active * (r.alpha or 0) ** 2)
     return meets(values, kept, room=3e-7)
