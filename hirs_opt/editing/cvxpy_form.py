@@ -182,22 +182,19 @@ class CvxpyForm:
     # Solving
 
     def solve(self, clock: Clock, solver: Any, sizes: list[Any]) -> Outcome:
-        """One call to the solver, or more where its verdict may be an effect of the scale."""
-        if all(map(self.intact, self.built)):
+        """One call to the solver, or more where designs may lie far from `sizes`."""
+        try:
             return self._solve(clock, solver, sizes)
-        with suppress(SolverError):
-            outcome = self._solve(clock, solver, sizes)
-            if outcome.stop not in ("infeasible", "unbounded"):
-                return outcome
-        # With a limit gone, designs may lie further out than a certificate at this scale reaches.
-        for factor in (1e4, 1e8, 1e12, 1e16):
-            with suppress(SolverError):  # At a poor scale a failure says nothing either way.
-                if self._solve(clock, solver, [(v, factor * s) for v, s in sizes]).has_solution:
-                    found = [(v, np.maximum(np.abs(v.value), size)) for v, size in sizes]
-                    again = self._solve(clock, solver, found)
-                    if again.has_solution and not self.broken():
-                        return again
-        return self._solve(clock, solver, sizes)
+        except SolverError:
+            for factor in (1e4, 1e-4, 1e8, 1e12, 1e16):
+                with suppress(SolverError):
+                    outcome = self._solve(clock, solver, [(v, factor * s) for v, s in sizes])
+                    if outcome.has_solution:
+                        found = [(v, np.maximum(np.abs(v.value), size)) for v, size in sizes]
+                        outcome = self._solve(clock, solver, found)
+                    if not (outcome.has_solution and self.broken()):
+                        return outcome  # A certificate is checked term by term, at any scale.
+            raise
 
     def _solve(self, clock: Clock, solver: Any, sizes: list[Any]) -> Outcome:
         added = self.added_variables()

@@ -46,7 +46,7 @@ def statement(s: Scenario, elements: Design, level: cp.Parameter) -> CvxpyForm:
             "alpha_min": gain >= s.alpha_min**2,
             "alpha_max": gain <= s.alpha_max**2,
         },
-        [] if (link.coherent * b * e).all() else [gain >= 0],  # Else the root implies it.
+        [gain >= 0],
         aim="capacity",
         variables={"gain": gain},
         quantities={

@@ -14,6 +14,7 @@ from hirs_opt.core.result import Result
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.editing.explanation import Gauge
 from hirs_opt.editing.route import Route
+from hirs_opt.errors import SolverError
 from hirs_opt.io import units
 from hirs_opt.problems import p3
 from hirs_opt.solvers.outcome import Clock, Outcome
@@ -44,6 +45,8 @@ class P3(Route[Result]):
         rates = self._snr, self.form.find("capacity")
         if isinstance(part, cp.Maximize) and any(part.expr is rate for rate in rates):
             return self.form.own_objective
+        if part is self.form.definitions[0] and self.form.intact("alpha_min"):
+            return cp.Constant(0) <= 1  # A row for each element that α_min implies is slow.
         if isinstance(part, Inequality) and part.args[0].is_constant() and part.args[0].is_scalar():
             (floor, quantity), (signal, noise) = part.args, self._snr.args
             if any(quantity is rate for rate in rates):
@@ -108,9 +111,13 @@ class P3(Route[Result]):
         reached, bound = -math.inf, math.inf
         best: list[Any] = []
         for solves in range(1, 51):
-            outcome, typical = super().optimise(clock, solver), self._typical
-            if outcome.stop == "unbounded" and self._link.noise:
-                outcome = self._step_outwards(clock, solver)
+            typical = self._typical
+            try:
+                outcome = self._step(clock, solver)
+            except SolverError:
+                if not best or all(map(self.form.intact, self.form.built)):
+                    raise
+                break  # With no limit on α, the last steps can be beyond Clarabel: no proof.
             if not outcome.has_solution:
                 break
             level, snr = float(self._level.value), self.design().snr(self._link)
@@ -130,8 +137,11 @@ class P3(Route[Result]):
         proven = float(capacity_of(bound)) if math.isfinite(bound) else None
         return Outcome("time_limit" if outcome.timed_out else "solved", True, proven)
 
-    def _step_outwards(self, clock: Clock, solver: Any) -> Outcome:
-        """A step with no end only says that the level is low: amplifier noise caps the SNR."""
+    def _step(self, clock: Clock, solver: Any) -> Outcome:
+        outcome = super().optimise(clock, solver)
+        if outcome.stop != "unbounded" or not self._link.noise:
+            return outcome
+        # Amplifier noise caps the SNR, so this says only that the level is low. Go part of the way.
         for _ in range(6):
             self._typical = 100 * self._typical
             with self.form.without(()):

@@ -124,7 +124,7 @@ def _proves_endless_gain(data: dict[str, Any], raw: Any) -> bool:
     x, s = np.array(raw.x), np.array(raw.s)
     blocks = [[data["A"], sparse.eye(len(s))], *([[data["P"], None]] if "P" in data else [])]
     sizes = np.r_[abs(x), _sizes(s, data["dims"])]
-    return _is_ray(sparse.bmat(blocks), np.r_[data["c"], 0 * s], np.r_[x, s], sizes)
+    return _is_ray(sparse.bmat(blocks), np.r_[data["c"], np.zeros(len(s))], np.r_[x, s], sizes)
 
 
 def _is_ray(matrix: Any, cost: Any, ray: Any, sizes: Any) -> bool:
