@@ -1,4 +1,4 @@
-"""Random edits to P2, P3 and P4, and a brute force in watts that judges what the package says of them.
+"""Random edits to P2, P3 and P4, and a brute force in watts that judges the verdicts.
 
 Run `python -m tests.models.edits 2000` for a long campaign. Each design that the brute force tries
 is a real one, so it can refute a verdict; the package's own design is checked directly.
