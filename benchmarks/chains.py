@@ -5,12 +5,13 @@ Each row gives the gap that it had left then.
 """
 
 import math
+import time
 from functools import cache, partial
 
 import numpy as np
 
 import hirs_opt as ho
-from benchmarks.harness import Case
+from benchmarks.harness import Case, Timed
 from tests.network.chains.brute_force import line
 
 SCIP_SECONDS = 20
@@ -31,6 +32,16 @@ def scattered(rician):
     return ho.Network(base_station=[0, 0], sites=sites, users=users, rician=rician), None
 
 
+@cache
+def walled():
+    """Fifty sites in a smaller square, with short hops, where many routes are nearly equal."""
+    places = np.random.default_rng(2).uniform(0, 100, (50, 2))
+    sites = [{"name": f"s{i}", "position": place} for i, place in enumerate(places)]
+    hidden = [["bs", site["name"]] for site in sites if np.hypot(*site["position"]) > 40]
+    keys = {"users": [{"name": "u", "position": [100, 100]}], "max_range": 60, "blocked": hidden}
+    return ho.Network(base_station=[0, 0], sites=sites, **keys), None
+
+
 def search(make, gap):
     network, through = make()
     found = ho.chain(network, "u", through=through, gap=gap, time_limit=60, baselines=False)
@@ -41,13 +52,13 @@ def scip(make, seconds):
     """With no route given, SCIP gets the best one for nothing, and has only that to solve."""
     network, through = make()
     through = through or ho.chain(network, "u", gap=0.5, baselines=False).through
+    model, start = ho.build(network, "chain", user="u", through=through), time.perf_counter()
     try:
-        found = ho.build(network, "chain", user="u", through=through).solve(
-            solver="scip", time_limit=seconds
-        )
+        found = model.solve(solver="scip", time_limit=seconds)
+        answer = found.capacity, math.inf if found.bound is None else found.bound
     except ho.SolverError:
-        return 0.0, math.inf
-    return found.capacity, math.inf if found.bound is None else found.bound
+        answer = 0.0, math.inf
+    return Timed(answer, time.perf_counter() - start)
 
 
 def _is_sound(gap, ours, theirs):
@@ -82,3 +93,4 @@ CASES = [
         ),
     )
 ]
+CASES.append(_case("Best route of up to 3 among 50 close sites, K = 10 dB", walled, 0.02, 60))

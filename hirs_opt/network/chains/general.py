@@ -1,11 +1,13 @@
 """Solve an edited chain on a general solver, at the scale of the best design that is known."""
 
 import math
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
 
 from hirs_opt.core.design import GAP
 from hirs_opt.core.link import MAX_ELEMENTS
@@ -30,6 +32,20 @@ def accepts(form: PyomoForm, design: Designs) -> bool:
             variable.set_value(rows.nearest(variable, variable.value or 0))
     variables = form.native.component_data_objects(pyo.Var, descend_into=False)
     return all(map(rows.is_in_bounds, variables)) and not form.broken()
+
+
+def completes(form: PyomoForm, design: Designs, clock: Clock) -> bool:
+    """As `accepts`, with SCIP choosing the variables that the user has added."""
+    if (accepted := accepts(form, design)) or not form.added_variables():
+        return accepted
+    added = ComponentSet(form.added_variables())
+    with ExitStack() as undo:
+        for variable in form.native.component_data_objects(pyo.Var):
+            if not (variable.fixed or variable in added):
+                variable.fix(variable.value or 0)
+                undo.callback(variable.unfix)
+        solved = form.solve(clock, None).has_solution
+    return solved and accepts(form, design)
 
 
 def seeds(route: Route, clock: Clock, most: int) -> list[Designs]:
@@ -58,13 +74,15 @@ def sizes(m: Any, design: Designs) -> list[tuple[Any, float]]:
 class Incumbent:
     """The best of the designs offered that the model accepts."""
 
-    def __init__(self, form: PyomoForm) -> None:
-        self.form, self.sign = form, 1 if form.is_maximising() else -1
+    def __init__(self, form: PyomoForm, gap: float | None) -> None:
+        self.form, self.gap, self.sign = form, gap or 0.0, 1 if form.is_maximising() else -1
         self.design: Designs | None = None
         self.score, self._values = -math.inf, form.snapshot()
 
-    def offer(self, design: Designs) -> None:
-        if accepts(self.form, design) and self.sign * self.form.objective_value() > self.score:
+    def offer(self, design: Designs | None) -> None:
+        """Keep `design` if it is better, and leave the best in the variables."""
+        allowed = design is not None and accepts(self.form, design)
+        if allowed and self.sign * self.form.objective_value() > self.score:
             self.design, self.score = design, self.sign * self.form.objective_value()
             self._values = self.form.snapshot()
         self.form.restore(self._values)
@@ -73,7 +91,9 @@ class Incumbent:
         """Call the solver, and leave the better of its design and this one in the variables."""
         form, known = self.form, self.design is not None
         typical = sizes(form.native, self.design or scale)
-        outcome = form.solve(clock, solver, typical, scip_options=_SCIP, warm_start=known)
+        # A solver's gap is relative, and that of a capacity is not.
+        gap = max(self.gap / max(abs(self.score) if known else 100, 1), 1e-8)
+        outcome = form.solve(clock, solver, typical, gap=gap, scip_options=_SCIP, warm_start=known)
         solved = form.snapshot()
         if outcome.has_solution:
             counts, alpha = (part[:, None] for part in design_of(form.native))

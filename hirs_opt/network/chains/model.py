@@ -16,6 +16,7 @@ from hirs_opt.network.chains.route import Atlas
 from hirs_opt.network.chains.search import Candidates, Found, Goal, Search
 from hirs_opt.network.chains.statement import design_of, statement
 from hirs_opt.network.network import Network
+from hirs_opt.solvers import rows
 from hirs_opt.solvers.outcome import Clock, Outcome
 
 _SECONDS, _SOLVER_SECONDS = 300, 60
@@ -41,6 +42,7 @@ def build(
 class ChainRoute(editing.Route[Chain]):
     title = "Chain"
     exposed = ("network",)
+    _gap: float | None = None
     meanings = {  # noqa: RUF012
         "n_active": "active elements at each site",
         "n_passive": "passive elements at each site",
@@ -97,12 +99,15 @@ class ChainRoute(editing.Route[Chain]):
         (strongest,) = general.seeds(self._read().route, Clock(), 1)
         yield general.sizes(self.form.native, strongest)
 
+    def stop_within(self, gap: float | None) -> None:
+        self._gap = gap
+
     def optimise(self, clock: Clock, solver: Any) -> Outcome:
-        read, best = self._read(), general.Incumbent(self.form)
+        read, best = self._read(), general.Incumbent(self.form, self._gap)
         if solver is not None:
             (strongest,) = general.seeds(read.route, clock, 1)
             return best.improve(read.route, strongest, _limited(clock, _SOLVER_SECONDS), solver)
-        found = _search(read, _limited(clock, _SECONDS))
+        found = _search(read, self._gap, _limited(clock, _SECONDS))
         if found is None:
             return Outcome("infeasible")
         bound = read.bound(found.bound)
@@ -110,7 +115,7 @@ class ChainRoute(editing.Route[Chain]):
             endless = found.design.counts.max() > MAX_ELEMENTS / 2 and read.goal == Goal()
             if endless and not self.form.intact("budget"):
                 return Outcome("unbounded")
-            if general.accepts(self.form, found.design):
+            if general.completes(self.form, found.design, Clock(min(clock.left, 10))):
                 return Outcome("time_limit" if found.timed_out else "solved", True, bound)
 
         # Some edit is beyond the search, whose bound still holds.
@@ -118,7 +123,7 @@ class ChainRoute(editing.Route[Chain]):
         seeds = general.seeds(read.route, clock, 12)
         for design in seeds:
             best.offer(design)
-        outcome = best.improve(read.route, found.design or seeds[0], Clock(0.9 * clock.left), None)
+        outcome = best.improve(read.route, found.design or seeds[0], Clock(0.7 * clock.left), None)
         if best.design is not None and (added := self.form.added_variables()):
             self._polish(best, [v for v in added if not v.fixed], clock)
         bounds = [end for end in (bound, outcome.bound) if end is not None]
@@ -126,13 +131,20 @@ class ChainRoute(editing.Route[Chain]):
 
     def _polish(self, best: general.Incumbent, added: list[Any], clock: Clock) -> None:
         """With the user's own variables held, the search can often read every row."""
+        moves = [(None, 0), *((v, step) for v in added if v.is_integer() for step in (1, -1))]
         with ExitStack() as undo:
             for variable in added:
                 variable.fix()
                 undo.callback(variable.unfix)
-            found = _search(self._read(), clock)
-            if found is not None and found.design is not None:
-                best.offer(found.design)
+            for variable, step in moves:
+                while clock.left:
+                    score = best.score
+                    if variable is not None:
+                        variable.set_value(rows.nearest(variable, variable.value + step))
+                    found = _search(self._read(), self._gap, clock)
+                    best.offer(None if found is None else found.design)
+                    if best.score <= score or variable is None:
+                        break
 
     def report(self, outcome: Outcome, clock: Clock) -> Chain:
         form = self.form
@@ -160,11 +172,11 @@ def _limited(clock: Clock, usual: float) -> Clock:
     return Clock(usual) if clock.limit == math.inf else clock
 
 
-def _search(read: reading.Reading, clock: Clock) -> Found | None:
+def _search(read: reading.Reading, gap: float | None, clock: Clock) -> Found | None:
     """The best design within the rows that were read, or None where it is proven that none is."""
     if read.is_empty:
         return None
-    goal = read.goal or Goal(gap=0.1)
+    goal = replace(read.goal, gap=gap) if read.goal else Goal(gap=0.1)
     found = Search(goal, clock).run(iter([Candidates(read.route, math.inf)]))
     too_weak = goal.target is None and goal.value(found.bound) < read.least_capacity
     return None if found.bound == math.inf or too_weak else found

@@ -84,6 +84,12 @@ def test_an_edit_beyond_the_search_goes_to_scip():
     chain = m.solve()
     assert (chain.values, chain.capacity) == ({"pairs": 1}, by_keys([{"n_active": 5}, {}]))
 
+    m = build()
+    total = m.add_variable("total")
+    m.add_constraint("counted", total == sum(m.n_active.values()))
+    chain = m.solve(gap=0.5)
+    assert chain.values == {"total": chain.sites.n_active.sum()} and chain.gap <= 0.5
+
     m = build(budget=8)
     m.set_objective(m.capacity - 0.9 * m.cost, "maximize")
     designs = brute_force.every_design(HOPS, **SMALL | {"budget": 8})
