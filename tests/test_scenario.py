@@ -184,3 +184,11 @@ def test_any_file_is_read_or_refused(tmp_path, content):
         assert isinstance(ho.Scenario.load(tmp_path / "s.toml"), ho.Scenario)
     except ho.InputError as error:
         assert "s.toml" in str(error)
+
+
+def test_pydantics_own_methods_read_and_check_too():
+    s = ho.Scenario.model_validate({"budget": "3e4", "frequency": "28 GHz"})
+    assert s == ho.Scenario(budget=30000, frequency=28e9)
+    assert s.model_dump(exclude_unset=True) == {"budget": 30000, "frequency": 28e9}
+    with pytest.raises(ho.InputError, match="budget"):
+        ho.Scenario.model_validate({"budget": -1})

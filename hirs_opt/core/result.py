@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, fields
 from typing import Any, Literal, Self, get_type_hints
 
 import numpy as np
+import pydantic
 from numpy.typing import NDArray
-from pydantic import TypeAdapter
 
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError, shown
@@ -116,7 +116,7 @@ class Result(Summarised):
 
 def _checked(name: str, kind: Any, value: object) -> Any:
     try:
-        return TypeAdapter(kind).validate_python(value)
+        return pydantic.TypeAdapter(kind).validate_python(value)
     except ValueError:
         raise InputError(f"{name} cannot be {shown(value)}. The file is damaged.") from None
 

@@ -25,7 +25,8 @@ class Scenario(BaseModel):
     or what other keys make it. `docs/scenario.md` describes each key.
     """
 
-    model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True)
+    # `__init__` reads every value itself, so pydantic's schema is built only if a user asks for it.
+    model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True, defer_build=True)
 
     tx_power: Annotated[Power, kinds.power("P_B", low=1e-30)] = Power("15 dBm")
     amplification_power: Annotated[Power, kinds.power("P_I")] = Power("5 dBm")
@@ -97,8 +98,9 @@ class Scenario(BaseModel):
             for key, value in relations.derive(values, DEFAULTS).items()
             if key not in values and value is not DEFAULTS[key]
         }
-        super().__init__(**values, **derived)
-        self.__pydantic_fields_set__.difference_update(derived)
+        defaults = {name: field.default for name, field in type(self).model_fields.items()}
+        state = {"__dict__": defaults | values | derived, "__pydantic_fields_set__": set(values)}
+        super().__setstate__(state | dict.fromkeys(("__pydantic_extra__", "__pydantic_private__")))
         _refuse(joint_rules(self))
 
     @field_validator("*", mode="plain")

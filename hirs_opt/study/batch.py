@@ -10,7 +10,7 @@ import numpy as np
 
 from hirs_opt.core import design, relations
 from hirs_opt.core.link import ROUNDING, Budget, Hops, Link, Values, capacity_of, given, snr_for
-from hirs_opt.core.radio import is_set
+from hirs_opt.core.radio import anywhere, is_set
 from hirs_opt.core.scenario import joint_rules, remarks, spread
 from hirs_opt.search import counts
 from hirs_opt.search.enumeration import unreachable
@@ -43,8 +43,9 @@ def screen(study: Study, columns: Mapping[str, Column]) -> tuple[Column, Column]
     valid, reasons = np.ones(size, dtype=bool), _filled(size, "")
     s = _scenarios(study, columns)
     for broken, message in chain(relations.contradictions(s.stated), joint_rules(s)):
-        reasons[valid & broken] = message
-        valid &= np.logical_not(broken)
+        if anywhere(broken):
+            reasons[valid & broken] = message
+            valid &= np.logical_not(broken)
     return valid, reasons
 
 
@@ -137,7 +138,7 @@ def _warnings(s: Any, problem: str, found: Mapping[str, Values], gain_sum: Value
                 for alpha, limit in zip(found["alpha"][~holds].tolist(), limits, strict=True)
             ]
     for applies_to, text in chain(design.cautions(s, found["snr"], gain_sum), remarks(s)):
-        if np.any(applies_to):
+        if anywhere(applies_to):
             rows = np.broadcast_to(applies_to, texts.shape)
             joined = {old: f"{old} | {text}" if old else text for old in set(texts[rows])}
             texts[rows] = [joined[old] for old in texts[rows]]  # Equal texts stay one string.
