@@ -1,15 +1,19 @@
 """`hirs-opt chain`: several surfaces in a row, on the way to one user."""
 
 import csv
+import warnings
 from json import dumps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from hirs_opt.cli import options, output
-from hirs_opt.errors import InputError
+from hirs_opt.errors import HirsError, InputError
 from hirs_opt.io import files, tables
+
+if TYPE_CHECKING:
+    from hirs_opt.network.chains.result import Chain
 
 
 def _path(name: str, text: str) -> Any:
@@ -51,7 +55,6 @@ def chain(
     from hirs_opt.network import Network
     from hirs_opt.network import geojson as features
     from hirs_opt.network.chains import designer
-    from hirs_opt.network.chains.result import SITE_COLUMNS
 
     paths = [path for path in (sites_csv, users_csv, geojson, plot) if path is not None]
     if len({files.check_writable(path, overwrite=force).resolve() for path in paths}) < len(paths):
@@ -66,37 +69,52 @@ def chain(
         features.check_placed(network)
     if plot is not None:
         from hirs_opt.io import style
-        from hirs_opt.network.chains.map import plot_chain
 
         style.check_figure_path(plot, overwrite=force)
         features.check_positions(network)
 
-    result = designer.chain(
-        network,
-        user,
-        through=None if through is None else next(csv.reader([through], skipinitialspace=True)),
-        max_reflections=max_reflections,
-        target_capacity=target_capacity,
-        gap=gap,
-        time_limit=time_limit,
-        baselines=baselines,
-    )
-    keys = result.to_dict()
-    if json:
-        output.print_json(keys)
-    else:
-        output.say(result)
-    last = keys["sites"][-1]
-    for path, columns, rows in (
-        (sites_csv, SITE_COLUMNS, [site.values() for site in keys["sites"]]),
-        (users_csv, ("name", "site", "capacity"), [(result.user, last["name"], result.capacity)]),
-    ):
-        if path is not None:
-            tables.write_table(path, columns, map(list, rows), overwrite=force)
-    if geojson is not None:
-        files.write_text(
-            geojson, dumps(result.to_geojson(), ensure_ascii=False) + "\n", overwrite=force
+    def report(result: "Chain") -> None:
+        if json:
+            output.print_json(result.to_dict())
+        else:
+            output.say(result)
+        _write(result, sites_csv, users_csv, geojson, plot, force=force)
+
+    try:
+        found = designer.chain(
+            network,
+            user,
+            through=None if through is None else next(csv.reader([through], skipinitialspace=True)),
+            max_reflections=max_reflections,
+            target_capacity=target_capacity,
+            gap=gap,
+            time_limit=time_limit,
+            baselines=baselines,
         )
+    except KeyboardInterrupt as stop:
+        if (best := getattr(stop, "chain", None)) is None:
+            raise
+        report(best)
+        raise KeyboardInterrupt("That is the best chain so far.") from None
+    except HirsError:
+        for text in network.warnings:  # They often explain the failure.
+            warnings.warn(text, stacklevel=1)
+        raise
+    report(found)
+
+
+def _write(result: "Chain", *paths: Path | None, force: bool) -> None:
+    sites_csv, users_csv, geojson, plot = paths
+    user = {"name": result.user, "site": result.through[-1], "capacity": result.capacity}
+    for path, rows in ((sites_csv, result._sites), (users_csv, [user])):
+        if path is not None:
+            tables.write_table(path, list(rows[0]), ([*r.values()] for r in rows), overwrite=force)
+    if geojson is not None:
+        text = dumps(result.to_geojson(), ensure_ascii=False)
+        files.write_text(geojson, text + "\n", overwrite=force)
     if plot is not None:
+        from hirs_opt.io import style
+        from hirs_opt.network.chains.map import plot_chain
+
         figure = plot_chain(result, style.new_axes(7.5, 6.5)).figure
         style.save_figure(figure, plot, overwrite=force)

@@ -62,6 +62,15 @@ def test_errors_have_their_exit_status(cli, file):
     assert "A chain of 2 surfaces could" in cli("plan", file, status=3).stderr
 
 
+def test_an_interrupt_shows_the_best_chain_so_far(cli, file, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("hirs_opt.network.chains.search.Search._expand", interrupt)
+    done = cli("chain", file, "yard", status=130)
+    assert "time_limit" in done.stdout and "best chain so far" in done.stderr
+
+
 def test_a_chain_is_stored_whole_and_shows_names_as_text(file):
     chain = ho.chain(ho.Network.load(file), "yard")
     chain.save("chain.json")
@@ -76,6 +85,12 @@ def test_a_chain_is_stored_whole_and_shows_names_as_text(file):
 
     with pytest.raises(ho.InputError, match="exists"):
         chain.save("chain.json")
+    for key, value in (("capacity", None), ("sites", [{"name": "nowhere"}])):
+        Path("edited.json").write_text(
+            json.dumps(json.loads(Path("chain.json").read_text()) | {key: value})
+        )
+        with pytest.raises(ho.InputError, match=r"capacity|Unknown site"):
+            ho.Chain.load("edited.json")
     Path("part.json").write_text('{"format": 1, "status": "optimal"}')
     with pytest.raises(ho.InputError, match="not a whole chain file"):
         ho.Chain.load("part.json")

@@ -15,7 +15,7 @@ from hirs_opt.network.chains import check
 from hirs_opt.network.chains.result import Chain
 from hirs_opt.network.chains.route import Atlas, Route
 from hirs_opt.network.chains.screening import Screen
-from hirs_opt.network.chains.search import Goal, Search, cost_step
+from hirs_opt.network.chains.search import Found, Goal, Search, cost_step
 from hirs_opt.network.network import Network
 from hirs_opt.network.result import Baseline
 from hirs_opt.search.counts import Points
@@ -42,7 +42,8 @@ def chain(
 
     `through` names the sites in order. Without it the route is chosen too, with at most
     `max_reflections` surfaces (3). With `target_capacity`, the cheapest chain that reaches it.
-    The search stops once its bound is within `gap`: bit/s/Hz, or a share of the cost.
+    The search stops once its bound is within `gap`: bit/s/Hz, or a share of the cost. On Ctrl-C,
+    the `KeyboardInterrupt` has the best chain so far as `chain`.
     """
     clock, atlas = Clock(time_limit), Atlas(network, user)
     target, notes = read_target(network, target_capacity)
@@ -63,8 +64,13 @@ def chain(
     result = task.solve(clock)
     if result is None:
         raise task.explained(clock)
-    compared = _baselines(task, result, clock.limit / 10) if baselines else {}
-    return replace(result, baselines=compared, warnings=(*result.warnings, *notes))
+    result = replace(result, warnings=(*result.warnings, *notes))
+    try:
+        compared = _baselines(task, result, clock.limit / 10) if baselines else {}
+    except KeyboardInterrupt as stop:
+        vars(stop)["chain"] = result
+        raise
+    return replace(result, baselines=compared)
 
 
 def read_target(network: Network, target: float | None) -> tuple[float | None, list[str]]:
@@ -110,29 +116,36 @@ class Task:
 
     def solve(self, clock: Clock) -> Chain | None:
         """The chain, or None where it is proven that there is none."""
-        atlas, goal, search = self.atlas, self.goal, Search(self.goal, clock)
-        screen = Screen(atlas, self.longest, goal.snr, self.sites)
-        found = search.run(screen.candidates(lambda: search.cutoff))
+        search = Search(self.goal, clock)
+        screen = Screen(self.atlas, self.longest, self.goal.snr, self.sites)
+        try:
+            found = search.run(screen.candidates(lambda: search.cutoff))
+        except KeyboardInterrupt as stop:
+            vars(stop)["chain"] = self._certified(search.so_far(timed_out=True), clock)
+            raise
+        if found.design is None and found.timed_out:
+            raise SolverError(
+                f"No chain was found within the time limit of {clock.limit:g} s. Raise it."
+            )
+        if found.design is None and found.bound < math.inf:
+            raise SolverError(
+                "No chain was found, and none is ruled out: a limit or the target is met only to "
+                "within rounding. Change it slightly."
+            )
+        return self._certified(found, clock)
+
+    def _certified(self, found: Found, clock: Clock) -> Chain | None:
         if found.route is None or found.design is None:
-            if found.timed_out:
-                raise SolverError(
-                    f"No chain was found within the time limit of {clock.limit:g} s. Raise it."
-                )
-            if found.bound < math.inf:
-                raise SolverError(
-                    "No chain was found, and none is ruled out: a limit or the target is met "
-                    "only to within rounding. Change it slightly."
-                )
             return None
         return check.certify(
-            atlas,
+            self.atlas,
             found.route.take(0),
             found.design.counts[:, 0],
             found.design.alpha[:, 0],
-            bound=goal.value(found.bound),
+            bound=self.goal.value(found.bound),
             timed_out=found.timed_out,
             seconds=clock.elapsed,
-            target=goal.target,
+            target=self.goal.target,
         )
 
     def restricted(self, **keys: object) -> "Task":
@@ -149,6 +162,9 @@ class Task:
         if (target := self.goal.target) is not None:
             try:
                 best = replace(self, goal=Goal()).solve(Clock(min(clock.left, _SECONDS_ASIDE)))
+            except KeyboardInterrupt as stop:
+                vars(stop)["chain"] = None  # That one misses the target.
+                raise
             except SolverError:  # The proof stands without this advice.
                 return _short(target, name, budget, None)
             if best is not None:

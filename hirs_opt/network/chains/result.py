@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 from hirs_opt.core.result import Status
-from hirs_opt.errors import InputError
+from hirs_opt.errors import InputError, unknown
 from hirs_opt.io import files, units
 from hirs_opt.io.text import Summarised, Summary, Table
 from hirs_opt.legible import Message
@@ -138,12 +138,13 @@ class Chain(Summarised):
             if "users" in stored:
                 raise InputError("this is a plan, not a chain. Use Plan.load.")
             try:
+                network = Network(**stored["network"])
                 return cls(
-                    **{name: stored[name] for name in _STORED},
+                    **{name: _read(name, stored[name]) for name in _STORED},
                     warnings=tuple(stored["warnings"]),
                     baselines={k: Baseline(**keys) for k, keys in stored["baselines"].items()},
-                    network=Network(**stored["network"]),
-                    _sites=[{key: row[key] for key in SITE_COLUMNS} for row in stored["sites"]],
+                    network=network,
+                    _sites=[_read_site(row, network) for row in stored["sites"]],
                 )
             except (AttributeError, KeyError, TypeError) as error:
                 raise InputError(f"this is not a whole chain file: {error}.") from None
@@ -186,3 +187,20 @@ class Chain(Summarised):
         ]
         title = f"Chain to {self.user}, {_GOALS[self.objective]}: {self.status}"
         return Summary(title, tables, notes, self.warnings)
+
+
+def _read(name: str, value: Any) -> Any:
+    """A stored attribute. A file that was edited fails here, and not when it is first used."""
+    if name in ("status", "user", "base_station", "objective", "values"):
+        return value
+    if value is None and name in ("bound", "data_rate", "alpha"):
+        return None
+    if name in ("n_active", "n_passive"):
+        return units.count(name, value)
+    return units.real(name, value, -1e300, 1e300)
+
+
+def _read_site(row: dict[str, Any], network: Network) -> dict[str, Any]:
+    if row["name"] not in (names := [site.name for site in network.sites]):
+        raise unknown("site", row["name"], names)
+    return {"name": row["name"]} | {key: _read(key, row[key]) for key in SITE_COLUMNS[1:]}

@@ -154,7 +154,8 @@ class Atlas:
         sites = np.flatnonzero(kept)
         if longest > 1 and len(sites) ** 2 > _MOST_HOPS:
             raise _too_many()
-        hops, place = Hop(*np.zeros((2, len(sites), len(sites) * (longest > 1)))), kept.cumsum() - 1
+        hops: Hop = Hop(*np.zeros((2, len(sites), len(sites) * (longest > 1))))
+        place = kept.cumsum() - 1
         for sender, receiver, gain, rician in blocks:
             hops.gain[place[sender], place[receiver]] = gain
             hops.los[place[sender], place[receiver]] = los_share(rician)
@@ -162,7 +163,7 @@ class Atlas:
 
     def path(self, sites: Points) -> tuple[Points, Hop]:
         """The same for a single route."""
-        hops = np.array(self.routes(sites[None]).hops)[:-1, :, 0]
+        hops: Floats = np.array(self.routes(sites[None]).hops)[:-1, :, 0]
         return sites, Hop._make(np.diag(part, 1) for part in hops.T)
 
     def routes(self, sites: Points) -> Route:

@@ -136,16 +136,17 @@ class Search:
         self.level = self.cutoff = math.inf
         self.given_up = math.inf
         """The least bound of the boxes that were closed without passing the cutoff."""
+        self.proven = -math.inf
         self.trees: list[_Tree] = []
 
     def run(self, candidates: Iterator[Candidates]) -> Found:
         """Even with no time left, it goes on to the first routes and their first design."""
-        rest, proven, begun = -math.inf, -math.inf, False
+        rest, begun = -math.inf, False
         while True:
             self.trees = [tree for tree in self.trees if tree.bound < self.cutoff]
             tree = min(self.trees, key=lambda tree: tree.bound, default=None)
             bound = min(rest, tree.bound if tree else math.inf)
-            proven = max(proven, min(bound, self.given_up, self.cutoff))
+            self.proven = max(self.proven, min(bound, self.given_up, self.cutoff))
             if bound >= self.cutoff or (begun and not self.clock.left):
                 break
             if tree and tree.bound <= rest:
@@ -155,11 +156,13 @@ class Search:
             if routes is not None:
                 self._plant(routes, bound)
                 begun = True
-        timed_out = bound < self.cutoff
-        if self.best is None:
-            return Found(None, None, proven, timed_out)
-        self._polish()
-        return Found(*self.best, proven, timed_out)
+        if self.best is not None:
+            self._polish()
+        return self.so_far(timed_out=bound < self.cutoff)
+
+    def so_far(self, *, timed_out: bool) -> Found:
+        route, design = self.best or (None, None)
+        return Found(route, design, self.proven, timed_out)
 
     def _plant(self, routes: Route, bound: float) -> None:
         tree = _Tree(routes, self.goal, bound)
