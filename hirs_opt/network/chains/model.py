@@ -89,6 +89,9 @@ class ChainRoute(editing.Route[Chain]):
                 f"{', '.join(reading.QUANTITIES)} state the physics, and cannot be rewritten. "
                 "Add a constraint on an expression of your own."
             )
+        whole = (v for kind in (m.n_active, m.n_passive, m.has_active) for v in kind.values())
+        if not all(variable.is_integer() for variable in whole):
+            raise InputError("A chain's counts are whole numbers. Leave their domains as they are.")
         if m.snr.fixed:
             raise InputError('The SNR follows from the design. Use m.fix("snr", …), or a floor.')
         reader = reading.Reader(m, [part for part, built in self._as_built if part.expr is built])

@@ -3,6 +3,7 @@
 import pickle
 from pathlib import Path
 
+import pyomo.environ as pyo
 import pytest
 
 import hirs_opt as ho
@@ -117,6 +118,17 @@ def test_each_constraint_is_on_its_page_and_the_model_exports(tmp_path):
     m.export(tmp_path / "chain.nl")
     assert (tmp_path / "chain.nl").stat().st_size and "conservation" in m.to_latex()
     assert (m.solve().objective, m.solve().cost) == ("cost", 6)
+
+
+def test_edits_that_the_search_would_misread_are_refused():
+    m = build()
+    m.n_active["s0"].domain = pyo.NonNegativeReals
+    with pytest.raises(ho.InputError, match="whole numbers"):
+        m.solve()
+    m = build()
+    m.gain_sum["s0"].expr = 2 * m.n_active["s0"]
+    with pytest.raises(ho.InputError, match="cannot be rewritten"):
+        m.solve()
 
 
 def test_a_model_needs_its_route():
