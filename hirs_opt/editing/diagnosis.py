@@ -35,13 +35,16 @@ def conflict(route: Route[Any], clock: Clock, solver: Any) -> HirsError:
     """Find a minimal conflict: leave out each constraint in turn, for good if it can go."""
     left_out: list[str] = []
     needed: dict[str, bool | None] = {}
-    for name in route.suspects():
+    trials = dict.fromkeys(route.suspects(), -1)  # How many were left out at each one's last trial.
+    for name in 2 * list(trials):  # A trial that proved nothing may do so on a smaller set.
+        if name in left_out or needed.get(name) or trials[name] == len(left_out):
+            continue
         with route.form.without([*left_out, name]):
-            feasible = route.is_feasible(Clock(min(clock.left, _SECONDS_PER_TRIAL)), solver)
-        if feasible is False:
+            needed[name] = route.is_feasible(Clock(min(clock.left, _SECONDS_PER_TRIAL)), solver)
+        trials[name] = len(left_out)
+        if needed[name] is False:
             left_out.append(name)
-        else:
-            needed[name] = feasible
+            del needed[name]
     if not (needed or route.locked):
         return SolverError("The solver finds no design even with no constraints. Try another.")
     names = ", ".join(map(repr, needed)) or "the built-in constraints"

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from hirs_opt.core.design import Design
 from hirs_opt.core.link import MAX_ELEMENTS, Link, capacity_of
@@ -92,6 +93,10 @@ class Milp(CountRoute):
     def _ranges(self, clock: Clock, solver: Any, undo: ExitStack) -> tuple[Outcome, Span, float]:
         """The active counts, and the most passive elements, that the rows in force allow."""
         m, link, most = self.form.native, self.link(), []
+        fed = link.most_active() if link.alpha_min or link.full_power else math.inf
+        if fed < math.inf:  # The table alone would hold this, and the ranges are found without it.
+            m.definitions.fed = pyo.Constraint(expr=m.n_active <= float(fed))
+            undo.callback(m.definitions.del_component, "fed")
         with self.form.aiming_at(m.n_active + m.n_passive):
             limits = cells.reach(m)
         ends = [limits.get(n, (n.value, n.value)) for n in (m.n_active, m.n_passive)]
@@ -105,8 +110,7 @@ class Milp(CountRoute):
                 return Outcome(outcome.stop), (0, 0), 0
             proven = math.inf if outcome.bound is None else math.floor(outcome.bound + 0.5)
             most.append(min(proven, high))
-        fed = link.most_active() if link.alpha_min or link.full_power else math.inf
-        return Outcome("solved"), (ends[0][0], min(most[0], fed)), most[1]
+        return Outcome("solved"), (ends[0][0], most[0]), most[1]
 
     @contextmanager
     def _table(self, level: float, active: Span, most_passive: float) -> Iterator[Any]:

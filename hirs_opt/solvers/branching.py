@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import Any, Protocol
 
 import pyomo.environ as pyo
@@ -26,6 +27,10 @@ _SMALL_MODELS = {f"{name}/freq": -1 for name in _COSTLY} | {
     "presolving/maxrestarts": 0,
     "misc/usesymmetry": 0,
 }
+_FIRST = _SMALL_MODELS | {"presolving/maxrounds": 0}
+"""Presolve fixes variables whose range is narrow, and its rounding can then empty a cell."""
+_SECOND = _SMALL_MODELS | {"numerics/epsilon": 1e-11}
+"""A second opinion, by another path, on a cell that seems empty."""
 
 
 class Problem(Protocol):
@@ -138,9 +143,15 @@ class _Search:
         nodes, missed, stray = _NODES[min(cell.tries, len(_NODES) - 1)], None, None
         with cells.confined(cell):
             sizes = problem.sizes_in(cells.limits(cell))
-            options = {"gap": self.gap / 2, "scip_nodes": nodes, "scip_options": _SMALL_MODELS}
+            solve = partial(
+                self.form.solve, self.clock, self.solver, sizes.items(), gap=self.gap / 2
+            )
             with self._only_better():
-                outcome = self.form.solve(self.clock, self.solver, sizes.items(), **options)
+                outcome = solve(scip_nodes=nodes, scip_options=_FIRST)
+                if outcome.stop == "infeasible" and self.solver is None:
+                    with suppress(SolverError):
+                        second = solve(scip_nodes=10, scip_options=_SECOND)
+                        outcome = second if second.has_solution else outcome
             if outcome.has_solution:
                 problem.settle()
                 missed, stray = problem.near_miss(), problem.off_centre(sizes)

@@ -94,7 +94,7 @@ class ScaledProblem:
             variable.save_value(np.asarray(unit * value * (np.abs(value) > 1e-8)))
         if outcome.bound is None:
             return outcome
-        return replace(outcome, bound=outcome.bound * self._goal_unit)
+        return replace(outcome, bound=outcome.bound * self._goal_unit * (abs(outcome.bound) > 1e-9))
 
     def dual(self, row: Any) -> Any:
         """The dual values of `row`, in its own unit and the objective's; None if there are none."""

@@ -15,6 +15,7 @@ import hirs_opt as ho
 from tests import oracle
 
 COUNTS = np.unique(np.r_[np.arange(61), np.round(np.geomspace(61, 1e8, 70))])
+GIANTS = np.r_[0, 1, 7, 60, np.outer([2.0**70, 2.0**100], [1, 3, 4]).ravel()]
 ON_COUNTS = ("n_active", "n_passive", "cost", "mix")
 ON_ALPHA = ("gain_sum", "amplification_power", "capacity", "snr")
 
@@ -54,18 +55,18 @@ def meets(values, rows, room=0.0):
     return allowed
 
 
-def designs(s, rows):
+def designs(s, rows, counts=COUNTS):
     """Designs that meet `rows`, among many counts, each at the values of Σα² that matter."""
     ends = [end for row in rows for end in row[1:] if math.isfinite(end)]
     near = [n + d for row in rows for end in row[1:] if math.isfinite(end) for d in (-1, 0, 1)
             for n in (math.floor(end), end // s.active_cost, end // s.passive_cost)
             if row.quantity in ON_COUNTS and n + d >= 0]  # fmt: skip
-    counts = np.unique(np.r_[COUNTS, near])
+    counts = np.unique(np.r_[counts, near])
     a, p = (x.ravel() for x in np.meshgrid(counts, counts))
     keep = np.broadcast_to(meets(quantities(s, a, p, a), on(rows, "elements", *ON_COUNTS)), a.shape)
     a, p = a[keep], p[keep]
 
-    low, high = np.zeros(len(a)), np.where(a > 0, 1e24, 0)
+    low, high = np.zeros(len(a)), np.where(a > 0, 1e24 if counts is COUNTS else 1e60, 0)
     for name, per in {"gain_sum": 1, "amplification_power": 1 / oracle.incident(s)}.items():
         for row in on(rows, name):
             low, high = np.maximum(low, row.low * per), np.minimum(high, row.high * per)
@@ -198,11 +199,16 @@ def judged(seed):
         if "MILP" in str(error):
             return "too large for the MILP"
         assert "Nothing limits" in str(error)
-        small = (np.maximum(found["n_active"], found["n_passive"]) < 1e7) & (
-            found["gain_sum"] < 1e22
-        )
-        values = sign * found[goal]
-        assert values.max() > values[small].max(initial=-math.inf) + 1e-9, "it is bounded"
+        loose = [
+            row._replace(low=min(row.low, 0), high=max(row.high, 0))
+            if row.quantity == "mix"
+            else row
+            for row in (*given, *rows.values())
+        ]  # Beside giants, a difference of counts is zero.
+        far = designs(s, loose, np.r_[COUNTS[::6], GIANTS])
+        size = np.maximum.reduce([far["n_active"], far["n_passive"], far["gain_sum"] ** 0.5])
+        values = sign * far[goal]
+        assert values.max() > values[size < 1e25].max(initial=-math.inf) + 1, "it is bounded"
         return "unbounded"
     except ho.SolverError:
         return "no verdict"

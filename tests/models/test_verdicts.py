@@ -109,6 +109,15 @@ def test_what_cannot_be_proven_is_said_to_be_so():
         m.solve()
 
 
+def test_a_cell_in_which_everything_is_pinned_is_not_lost():
+    """With presolve, SCIP finds no active design here where the noise is about 1e10."""
+    s = oracle.random_scenario(780, most=60)
+    for factor in (0.4, 1):
+        louder = s.replace(amplification_power=f"{s.amplification_power * factor} W")
+        r = ho.solve(louder, "p4", "minlp")
+        assert r.capacity == pytest.approx(oracle.best(louder, "p4"), abs=1e-6)
+
+
 def test_a_quantity_can_be_fixed_or_bounded_natively():
     m = ho.build(S)
     m.gain_sum.setub(500)
