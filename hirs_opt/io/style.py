@@ -15,8 +15,7 @@ from matplotlib.text import Text
 
 from hirs_opt.errors import InputError
 from hirs_opt.io import files
-from hirs_opt.io.fonts import lacking
-from hirs_opt.io.fonts import lettering as lettering
+from hirs_opt.io.fonts import lacking, lettering
 from hirs_opt.io.text import inert
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
