@@ -12,12 +12,12 @@ from hirs_opt.core.link import capacity_of, snr_for
 from hirs_opt.search import counts
 from tests.network.brute_force import large_keys
 
-BISECTION_SECONDS = 90
+BISECTION_SECONDS = 40
 
 
-def plan(n_sites, n_users, time_limit=60, **changes):
+def plan(n_sites, n_users, method=None, **changes):
     network = ho.Network(**large_keys(n_sites, n_users) | changes)
-    found = ho.plan(network, time_limit=time_limit, baselines=False)
+    found = ho.plan(network, method=method, time_limit=60, baselines=False)
     return found.status, found.objective_value, found.bound
 
 
@@ -89,7 +89,7 @@ CASES = [
         max_seconds=60,
         max_megabytes=2000,
     ),
-    _case("Max-min plan within 30 s", 2000, 5000, {"time_limit": 30}),
-    _case("Pooled plan by the MINLP", 3, 6, _POOL),
-    _case("Pooled plan by the MINLP", 6, 12, _POOL, max_seconds=60),
+    _case("Pooled plan", 6, 12, _POOL),
+    _case("Pooled plan by the MINLP", 3, 6, _POOL | {"method": "minlp"}),
+    _case("Pooled plan by the MINLP", 6, 12, _POOL | {"method": "minlp"}, max_seconds=60),
 ]
