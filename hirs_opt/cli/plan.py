@@ -125,10 +125,14 @@ def _print_plan(result: "Plan") -> None:
     output.say()
     listed = users
     if len(users) > _MOST_ROWS:
-        listed = sorted(users, key=lambda user: user["capacity"] or 0)[:_MOST_ROWS]
-        output.say(f"The {_MOST_ROWS} worst-served users. --users-csv writes all {len(users)}.")
+        served = [user for user in users if user["site"] is not None]
+        listed = sorted(served, key=lambda user: user["capacity"])[:_MOST_ROWS]
+        output.say(f"The {len(listed)} worst-served users. --users-csv writes all {len(users)}.")
     headers = ["User", "Site", "α", "Capacity", *["Data rate"] * ("data_rate" in users[0])]
     output.print_table(headers, (_user_cells(user)[: len(headers)] for user in listed), left=2)
+    if len(users) > _MOST_ROWS and (lost := result.unserved):
+        more = f" and {len(lost) - 10} more" if len(lost) > 10 else ""
+        output.say(f"Unserved: {', '.join(lost[:10])}{more}.")
     if result.baselines:
         output.say()
         _print_baselines(result, MEASURES[result.objective][2])

@@ -257,7 +257,7 @@ def cases(found):
     """Each objective with a target that makes it bind, and its optimum among `found`."""
     fair = best(found, "max-min")
     top = max([0.1, *(least.max() for *_, least, _ in found)])
-    targets = {"min-cost": 0.8 * (fair or top), "coverage": ((fair or 0) + top) / 2 * (1 - 1e-9)}
+    targets = {"min-cost": 0.8 * (fair or top), "coverage": ((fair or 0) + top) / 2 * (1 - 1e-4)}
     for objective in ("max-min", "min-cost", "coverage", "sum"):
         target = targets.get(objective)
         yield {"objective": objective, "target_capacity": target}, best(found, objective, target)

@@ -136,3 +136,15 @@ def test_the_live_line_gives_the_gap_in_the_objectives_terms():
 def test_a_bad_gap_is_refused_by_name(gap):
     with pytest.raises(ho.InputError, match="gap"):
         plan(ONE_LINK, gap=gap)
+
+
+def test_an_existing_site_that_the_pool_cannot_feed_stays_idle():
+    roof = ONE_LINK["sites"][0] | {"existing": True, "n_active": 40, "n_passive": 500}
+    found = plan(
+        ONE_LINK | {"sites": [roof], "total_amplification_power": "0 W", "objective": "sum"}
+    )
+    assert (found.status, found.unserved, found.sites.n_users.tolist()) == (
+        "optimal",
+        ["yard"],
+        [0],
+    )

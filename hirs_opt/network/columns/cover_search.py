@@ -81,17 +81,19 @@ class CoverSearch:
         if not self.settled:
             self._complete(None, self._first_prices())
 
-    def price(self, clock: Clock) -> None:
+    def price(self, clock: Clock, steps: int = 3000) -> None:
         """Find good prices, and the plan that they suggest."""
         if self.settled:
             return
         first = self._first_prices()
         mean = first.fees.sum() / max(self.goal.wanted.sum(), 1) or self.goal.weight.mean() or 1.0
         self._typical = np.where(self.goal.wanted, mean, 0.0)
-        before = self._before and self._before.prices
+        before = (known := self.relaxed or self._before) and known.prices
         if before and len(before.rows) == len(first.rows) and before.fees.any():
             first = before
-        self.relaxed = relax(self.goal, self.menu, first, self._typical, clock, enough=self.to_beat)
+        self.relaxed = relax(
+            self.goal, self.menu, first, self._typical, clock, enough=self.to_beat, steps=steps
+        )
         self._limit(self.relaxed.prices.bound)
         if not self.settled:
             self._complete(self.menu.rounded(self.relaxed.share), self.relaxed.prices)

@@ -8,6 +8,9 @@ from hirs_opt.network.columns.goal import Goal
 from hirs_opt.network.columns.record import Record
 from hirs_opt.network.columns.tree import Tree
 
+LARGE = 20_000
+"""From this many pairs, HiGHS needs so long that plans and bounds from prices come first."""
+
 _Probe = Callable[[float, float], None]
 """Asks for some seconds whether a level can be reached."""
 
@@ -37,8 +40,11 @@ class Levels:
         return self.last
 
     def by_menu(self, level: float, seconds: float) -> None:
+        is_first = bool(seconds) and self.last is not None and self.last.relaxed is None
         found = self.menu(level)
-        if found.relaxed is None:
+        if is_first:  # The first plan is poor, so rough prices are likely to beat it.
+            found.price(self.record.clock(self.record.left / 3), steps=100)
+        if is_first or found.relaxed is None:
             found.price(self.record.clock(self.record.left / 3))
         self.exhausted = bool(seconds) and found.solve(self.record.clock(seconds))
 

@@ -93,6 +93,14 @@ class Menu(Offers):
     def values(self, site: Points, offer: Points) -> Floats:
         return np.where(np.arange(self.users.shape[1]) <= offer[:, None], 0.0, -np.inf)
 
+    def members(self, site: Points, offer: Points, fees: Floats) -> Mask:
+        """Users that pay nothing are served too, if there is room."""
+        within = np.arange(self.users.shape[1]) <= offer[:, None]
+        if (self.max_users[site] >= within.shape[1]).all():
+            return within & (self.users[site] >= 0)
+        gains = (fees[site] + 1e-300) * within * (self.users[site] >= 0)
+        return pricing.top_users(gains, self.max_users[site])
+
     def likeliest(self, share: Floats) -> Points:
         return np.argmax(np.cumsum(share, axis=1) >= share.sum(axis=1, keepdims=True) / 2, axis=1)
 

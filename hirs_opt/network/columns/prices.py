@@ -124,10 +124,10 @@ class _Dual:
         """The bound, its subgradient, and the offers that attain it."""
         goal, offers, n = self.goal, self.offers, len(self.goal.must)
         fees, _, offer, best = self._profits(point)
-        best[self._ranked(best)[self.most :]] = 0
+        if len(self.counted):
+            best[self._ranked(best)[self.most :]] = 0
         choice, site = np.where(best > 0, offer, CLOSED), np.flatnonzero(best)
-        gains = fees if goal.kind == "sum" else fees + 1e-300  # Users that pay nothing count too.
-        taken = offers.users[site][offers.members(site, offer[site], gains)]
+        taken = offers.users[site][offers.members(site, offer[site], fees)]
         reached = np.bincount(taken + 1, minlength=n + 1)[1:]
         users = goal.users_part(point[:n], goal.must, goal.wanted)[0]
         slack = goal.rows.limit - goal.rows.use(offers.amounts(choice))

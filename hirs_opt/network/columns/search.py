@@ -11,7 +11,7 @@ from hirs_opt.core.link import capacity_of
 from hirs_opt.network.columns import sizing
 from hirs_opt.network.columns.cover_search import CoverSearch
 from hirs_opt.network.columns.goal import Goal, Row, Rows
-from hirs_opt.network.columns.levels import Levels
+from hirs_opt.network.columns.levels import LARGE, Levels
 from hirs_opt.network.columns.record import Draft, Record
 from hirs_opt.network.columns.sum_search import SumSearch
 from hirs_opt.network.columns.tree import Tree
@@ -22,10 +22,8 @@ from hirs_opt.solvers.outcome import Clock
 
 _CHECK_SECONDS = 4e-4
 """For each user."""
-_SMALL = 100
-_MEDIUM = 4000
-_LARGE = 20_000
-"""From this many pairs, HiGHS needs long enough that the prices' bound is worth having first."""
+_SMALL, _MEDIUM = 100, 4000
+"""Counts of visible pairs: up to which a proof is likely, and from which diving pays."""
 
 
 def patience(network: Network, *, exact: bool) -> float:
@@ -120,7 +118,7 @@ def _at_level(record: Record, goal: Goal, *, branch: bool = True) -> None:
     found.price(record.clock(record.left / 2))
     tree, exhausted, repriced = None, False, 0
     for turn, seconds in enumerate(_efforts(record)):
-        if not exhausted and len(record.s.pairs) > (_MEDIUM if turn else _LARGE):
+        if not exhausted and len(record.s.pairs) > (_MEDIUM if turn else LARGE):
             for seed in range(turn**2, (turn + 1) ** 2):
                 found.dive(seed)
         while not record.done:
@@ -150,9 +148,7 @@ def _max_min(record: Record) -> None:
     np.maximum.at(best, s.pairs.user, s.ceilings)
     record.cap(float(best.min()) + 1e-10)
     levels.menu(0.0).start()
-    if record.draft is not None and not record.done:  # A cover at level 0 has too few sites.
-        levels.menu(record.score + record.step).start()
-    exhausted, exact, large = False, _is_exact(record), len(s.pairs) > _LARGE
+    exhausted, exact, large = False, _is_exact(record), len(s.pairs) > LARGE
     if large:
         levels.climb(levels.by_menu, 0)
         levels.bracket(levels.by_menu, 0, 0.035)

@@ -38,7 +38,7 @@ def match(s: Surfaces, pair: Points, value: Floats) -> Points:
 def assign(s: Surfaces, goal: Goal, built: Mask, design: Floats) -> Draft:
     """Give each user the site that serves it best."""
     pairs = s.pairs
-    pair = np.flatnonzero((built | pairs.existing)[pairs.site])
+    pair = np.flatnonzero(((built | pairs.existing) & s.usable)[pairs.site])
     site, user = pairs.site[pair], pairs.user[pair]
     design = np.where(pairs.existing & ~built, s.smallest(lit=not s.pooled), design)
     if s.pooled:  # An idle site draws nothing, and must stay so.
@@ -78,7 +78,7 @@ def settle(record: Record, goal: Goal, built: Mask, slots: Points) -> Draft | No
     s, draft, level = record.s, None, goal.level
     if record.objective == "max-min":
         level = max(record.score, 0.0)
-    for _ in range(6):
+    for _ in range(1 if record.draft is None else 6):  # The first plan is soon replaced.
         sized = _size(record, replace(goal, level=level), built, slots)
         if sized is None:
             break
@@ -179,17 +179,22 @@ def _raised(frame: sharing.Frame, design: Floats, clock: Clock) -> Floats:
     s, rows, n = frame.s, frame.rows, len(frame.rows)
     low, high = frame.goal.level, float(s.ceilings[rows[rows != NO_PAIR]].min())
     batch = int(np.clip(_BATCH // rows.size, 1, 16))
+    reach, opening = frame.goal.level, s.pairs.opening_cost[frame.site].sum()
     for number in range(200):
         capacity = s.capacity(rows, frame.site[:, None], *design[:, :, None])
         low = max(low, float(capacity[rows != NO_PAIR].min()))
-        if high - low < 1e-8 or (clock.left <= 0 and (high - low < 0.02 or number > 8)):
+        if high - low < 1e-8 or (clock.left <= 0 and (reach - low < 0.02 or number > 8) and number):
             break
+        # Elements cost twice as much for about each 2 bit/s/Hz, which says where to look.
+        spent = s.cost(frame.site, *design[:2]).sum() - opening
+        spare = max(s.network.budget - opening, 0) / spent if spent > 0 else math.inf
+        reach = min(low + 3 * math.log2(max(spare, 1)) + 0.002 * 2**number, high)
         # Counts are whole, so near the end a step past the level reached often settles it.
-        levels = np.linspace(low + 5e-9, high, batch + 2)[int(batch < 4 and number % 4 < 3) : -1]
+        levels = np.linspace(low + 5e-9, reach, batch + 2)[int(batch < 4 and number % 4 < 3) : -1]
         found = pricing.cheapest(s, np.tile(rows, (len(levels), 1)), levels.repeat(n), Clock())
         for level, each in zip(levels, np.split(found.design, len(levels), axis=1), strict=True):
             if not frame.affords(each[:2]):
-                high = level
+                high = reach = level
                 break
             low, design = level, each
     return design
