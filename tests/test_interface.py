@@ -74,11 +74,7 @@ def interface():
 
 
 def test_the_public_interface_is_the_listed_one():
-    listed = {
-        line
-        for path in FIXTURES.glob("interface*.txt")
-        for line in path.read_text(encoding="utf-8").splitlines()
-    }
+    listed = set((FIXTURES / "interface.txt").read_text(encoding="utf-8").splitlines())
     found = set(interface()) - INTERNAL
     optional = {re.sub(r"=.*\)$", ")", line) for line in found}  # An argument may gain a default.
     assert sorted(listed - found - optional) == [], "These were released, and must stay."

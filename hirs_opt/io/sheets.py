@@ -142,13 +142,13 @@ def _workbook(data: bytes) -> list[Sheet]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED:
             raise InputError(f"unpacked, it is over the limit of {_MAX_UNPACKED / 1e6:g} MB.")
-        cells, has_formulas = 0, False
+        size, has_formulas = 0, False
         for member in archive.infolist():  # Reading a part checks its checksum.
             part = archive.read(member)
             if "worksheets/" in member.filename:
-                cells += part.count(b"<c ")
+                size += part.count(b"<c ")
                 has_formulas |= re.search(rb"<(\w+:)?f[ >/]", part) is not None
-        _check_size(cells)
+        _check_size(size)
     formulas = {
         (title, number, index)
         for title, number, row in (_workbook_rows(data, values=False) if has_formulas else ())

@@ -10,13 +10,13 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from hirs_opt.io import style
-from hirs_opt.network import geography
 from hirs_opt.network.geojson import check_positions
+from hirs_opt.network.geometry import geography
 from hirs_opt.network.network import Network
 from hirs_opt.search.counts import Floats
 
 if TYPE_CHECKING:
-    from hirs_opt.network.buildings import Buildings
+    from hirs_opt.network.geometry.buildings import Buildings
 
 MOST_LABELS = 30
 GREY = "0.55"

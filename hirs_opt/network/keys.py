@@ -5,8 +5,9 @@ from typing import Any
 
 from hirs_opt.errors import InputError, shown, unknown
 from hirs_opt.io import units
-from hirs_opt.network import geography, reading
+from hirs_opt.network import reading
 from hirs_opt.network.entries import is_absent, read_name, read_switch
+from hirs_opt.network.geometry import geography
 
 OBJECTIVES = ("max-min", "min-cost", "coverage", "sum")
 PLAIN_KEYS = (

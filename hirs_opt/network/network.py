@@ -30,7 +30,7 @@ from hirs_opt.network.toml_writer import to_toml
 from hirs_opt.network.visibility import Pairs
 
 if TYPE_CHECKING:
-    from hirs_opt.network.buildings import Buildings
+    from hirs_opt.network.geometry.buildings import Buildings
 
 __all__ = ["OBJECTIVES", "Network"]
 

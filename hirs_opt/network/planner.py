@@ -17,7 +17,7 @@ from hirs_opt.search.counts import Floats
 from hirs_opt.solvers.outcome import Clock, Outcome
 
 if TYPE_CHECKING:
-    from hirs_opt.network.model import NetworkModel
+    from hirs_opt.network.models.model import NetworkModel
 
 METHODS = ("columns", "milp", "minlp")
 
@@ -66,7 +66,7 @@ def build(
         network = network.replace(target_capacity=target_capacity)
     if network.serves_all and network.unreachable():
         raise no_plan(network)
-    from hirs_opt.network import cover, minlp, priced
+    from hirs_opt.network.models import cover, minlp, priced
 
     if chosen == "milp":
         return cover.CoverModel(network)
@@ -118,7 +118,7 @@ class _Route:
         if self.method != "columns" and not clock.limit:
             layout, outcome = None, Outcome("time_limit")
         elif self.method == "minlp":
-            from hirs_opt.network import minlp
+            from hirs_opt.network.models import minlp
 
             layout, outcome = minlp.solve(network, clock, self.gap)
         else:

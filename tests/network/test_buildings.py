@@ -10,7 +10,8 @@ import shapely
 from shapely import affinity
 
 import hirs_opt as ho
-from hirs_opt.network import facades, footprints, walls
+from hirs_opt.network import facades
+from hirs_opt.network.geometry import footprints, walls
 from hirs_opt.network.sight import OBSTACLES
 from tests.network import towns
 

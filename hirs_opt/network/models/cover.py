@@ -11,13 +11,13 @@ from hirs_opt.core.design import GAP
 from hirs_opt.core.link import capacity_of
 from hirs_opt.editing.pyomo_form import PyomoForm
 from hirs_opt.errors import InputError, shown
-from hirs_opt.network.assignment import AssignmentModel, assignment_model
 from hirs_opt.network.check import Layout
 from hirs_opt.network.columns import pricing
 from hirs_opt.network.columns.goal import COST, Goal, Rows
 from hirs_opt.network.columns.offers import Menu
 from hirs_opt.network.columns.record import Record
-from hirs_opt.network.model import add_costs, set_values, values_of
+from hirs_opt.network.models.assignment import AssignmentModel, assignment_model
+from hirs_opt.network.models.model import add_costs, set_values, values_of
 from hirs_opt.network.network import Network
 from hirs_opt.network.surfaces import Surfaces
 from hirs_opt.solvers.outcome import Clock, Outcome

@@ -13,12 +13,12 @@ from pyomo.common.collections import ComponentMap
 from hirs_opt.core.link import Budget, Hops, Link, capacity_of, given, snr_for
 from hirs_opt.editing.pyomo_form import PyomoForm
 from hirs_opt.errors import InputError
-from hirs_opt.network import statement
-from hirs_opt.network.assignment import AssignmentModel
 from hirs_opt.network.check import Layout
 from hirs_opt.network.columns.goal import POWER
 from hirs_opt.network.columns.record import Record
-from hirs_opt.network.model import set_values, values_of
+from hirs_opt.network.models import statement
+from hirs_opt.network.models.assignment import AssignmentModel
+from hirs_opt.network.models.model import set_values, values_of
 from hirs_opt.network.network import Network
 from hirs_opt.solvers import rows
 from hirs_opt.solvers.outcome import Clock, Outcome

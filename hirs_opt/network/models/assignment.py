@@ -8,10 +8,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hirs_opt.editing.pyomo_form import PyomoForm
-from hirs_opt.network import edits
 from hirs_opt.network.check import DIRECT, UNSERVED, Layout
 from hirs_opt.network.columns.record import Record
-from hirs_opt.network.model import NetworkModel, set_values, site_model, values_of
+from hirs_opt.network.models import edits
+from hirs_opt.network.models.model import NetworkModel, set_values, site_model, values_of
 from hirs_opt.network.network import Network
 from hirs_opt.search.counts import Points
 from hirs_opt.solvers.outcome import Clock, Outcome

@@ -6,11 +6,11 @@ import pyomo.environ as pyo
 
 from hirs_opt.editing.pyomo_form import PyomoForm
 from hirs_opt.errors import InputError
-from hirs_opt.network import edits
 from hirs_opt.network.check import Layout
 from hirs_opt.network.columns.goal import COST, POWER
 from hirs_opt.network.columns.record import Record
-from hirs_opt.network.model import NetworkModel, add_costs, add_pool, set_values, site_model
+from hirs_opt.network.models import edits
+from hirs_opt.network.models.model import NetworkModel, add_costs, add_pool, set_values, site_model
 from hirs_opt.network.network import Network
 from hirs_opt.solvers.outcome import Clock, Outcome
 

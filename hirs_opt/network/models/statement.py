@@ -6,8 +6,8 @@ from typing import Any
 import pyomo.environ as pyo
 
 from hirs_opt.core.link import Budget, Hops, Link, snr_for
-from hirs_opt.network.assignment import assignment_model, sum_by_user
-from hirs_opt.network.model import add_costs, add_pool
+from hirs_opt.network.models.assignment import assignment_model, sum_by_user
+from hirs_opt.network.models.model import add_costs, add_pool
 from hirs_opt.network.network import Network
 
 MEANINGS = {

@@ -14,7 +14,7 @@ import shapely
 
 from hirs_opt.errors import InputError, shown
 from hirs_opt.io import files, units
-from hirs_opt.network import geography
+from hirs_opt.network.geometry import geography
 from hirs_opt.search.counts import Floats, Points
 
 MAX_BUILDINGS = 100_000

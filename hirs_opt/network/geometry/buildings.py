@@ -9,9 +9,9 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from hirs_opt.network.footprints import Footprints
-from hirs_opt.network.geography import Frame
-from hirs_opt.network.walls import Walls
+from hirs_opt.network.geometry.footprints import Footprints
+from hirs_opt.network.geometry.geography import Frame
+from hirs_opt.network.geometry.walls import Walls
 from hirs_opt.search.counts import Floats, Points
 
 OUTSIDE = -1

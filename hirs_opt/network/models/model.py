@@ -15,11 +15,11 @@ from hirs_opt.editing.explanation import Gauge
 from hirs_opt.editing.pyomo_form import PyomoForm
 from hirs_opt.editing.route import Route
 from hirs_opt.errors import InfeasibleError
-from hirs_opt.network import edits
 from hirs_opt.network.check import Layout
 from hirs_opt.network.columns import search
 from hirs_opt.network.columns.record import Draft, Record
 from hirs_opt.network.live import live_line
+from hirs_opt.network.models import edits
 from hirs_opt.network.network import Network
 from hirs_opt.network.report import certify, no_plan
 from hirs_opt.network.result import Plan

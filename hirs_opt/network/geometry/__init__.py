@@ -1,0 +1,1 @@
+"""Coordinate systems and buildings, with no knowledge of sites or users."""

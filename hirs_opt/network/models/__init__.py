@@ -1,0 +1,1 @@
+"""The editable models of a network, one for each method."""
