@@ -101,11 +101,21 @@ def test_shuffling_moving_and_turning_the_map_change_nothing(objective):
     assert solve(keys | other).objective_value == pytest.approx(expected, abs=1e-6)
 
 
-def test_decimal_costs_are_spent_exactly():
+def test_the_minlp_takes_no_counts_that_miss_the_target_within_its_tolerance():
+    keys = brute_force.small_keys(3)
+    found = list(brute_force.outcomes(keys | {"budget": keys["budget"] - 4}))
+    target = brute_force.best(found, "max-min") + 5e-9
+    least = brute_force.best(list(brute_force.outcomes(keys)), "min-cost", target)
+    plan = solve(keys, "minlp", objective="min-cost", target_capacity=target)
+    assert plan.min_capacity >= target and plan.bound <= plan.cost == least
+
+
+@pytest.mark.parametrize("method", ["milp", "minlp"])
+def test_decimal_costs_are_spent_exactly(method):
     """1000.3 less an opening cost of 1000 buys three elements at 0.1; a hair less buys two."""
     keys = ONE_LINK | {"passive_cost": 0.1, "sites": [ONE_LINK["sites"][0] | {"opening_cost": 1e3}]}
-    assert solve(keys, budget=1000.3).sites.n_passive.tolist() == [3]
-    assert solve(keys, budget=1000.3 - 1e-10).sites.n_passive.tolist() == [2]
+    assert solve(keys, method, budget=1000.3).sites.n_passive.tolist() == [3]
+    assert solve(keys, method, budget=1000.3 - 1e-10).sites.n_passive.tolist() == [2]
 
 
 def test_a_graph_of_measured_gains_gives_the_plan_of_those_gains():

@@ -10,20 +10,25 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 
+from hirs_opt.core.design import TOLERANCE
 from hirs_opt.core.link import Budget, Hops, Link, capacity_of, given, snr_for
 from hirs_opt.editing.pyomo_form import PyomoForm
 from hirs_opt.errors import InputError
-from hirs_opt.network.check import Layout
+from hirs_opt.network.check import Layout, audit, spending_limit
 from hirs_opt.network.columns.goal import POWER
 from hirs_opt.network.columns.record import Record
 from hirs_opt.network.models import statement
 from hirs_opt.network.models.assignment import AssignmentModel
 from hirs_opt.network.models.model import set_values, values_of
 from hirs_opt.network.network import Network
+from hirs_opt.network.surfaces import least_gain
+from hirs_opt.search.counts import Floats
 from hirs_opt.solvers import rows
 from hirs_opt.solvers.outcome import Clock, Outcome
 
 MAX_PAIRS = 5000
+_MARGIN = 2e-7
+"""Relative, and well above what SCIP's tolerance adds up to along a slot's rows."""
 
 
 class _Size(NamedTuple):
@@ -176,7 +181,7 @@ class Minlp(AssignmentModel):
         """Keep the solver's counts, assignment and powers, and give each slot its best α."""
         m, d, pairs = self.form.native, self.form.native.definitions, self.network.pairs
         built, a, p = (values_of(part) for part in (m.open, m.n_active, m.n_passive))
-        link = replace(pairs.link, power=self._peaks(a)[pairs.site])
+        link = replace(pairs.link, power=self._peaks(a, p)[pairs.site])
         counts = a[pairs.site], p[pairs.site]
         alphas = link.best_alpha(*counts)
         root = np.sqrt(link.snr(*counts, alphas)) * values_of(m.serve)
@@ -187,25 +192,61 @@ class Minlp(AssignmentModel):
         alpha[pairs.user[slots]] = alphas[slots]
         self._layout = Layout(built > 0.5, a, p, self._site_of_users(), alpha)
 
-    def _peaks(self, n_active: Any) -> Any:
-        """Each site's limit on Σα², less whatever the solver's tolerance let it pass a limit by."""
-        m, pairs = self.form.native, self.network.pairs
+    def _peaks(self, a: Floats, p: Floats) -> Floats:
+        """Each site's limit on Σα², moved by as much as the solver's tolerance let it pass a limit
+        or miss the target."""
+        m, pairs, slots = self.form.native, self.network.pairs, self._slots()
         incident = np.array([Hops.of(s).incident_power for s in pairs.scenarios], dtype=float)
-        n_active = n_active * (
-            ~pairs.existing | np.isin(np.arange(len(m.sites)), pairs.site[self._slots()])
-        )
-        each = given(np.asarray(pairs.of_sites("max_element_power")), 1e300 / (1 + n_active))
-        floor = n_active * pairs.of_sites("alpha_min") ** 2 * incident
-        power = np.minimum(values_of(m.power), pairs.of_sites("amplification_power"))
-        spare = np.maximum(np.minimum(power, n_active * each) - floor, 0)
-        if self.form.intact("pool") and spare.any():
-            left = (self.network.total_amplification_power or 0.0) - floor.sum()
-            spare *= np.clip(left / spare.sum(), 0, 1)
+        site = pairs.site[slots]
+        a = a * (~pairs.existing | np.isin(np.arange(len(m.sites)), site))
+        each = given(np.asarray(pairs.of_sites("max_element_power")), 1e300 / (1 + a))
+        most = np.minimum(pairs.of_sites("amplification_power"), a * each)
+        pool = self.network.total_amplification_power if self.form.intact("pool") else None
+        pool, floor = given(pool, np.inf), a * pairs.of_sites("alpha_min") ** 2 * incident
+        if self._target is not None:
+            need = np.zeros(len(a))
+            gain = least_gain(pairs.link.take(slots), a[site], p[site], snr_for(self._target))
+            np.maximum.at(need, site, gain)
+            need = np.maximum(np.minimum(need * incident, most), floor)
+            floor = need if need.sum() <= pool else floor
+        spare = np.maximum(np.minimum(values_of(m.power), most) - floor, 0)
+        if spare.any():
+            spare *= np.clip((pool - floor.sum()) / spare.sum(), 0, 1)
         return (floor + spare) / incident
 
+    @property
+    def _target(self) -> float | None:
+        return self.network.target_capacity if "target" in self.form.built else None
+
     def _by_solver(self, clock: Clock, solver: Any) -> Outcome:
+        """Counts that meet a limit only within the solver's tolerance are no plan. A solve with a
+        margin gives one, and the bound stays that of the first."""
         with self.as_one_model():
-            return self._optimise(clock, solver)
+            outcome = self._optimise(clock, solver)
+            if not outcome.has_solution or not (margins := self._margins()):
+                return outcome
+            kept = self.form.snapshot(), self._layout
+            with self._extra_rows("margin") as extra:
+                for row in margins:
+                    extra.add(row)
+                safe = self._optimise(clock, solver)
+        if not safe.has_solution:
+            self._return_to(kept)
+        return replace(outcome, stop="time_limit") if safe.timed_out else outcome
+
+    def _margins(self) -> list[Any]:
+        """Stricter rows for the kinds of limit that the solution passes."""
+        m, network, figures = self.form.native, self.network, audit(self.network, self._layout)
+        found = []
+        if self._target is not None and (figures.capacity < self._target - TOLERANCE).any():
+            level, root = math.sqrt(snr_for(self._target)) * (1 + _MARGIN), m.definitions.user_root
+            found += [root[j] >= level * m.served[j] for j in m.users]
+        limits = [site.scenario.budget for site in network.sites]
+        spending = [(m.cost, figures.total_cost, network.budget)]
+        spending += zip(m.site_cost.values(), figures.cost, limits, strict=True)
+        if self.form.intact("budget") and any(x > spending_limit(most) for _, x, most in spending):
+            found += [cost <= most * (1 - _MARGIN) for cost, _, most in spending]
+        return found
 
     def _optimise(self, clock: Clock, solver: Any) -> Outcome:
         if self.network.objective != "max-min" or self.form.is_custom():
