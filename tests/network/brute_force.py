@@ -249,7 +249,7 @@ def _best_split(keys, slots, picks, alone, weights):
     if len(picks) <= 1 or pool == math.inf:
         return [measure(capacities(dict.fromkeys(picks, pool))) for measure in measures]
     least = {i: x.a[picks[i]] * x.s.alpha_min**2 * oracle.incident(x.s) for i, x in slots}
-    grid = np.linspace(least[0], np.maximum(pool - least[1], least[0]), 33)
+    grid = np.linspace(least[0], np.maximum(pool - least[1], least[0]), 33).clip(max=pool)
     return [_zoom(lambda x, f=f: f(capacities([x, pool - x])), grid)[1] for f in measures]
 
 
@@ -257,7 +257,7 @@ def cases(found):
     """Each objective with a target that makes it bind, and its optimum among `found`."""
     fair = best(found, "max-min")
     top = max([0.1, *(least.max() for *_, least, _ in found)])
-    targets = {"min-cost": 0.8 * (fair or top), "coverage": ((fair or 0) + top) / 2 * (1 - 1e-4)}
+    targets = {"min-cost": 0.8 * (fair or top), "coverage": ((fair or 0) + top) / 2 * (1 - 1e-9)}
     for objective in ("max-min", "min-cost", "coverage", "sum"):
         target = targets.get(objective)
         yield {"objective": objective, "target_capacity": target}, best(found, objective, target)

@@ -238,6 +238,14 @@ def test_coverage_wastes_nothing(method):
     assert solve(keys, method).cost == oracle.least_cost(ho.Scenario(budget=400), 9)
 
 
+@pytest.mark.parametrize("method", ["columns", "minlp"])
+def test_coverage_keeps_a_user_that_its_direct_link_serves(method):
+    users = [*ONE_LINK["users"], {"name": "near", "position": [0, 900], "direct_gain": "-60 dB"}]
+    keys = ONE_LINK | {"users": users, "serve_direct": True, "max_range": 50, "budget": 400}
+    plan = solve(keys, method, objective="coverage", target_capacity=9)
+    assert (plan.status, plan.users.site.tolist()) == ("optimal", ["roof", "bs"])
+
+
 def test_a_target_out_of_reach_reports_the_most_that_is_possible():
     with pytest.raises(ho.InfeasibleError, match="the most is") as caught:
         solve(ONE_LINK, objective="min-cost", target_capacity=20)

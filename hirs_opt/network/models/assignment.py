@@ -146,12 +146,13 @@ class AssignmentModel(NetworkModel):
 
     def _economise(self, clock: Clock, solver: Any) -> None:
         """Coverage does not mind waste, so solve again for the least cost of the same slots."""
-        kept = self.form.snapshot(), self._layout
-        free = [serve for serve in self.form.native.serve.values() if not serve.fixed]
+        m, kept = self.form.native, (self.form.snapshot(), self._layout)
+        ways = [*m.serve.values(), *(m.component("direct") or {}).values()]
+        free = [serve for serve in ways if not serve.fixed]
         try:
             for serve in free:
                 serve.fix()
-            with self.form.aiming_at(self.form.native.cost, pyo.minimize):
+            with self.form.aiming_at(m.cost, pyo.minimize):
                 solved = self._once(clock, solver).stop == "solved"
         finally:
             for serve in free:
