@@ -157,8 +157,6 @@ class Task:
     def explained(self, clock: Clock) -> InfeasibleError:
         """Why there is no chain. Where the target is the cause, find how far the budget goes."""
         name, budget = shown(self.atlas.user_name), self.atlas.network.budget
-        if self.sites is not None and (error := _too_much(self.atlas, self.sites)):
-            return error
         if (target := self.goal.target) is not None:
             try:
                 best = replace(self, goal=Goal()).solve(Clock(min(clock.left, _SECONDS_ASIDE)))
@@ -169,6 +167,8 @@ class Task:
                 return _short(target, name, budget, None)
             if best is not None:
                 return _short(target, name, budget, best)
+        if self.sites is not None and (error := _too_much(self.atlas, self.sites)):
+            return error
         which = "No route" if self.sites is None else "No design of this route"
         return InfeasibleError(
             f"{which} to {name} fits the budget of {budget:.10g} and the sites' own limits, with "
@@ -195,7 +195,7 @@ def _least_counts(route: Route) -> list[float]:
         a, p = s.least_active, s.least_passive
         cheap = s.active_cost * s.tile_size + s.supply_cost < s.passive_cost * s.tile_size
         if a + p == 0:
-            active = s.most_passive == 0 or (cheap and s.most_active > 0)
+            active = s.most_passive == 0 or (cheap and s.most_active * s.amplification_power > 0)
             a, p = s.tile_size * active, s.tile_size * (not active)
         pairs.append((a, p))
     return [count for kind in zip(*pairs, strict=True) for count in kind]
@@ -204,6 +204,13 @@ def _least_counts(route: Route) -> list[float]:
 def _too_much(atlas: Atlas, sites: Points) -> InfeasibleError | None:
     """The error for a route on which even the smallest design breaks a limit."""
     route = atlas.routes(sites[None]).take(0)
+    for site, s in zip(sites, route.surfaces, strict=True):
+        if s.most_active + s.most_passive == 0:
+            return InfeasibleError(
+                f"The site {shown(atlas.names[site])} has n_active and n_passive of 0, so it "
+                "passes nothing on. Raise one of them, or choose other sites.",
+                ["fixed_counts"],
+            )
     alpha = np.array([s.alpha_min for s in route.surfaces])
     for name, reason in check.violations(
         atlas, route, np.array(_least_counts(route)), alpha

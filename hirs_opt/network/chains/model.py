@@ -9,7 +9,7 @@ from typing import Any
 from hirs_opt.core.link import MAX_ELEMENTS
 from hirs_opt.editing import route as editing
 from hirs_opt.editing.pyomo_form import PyomoForm
-from hirs_opt.errors import InputError
+from hirs_opt.errors import InputError, SolverError
 from hirs_opt.network.chains import check, designer, general, reading
 from hirs_opt.network.chains.result import Chain
 from hirs_opt.network.chains.route import Atlas
@@ -106,29 +106,43 @@ class ChainRoute(editing.Route[Chain]):
         self._gap = gap
 
     def optimise(self, clock: Clock, solver: Any) -> Outcome:
-        read, best = self._read(), general.Incumbent(self.form, self._gap)
-        if solver is not None:
-            (strongest,) = general.seeds(read.route, clock, 1)
-            return best.improve(read.route, strongest, _limited(clock, _SOLVER_SECONDS), solver)
-        found = _search(read, self._gap, _limited(clock, _SECONDS))
+        read = self._read()
+        if solver is None:
+            return self._search_first(read, clock)
+        best, clock = general.Incumbent(self.form, self._gap), _limited(clock, _SOLVER_SECONDS)
+        ladder = [*general.seeds(read.route, clock, 1), *general.scales(read.route)]
+        return best.improve(read.route, best.ranked(ladder, clock), clock, solver)
+
+    def _search_first(self, read: reading.Reading, clock: Clock) -> Outcome:
+        own = _limited(clock, _SECONDS)
+        found = _search(read, self._gap, own if read.is_exact else Clock(own.left / 2))
         if found is None:
             return Outcome("infeasible")
         bound = read.bound(found.bound)
-        if found.design is not None and bound is not None:
-            endless = found.design.counts.max() > MAX_ELEMENTS / 2 and read.goal == Goal()
+        design, brief = None if bound is None else found.design, Clock(min(clock.left, 10))
+        if design is not None and general.completes(self.form, design, brief):
+            endless = design.counts.max() > 0.99 * MAX_ELEMENTS and read.goal == Goal()
             if endless and not self.form.intact("budget"):
                 return Outcome("unbounded")
-            if general.completes(self.form, found.design, Clock(min(clock.left, 10))):
-                return Outcome("time_limit" if found.timed_out else "solved", True, bound)
+            return Outcome("time_limit" if found.timed_out else "solved", True, bound)
 
         # Some edit is beyond the search, whose bound still holds.
-        clock = _limited(clock, _SOLVER_SECONDS)
-        seeds = general.seeds(read.route, clock, 12)
-        for design in seeds:
+        best, clock = general.Incumbent(self.form, self._gap), _limited(clock, _SOLVER_SECONDS)
+        first = [] if found.design is None else [found.design]
+        seeds = general.seeds(read.route, Clock(clock.left / 4), 12)
+        ladder = best.ranked([*first, *seeds, *general.scales(read.route)], clock)
+        for design in (ladder[0], *seeds):
             best.offer(design)
-        outcome = best.improve(read.route, found.design or seeds[0], Clock(0.7 * clock.left), None)
-        if best.design is not None and (added := self.form.added_variables()):
-            self._polish(best, [v for v in added if not v.fixed], clock)
+        added = [variable for variable in self.form.added_variables() if not variable.fixed]
+        outcome = best.improve(
+            read.route, ladder, Clock(0.7 * clock.left) if added else clock, None
+        )
+        if outcome.timed_out and not outcome.has_solution:
+            raise SolverError(
+                f"No chain was found within the time limit of {clock.limit:g} s. Raise it."
+            )
+        if outcome.has_solution and added:
+            self._polish(best, added, clock)
         bounds = [end for end in (bound, outcome.bound) if end is not None]
         return replace(outcome, bound=(min if self.is_maximising() else max)(bounds, default=None))
 

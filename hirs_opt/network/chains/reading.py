@@ -35,6 +35,8 @@ class Reading(NamedTuple):
     goal: Goal | None
     least_capacity: float
     is_empty: bool
+    is_exact: bool
+    """Whether nothing was left out."""
     objective: tuple[Floats, float] | None
     """Its weights and its constant, if it is linear."""
 
@@ -68,6 +70,7 @@ class Reader:
             np.full((len(_KINDS), self.length), np.inf),
         )
         self.pool, self.rows = math.inf, list[CountRow]()
+        self.is_exact = True
 
     def weights(self, body: Any) -> tuple[Floats, float] | None:
         """A linear expression's weight on each kind of part at each surface, and its constant."""
@@ -91,6 +94,8 @@ class Reader:
             self.rows.append(CountRow(weights[:_ALPHA].ravel().tolist(), limit))
         elif (kinds == _POWER).all() and (weights[_POWER] == weights.max()).all():
             self.pool = min(self.pool, limit / weights.max())
+        else:
+            self.is_exact = False
 
     def read(self, route: Route, parts: list[Any]) -> Reading:
         """`parts` are the constraints in force, and `route` is a batch of one."""
@@ -98,6 +103,8 @@ class Reader:
         for lower, body, upper in limited:
             if found := self.weights(body):
                 self._between(lower, *found, upper)
+            else:
+                self.is_exact = False
         for v, where in self.place.items():
             weights = np.zeros_like(self.low)
             weights[where] = 1
@@ -122,7 +129,9 @@ class Reader:
         budget, added = np.array([np.inf]), tuple(self.rows)
         route = replace(route, surfaces=surfaces, budget=budget, pool=self.pool, rows=added)
         is_empty = bool((self.low > self.high).any()) or self.pool < 0
-        return Reading(route, goal, floor, is_empty, objective)
+        unread = self.low[_POWER:_SNR].any() or np.isfinite(self.high[_SNR:]).any()
+        is_exact = self.is_exact and goal is not None and not unread
+        return Reading(route, goal, floor, is_empty, is_exact, objective)
 
     def _between(self, lower: Any, weights: Floats, constant: float, upper: Any) -> None:
         if lower is not None:

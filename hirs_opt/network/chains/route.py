@@ -240,8 +240,6 @@ def _surfaces(network: Network) -> Surface:
     costs = "active_cost", "passive_cost", "supply_cost"
     keys = {name: key(name, 0.0) * ~pairs.existing for name in costs}
     keys |= {name: key(name, 0.0) for name in ("active_static_power", "passive_static_power")}
-    powered = np.minimum(key("amplification_power"), key("max_element_power")) > 0
-    powered &= given(network.total_amplification_power, np.inf) > 0
     keys |= {
         "phase_share": np.sinc(2.0 ** -key("phase_bits")) ** 2,
         "opening_cost": pairs.opening_cost,
@@ -250,7 +248,7 @@ def _surfaces(network: Network) -> Surface:
         "most_passed_on": np.ones(len(network.sites)),
         "tile_size": key("tile_size", 1.0),
         "least_active": given(pairs.n_active, 0.0),
-        "most_active": given(pairs.n_active, MAX_ELEMENTS * powered),
+        "most_active": given(pairs.n_active, MAX_ELEMENTS),
         "least_passive": given(pairs.n_passive, 0.0),
         "most_passive": given(pairs.n_passive, MAX_ELEMENTS),
     }

@@ -35,9 +35,16 @@ class Stage(NamedTuple):
     kept: Values
     pool: float
 
+    def most_active(self) -> Floats:
+        return np.minimum(self.purse.money / self.purse.active_cost, self.surface.most_active)
+
     def most_gain_sum(self) -> Floats:
-        purse, s = self.purse, self.surface
-        return np.minimum(purse.money / purse.active_cost, s.most_active) * s.alpha_max**2
+        return self.most_active() * self.surface.alpha_max**2
+
+    def most_power(self) -> Floats:
+        each = np.minimum(self.surface.max_element_power, self.surface.amplification_power)
+        in_all = np.minimum(self.surface.amplification_power, self.pool)
+        return np.minimum(self.most_active() * each, in_all)
 
     def amplitude(self, gain_sum: Values) -> Floats:
         """The most that m = Σα can be. Unless a limit binds, α = 2·W_act/W_pas."""
@@ -50,8 +57,7 @@ class Stage(NamedTuple):
 
     def output(self, usable: Floats) -> Floats:
         """U after the surface and before its hop's gain. The best S2 is 0 or the most allowed."""
-        fed = np.minimum(self.surface.amplification_power, self.pool) / np.maximum(usable, 1e-280)
-        gain_sum = np.minimum(fed, self.most_gain_sum())
+        gain_sum = np.minimum(self.most_power() / np.maximum(usable, 1e-280), self.most_gain_sum())
         amplified = self.amplitude(gain_sum) ** 2 * usable - gain_sum * self.noise
         passive = (self.purse.money / self.purse.passive_cost) ** 2 * usable
         return (1 + 1e-6) * self.kept * np.maximum(amplified, passive)

@@ -249,6 +249,18 @@ CORRIDOR = {"max_range": 31, "blocked": [["bs", "s1"], ["bs", "s2"]]}
         ({"budget": 1.5}, {"through": ["s0", "s1"]}, ho.InfeasibleError, "budget is too small"),
         (CORRIDOR | {"budget": 2}, {}, ho.InfeasibleError, "fits the budget of 2"),
         ({"budget": 20}, {"target_capacity": 30}, ho.InfeasibleError, "the most is"),
+        (
+            {"budget": 20, "active_cost": 0.5, "amplification_power": 1e-12},
+            {"through": ["s0"], "target_capacity": 30},
+            ho.InfeasibleError,
+            "the most is",
+        ),
+        (
+            {"own": [{"n_active": 0, "n_passive": 0}] * 3},
+            {"through": ["s0"]},
+            ho.InfeasibleError,
+            "'s0' has n_active and n_passive of 0",
+        ),
     ],
 )
 def test_bad_input_is_named(keys, options, error, words):

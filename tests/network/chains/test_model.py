@@ -99,6 +99,37 @@ def test_an_edit_beyond_the_search_goes_to_scip():
     assert chain.objective_value == pytest.approx(best, abs=1e-5) and chain.bound >= best - 1e-6
 
 
+def far_from_its_limits():
+    """With no budget the strongest design has 1e9 elements, and these edits allow only a few."""
+    m = ho.build(line([60, 20], rician="los"), "chain", user="u", through=["s0"])
+    m.drop_constraint("budget")
+    return m
+
+
+def test_a_budget_that_the_search_cannot_read_still_limits_the_chain():
+    m = far_from_its_limits()
+    spent = m.add_variable("spent")
+    m.add_constraint("own", [spent == m.cost, spent <= 50])
+    chain, best = m.solve(), ho.solve(ho.Scenario(budget=50, rician="los"))
+    assert (chain.status, chain.capacity) == ("optimal", pytest.approx(best.capacity, abs=1e-6))
+
+
+@pytest.mark.parametrize("solver", [None, "scip"])
+def test_a_capacity_far_below_the_best_is_met(solver):
+    m = far_from_its_limits()
+    m.add_constraint("level", m.capacity == 4)
+    m.set_objective(m.capacity - 0.1 * m.cost, "maximize")
+    chain, cheapest = m.solve(solver=solver), ho.solve(ho.Scenario(rician="los"), target_capacity=4)
+    assert (chain.status, chain.cost) == ("optimal", cheapest.cost)
+    assert chain.capacity == pytest.approx(4, abs=1e-6)
+
+
+def test_dropping_the_power_limit_frees_a_site_that_had_no_power():
+    m = build(amplification_power=0.0)
+    m.drop_constraint("power")
+    assert m.solve().capacity == by_keys(amplification_power=1e3)
+
+
 def test_a_conflict_is_named_and_a_price_is_the_gain_from_one_more_element():
     m = build()
     price = m.explain()["budget"].price
