@@ -150,6 +150,15 @@ def test_the_pages_name_every_constraint():
         assert some <= names <= set(re.findall(r"`(\w+)`", text))
 
 
+@pytest.mark.parametrize(("to_beat", "stop"), [(-1, "solved"), (1, "infeasible")])
+def test_a_master_whose_offers_cost_nothing_is_solved(to_beat, stop):
+    sites = [site | {"existing": True, "n_active": 0, "n_passive": 2} for site in KEYS["sites"]]
+    record = search.new_record(ho.Network(**KEYS | {"sites": sites}), Clock())
+    goal = Goal.of(record.s, record.rows, "cover")
+    m = master.level_master(goal, [(Menu.of(record.s, goal, Clock()), 0.0)], goal.must, to_beat)
+    assert master.solve(m, len(sites), Clock(), 0.0)[1].stop == stop
+
+
 def test_explain_prices_a_max_min_set_cover():
     """The expected values are differences between separate plans."""
     sites = [{"name": "east", "position": [50, 0]}, {"name": "west", "position": [-50, 0]}]

@@ -67,7 +67,7 @@ def level_master(goal: Goal, floors: list[tuple[Menu, float]], users: Mask, to_b
         m.cover = pyo.Constraint(list(ways), rule=lambda m, j: pyo.quicksum(ways[j]) >= m.served[j])
         weight = _dot(goal.weight[users], m.served.values()) + float(goal.alone.sum())
         _maximise(m, weight, max(to_beat, goal.weight.max()))
-    m.better = pyo.Constraint(expr=(to_beat / m.unit, m.objective.expr, None))
+    m.better = pyo.Constraint(expr=(to_beat / m.unit, m.objective.expr + m.zero, None))
     return m
 
 
@@ -131,6 +131,7 @@ def solve(
 def _model(kept: Mask) -> tuple[Any, list[tuple[int, int]]]:
     m, offers = pyo.ConcreteModel(name="master"), [(i, k) for i, k in np.argwhere(kept).tolist()]
     m.take = pyo.Var(offers, domain=pyo.Binary)
+    m.zero = pyo.Param(initialize=0.0, mutable=True)  # Pyomo refuses a row of plain numbers.
     return m, offers
 
 
@@ -147,7 +148,7 @@ def _add_rows(m: Any, goal: Goal, offers: list[tuple[int, int]], amounts: Floats
         rows.terms[:, [OPEN, COST, POWER]], rows.limit + rows.room, strict=True
     ):
         used = _dot(SCALE * (terms[:, site] * amounts).sum(axis=0), m.take.values())
-        m.shared.add((None, used, float(SCALE * limit)))
+        m.shared.add((None, used + m.zero, float(SCALE * limit)))
 
 
 def _maximise(m: Any, score: Any, size: float) -> None:
