@@ -107,6 +107,10 @@ def verify(
         again += ["--threshold", str(threshold)] if threshold != 0.1 else []
         _print_searches(found, paths, again)
     _keep(found, paths, plot, overwrite=force)
+    written = [paths[each.claim] for each in found if each.failed]
+    written += [plot] if plot is not None and found[0].tested else []
+    if written and not as_json:
+        say(f"\nWrote {', '.join(map(str, written))}.")
 
 
 def _read_claims(names: list[str], script: Path | None) -> dict[str, Any]:

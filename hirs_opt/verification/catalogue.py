@@ -95,7 +95,10 @@ def _read_claim(claim: object) -> Check:
     if isinstance(claim, Claim):
         return check_of(claim)
     if not isinstance(claim, str):
-        raise InputError(f"{shown(claim)} is not a claim. Give a name, or Claim(name, function).")
+        raise InputError(
+            f"{shown(claim)} is not a claim. Give a name, Claim(name, formula) or "
+            "Claim.that(name, test)."
+        )
     if claim not in CHECKS:
         raise unknown("claim", claim, CHECKS)
     return CHECKS[claim]

@@ -1,5 +1,6 @@
 """A user's own claim, as a check like the paper's."""
 
+import inspect
 import math
 import numbers
 from collections.abc import Callable
@@ -94,10 +95,21 @@ def _ask(claim: Claim, part: str, call: Callable[[], Any], s: Scenario) -> Any:
     except SolverError:  # The user's function asked a solver, so the case has no verdict.
         raise
     except (Exception, SystemExit) as error:
+        remedy = "Mend it, or leave such scenarios out with a condition."
+        if not part and not _takes_its_arguments(claim):
+            remedy = "Claim takes a function of (scenario), and Claim.that one of (scenario, best)."
         raise InputError(
             f"Claim {shown(claim.name)}{part} raised {type(error).__name__} on {s!r}: "
-            f"{str(error).rstrip('.')}. Mend it, or leave such scenarios out with a condition."
+            f"{str(error).rstrip('.')}. {remedy}"
         ) from error
+
+
+def _takes_its_arguments(claim: Claim) -> bool:
+    try:
+        inspect.signature(claim.predict).bind(*range(2 if isinstance(claim, _Statement) else 1))
+    except (TypeError, ValueError) as error:  # A ValueError is a built-in with no signature.
+        return isinstance(error, ValueError)
+    return True
 
 
 def _wrong_kind(claim: Claim, answer: object, s: Scenario, remedy: str) -> InputError:
@@ -116,7 +128,7 @@ def _test(claim: Claim, case: Case) -> Comparison | str:
     design = describe(Design(best.n_active, best.n_passive, best.alpha))
     reason = (
         f"It is {'true' if answer else 'false'} of {problem}'s optimum, {design}, "
-        f"for {best.capacity:.6f}."
+        f"whose capacity is {best.capacity:.6f}."
     )
     return Comparison(True, answer, reason, 0, YES_NO)
 

@@ -68,7 +68,7 @@ class Findings(Summarised, list[Finding]):
         return Summary(f"Findings ({title or 'none'})", tables, notes, self.warnings)
 
 
-_HEADERS = ("Claim", "Verdict", "Closed form", "Reference", "Tolerance")
+_HEADERS = ("Claim", "Verdict", "Claimed", "Reference", "Tolerance")
 
 
 def findings_table(findings: Iterable[Finding]) -> Table:

@@ -1,14 +1,15 @@
 """How a claim fared in a search, and where it held."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hirs_opt.core.columns import key_columns
+from hirs_opt.core.columns import decibel_unit, key_columns
 from hirs_opt.core.scenario import DEFAULTS, KEYS, Scenario, changed_keys
 from hirs_opt.errors import InputError, shown
 from hirs_opt.io import files
@@ -39,7 +40,7 @@ class Band(NamedTuple):
     held: int
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Search(Summarised):
     """How one claim fared.
 
@@ -51,13 +52,13 @@ class Search(Summarised):
     claim: str
     tested: int
     failed: int
-    worst: Finding | None = field(repr=False)
+    worst: Finding | None
     counterexample: Scenario | None
-    finding: Finding | None = field(repr=False)
+    finding: Finding | None
     unjudged: tuple[tuple[Scenario, str], ...] = ()
-    warnings: tuple[str, ...] = field(default=(), repr=False)
-    _trials: tuple[Trial, ...] = field(default=(), repr=False)
-    _ranged: tuple[str, ...] = field(default=(), repr=False)
+    warnings: tuple[str, ...] = ()
+    _trials: tuple[Trial, ...] = ()
+    _ranged: tuple[str, ...] = ()
 
     @cached_property
     def table(self) -> Any:
@@ -125,8 +126,21 @@ def bands(search: Search) -> Iterator[Band]:
             yield Band(key, part[0][0], part[-1][0], len(verdicts), sum(verdicts))
 
 
-def _text(value: object) -> str:
-    return f"{value:.12g}" if type(value) is float else "none" if value is None else str(value)
+def _text(key: str, value: object) -> str:
+    """A value as `--set` takes it. A ratio is in decibels where that is the shorter way."""
+    if type(value) is not float:
+        return "none" if value is None else str(value)
+    ways = [f"{value:.12g}"]
+    if (unit := decibel_unit(KEYS[key])) and 0 < value < math.inf:
+        ways.append(f"{10 * math.log10(value):.12g} {unit}")
+    return min(ways, key=len)
+
+
+def _end(key: str, value: object) -> str:
+    """The end of a band. A ratio is in decibels, as `plot_search` draws it."""
+    if type(value) is float and (unit := decibel_unit(KEYS[key])):
+        return f"{10 * math.log10(value) if value else -math.inf:.4g} {unit}"
+    return _text(key, value)
 
 
 def _first(pair: tuple[Any, bool]) -> Any:
@@ -135,8 +149,8 @@ def _first(pair: tuple[Any, bool]) -> Any:
 
 def bands_table(search: Search) -> Table:
     rows = [
-        (band.key, _text(band.low), _text(band.high), band.tested, f"{band.held / band.tested:.1%}")
-        for band in bands(search)
+        (key, _end(key, low), _end(key, high), tested, f"{held / tested:.1%}")
+        for key, low, high, tested, held in bands(search)
     ]
     return Table(("Key", "From", "To", "Tested", "Holds"), rows, left=1, limit=None)
 
@@ -171,7 +185,7 @@ def remarks(found: Search) -> list[str]:
     if found.counterexample is None or found.finding is None:
         return [] if found.tested else ["No scenario drawn was fit to judge it."]
     written = _written_keys(found.counterexample).items()
-    keys = ", ".join(f"{key}={_text(value)}" for key, value in written)
+    keys = ", ".join(f"{key}={_text(key, value)}" for key, value in written)
     return [f"Fails at {keys or 'the defaults'}.", found.finding.reason, *_other_keys(found)]
 
 

@@ -33,7 +33,7 @@ def test_json_with_a_given_design(cli):
 def test_a_search_prints_a_command_that_fails_again(cli):
     text = cli(*SEARCH, "-o", "my cases").stdout
     assert [path.name for path in Path("my cases").iterdir()] == ["theorem1_feasible.toml"]
-    command = shlex.split(text.splitlines()[-1])
+    command = shlex.split(text.splitlines()[-3])
     assert cli(*command[1:], "--json")["findings"][0]["verdict"] == "fails"
 
 
@@ -117,7 +117,8 @@ def test_a_file_of_claims_is_judged_and_searched_over_ranges(cli):
     (path,) = Path("counterexamples").iterdir()
     s = ho.Scenario.load(path)
     assert 100 <= s.budget <= 500 and s.tx_power <= ho.watts("5 dBm") and Path("where.png").exists()
-    again = shlex.split(text.splitlines()[-1])[1:]
+    assert text.endswith(f"Wrote {path}, where.png.\n")
+    again = shlex.split(text.splitlines()[-3])[1:]
     assert cli(*again, "--json")["findings"][0]["verdict"] == "fails"
     parts = cli(*search, "--force", "--json")["searches"][0]["ranges"]
     assert sum(part["tested"] for part in parts) == 2 * 12

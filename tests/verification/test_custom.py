@@ -119,7 +119,9 @@ def test_a_statement_is_given_the_proven_optimum():
         (ho.Claim("mine", lambda s: ("a", "b")), "Return a capacity"),
         (ho.Claim("mine", lambda s: (1, 2, 3), problem="p5"), "Return a capacity"),
         (ho.Claim("mine", len, condition=lambda s: s.budgett), "condition raised AttributeError"),
-        (ho.Claim.that("mine", lambda s: True), "raised TypeError"),
+        (ho.Claim.that("mine", lambda s: True), r"raised TypeError.*\(scenario, best\)"),
+        (ho.Claim("mine", lambda s, best: True), r"function of \(scenario\)"),
+        (ho.Claim("mine", lambda s: s.budget + "1"), "raised TypeError.*Mend it"),
         (ho.Claim.that("mine", lambda s, best: None), "True or False"),
         (ho.Claim.that("mine", lambda s, best: best.n_active), "True or False"),
         (ho.Claim.that("mine", lambda s, best: np.ones(2) > 0), "True or False"),
@@ -143,3 +145,12 @@ def test_findings_and_searches_are_lists_that_show_a_users_text_as_text():
     for shown in (findings, findings[0], searches, searches[0]):
         assert r"<b>\x1b[31m" in str(shown) and len(str(shown).splitlines()) < 8
         assert "&lt;b&gt;" in shown._repr_html_() and "<b>" not in shown._repr_html_()
+    assert repr(searches[0]) == str(searches[0])
+
+
+def test_a_search_gives_a_rician_factor_in_decibels():
+    claim = ho.Claim.that("never", lambda s, best: False)
+    held = ho.Scenario(rician_bs="6 dB", rician_direct=2)
+    text = str(ho.find_counterexamples(1, claims=claim, fixed=held, ranges={"rician": (100, 100)}))
+    assert text.splitlines()[2].split() == ["rician", "20", "dB", "20", "dB", "1", "0.0%"]
+    assert "rician=100, rician_bs=6 dB, rician_direct=2." in text
