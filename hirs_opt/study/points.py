@@ -76,7 +76,10 @@ def read_points(over: Any, defaults: Mapping[str, Any], own: Collection[str] = (
     """
     if isinstance(over, Mapping):
         if misplaced := [name for name in own if name in over]:
-            raise InputError(f"{misplaced[0]} is your own. Give it in parameters (--parameter).")
+            raise InputError(
+                f"{misplaced[0]} is an argument of customize, and not a key. Give it in "
+                "parameters (--parameter)."
+            )
         return _grid(over)
     if isinstance(over, str | os.PathLike):
         return _from_file(over, defaults, own)

@@ -1,8 +1,9 @@
 """A sweep's columns, and the solve of one point into one row."""
 
+import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -51,12 +52,43 @@ NETWORK_FIGURES = {
     "seconds": "s",
 }
 
+_CONSTRAINTS = {("pyomo", "RelationalExpression"), ("cvxpy", "Constraint")}
+_POWER = r"[-+.\d]\S* ?(dBm|\w*W)$"
+
 versions = cache(files.versions)
 """Looked up once, since that takes longer than enumerating a thousand points."""
 
 
 def failure(status: str, reason: object) -> Row:
     return {"status": status, "reason": str(reason)}
+
+
+def _edit(customize: Callable[..., object], model: Any, /, **own: Any) -> None:
+    """Call `customize`, which must add its constraints: one that it only returns is unheeded."""
+    before = len(model.constraints)
+    returned = customize(model, **own)
+    rows = returned if isinstance(returned, list | tuple) else [returned]
+    if any(map(_is_constraint, rows)) and len(model.constraints) == before:
+        raise InputError(
+            "customize returned a constraint, which changes nothing. Add it to the model: "
+            'model.add_constraint("name", ...).'
+        )
+
+
+def _is_constraint(row: object) -> bool:
+    """By its class's name, so that neither library is loaded to ask about the other's."""
+    return any(
+        (kind.__module__.partition(".")[0], kind.__name__) in _CONSTRAINTS
+        for kind in type(row).__mro__
+    )
+
+
+def _hint(error: BaseException, own: Mapping[str, Any]) -> str:
+    """A value with a unit arrives as text, which is easily taken for a number."""
+    for name, value in own.items():
+        if isinstance(error, TypeError) and isinstance(value, str) and re.match(_POWER, value):
+            return f". {name} is the text {value!r}, which ho.watts({name}) reads."
+    return ""
 
 
 @dataclass(frozen=True)
@@ -86,14 +118,16 @@ class Study:
     def row(self, point: Mapping[str, Any]) -> Row:
         """The row of one point, whatever goes wrong there."""
         keys = {name: value for name, value in point.items() if name not in self.parameters}
+        own = {name: point[name] for name in self.parameters}
+        study = replace(self, customize=self.customize and partial(_edit, self.customize))
         try:
-            return self._row(keys, {name: point[name] for name in self.parameters})
+            return study._row(keys, own)
         except InfeasibleError as error:
             return failure("infeasible", error)
         except HirsError as error:
             return failure("invalid" if isinstance(error, InputError) else "failed", error)
         except (Exception, SystemExit) as error:  # A user's function may raise anything.
-            return failure("failed", f"{type(error).__name__}: {error}")
+            return failure("failed", f"{type(error).__name__}: {error}{_hint(error, own)}")
 
     def _row(self, keys: Mapping[str, Any], own: Mapping[str, Any]) -> Row:
         s = self.scenario.replace(**{key: v for key, v in keys.items() if key not in OPTIONS})

@@ -43,7 +43,7 @@ def sweep(
     `over` is a grid such as `{"budget": [1000, 2000], "rician": "lin:0dB:20dB:5"}`, whose last key
     varies fastest, or a table of cases: a DataFrame, a list of dicts or the path of a file.
     `options` are those of `solve`, or for a network `time_limit` and `gap`. A point with no design
-    keeps its row, with a `status` and a `reason`.
+    keeps its row, with a `status` and a `reason`. One that failed also gives a warning.
 
     `customize(model)` edits each point's model before its solve. `parameters` adds names of your
     own to the grid, such as `{"cap": [16, 64]}`: each gets a column, and `customize` its value.
@@ -61,6 +61,13 @@ def sweep(
     for text in dict.fromkeys(f"{texts[0]} | {texts[-1]}".split(" | ")):
         if text.startswith(idle):  # A flat curve should not have to be traced to that column.
             warnings.warn(text, stacklevel=2)
+    if len(failed := found.index[found["status"] == "failed"]):
+        point = ", ".join(f"{key}={value}" for key, value in points.at(failed[0]).items())
+        warnings.warn(
+            f"{len(failed):,} of {len(found):,} points failed. The first is at {point}: "
+            f"{found['reason'][failed[0]]}",
+            stacklevel=2,
+        )
     return found
 
 

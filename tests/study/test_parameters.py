@@ -98,9 +98,36 @@ def test_a_value_that_stops_the_function_costs_only_its_own_row(tmp_path):
         few(model, cap or sys.exit("no cap"))
 
     study = {"customize": rule, "checkpoint": tmp_path / "rows"}
-    table = ho.sweep(BASE, parameters={"cap": [4, 0, 8]}, **study)
+    with pytest.warns(UserWarning, match="1 of 3 points failed.* at cap=0: SystemExit: no cap"):
+        table = ho.sweep(BASE, parameters={"cap": [4, 0, 8]}, **study)
     assert table["status"].tolist() == ["optimal", "failed", "optimal"]
     assert (table["cap"][1], table["reason"][1]) == (0, "SystemExit: no cap")
     with pytest.raises(ho.InputError, match="changed: points"):
         ho.sweep(BASE, parameters={"cap": [4, 0, 9]}, **study)
-    assert ho.sweep(BASE, parameters={"cap": [4, 0, 8]}, **study).equals(table)
+    with pytest.warns(UserWarning, match="failed"):
+        assert ho.sweep(BASE, parameters={"cap": [4, 0, 8]}, **study).equals(table)
+
+
+@pytest.mark.parametrize("problem", ["p2", "p5"])
+@pytest.mark.parametrize(
+    "rule", [lambda m, cap: m.n_active <= cap, lambda m, cap: [m.n_active == cap]]
+)
+def test_a_constraint_that_is_returned_and_not_added_is_refused(problem, rule):
+    with pytest.raises(ho.InputError, match=r"returned a constraint.*add_constraint"):
+        ho.sweep(BASE, problem=problem, parameters={"cap": [4]}, customize=rule)
+
+
+def test_a_constraint_may_be_returned_once_it_is_added():
+    def rule(model, cap):
+        model.add_constraint("few", row := model.n_active <= cap)
+        return row
+
+    assert ho.sweep(BASE, parameters={"cap": [4]}, customize=rule)["n_active"][0] == 4
+
+
+def test_a_power_that_is_taken_for_a_number_is_explained():
+    def heat(model, limit):
+        model.add_constraint("heat", model.amplification_power <= limit)
+
+    with pytest.warns(UserWarning, match=r"the text '-10 dBm', which ho.watts\(limit\) reads"):
+        ho.sweep(BASE, parameters={"limit": ["-10 dBm"]}, customize=heat)
