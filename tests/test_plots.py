@@ -49,6 +49,7 @@ def test_an_infeasible_point_is_a_gap_in_the_cost():
     _, ax = drawn(plots.plot_sweep, {"target_capacity": [5, 10, 40]})
     assert ax.get_ylabel() == "Cost"
     assert np.isnan(ax.lines[0].get_ydata()).tolist() == [False, False, True]
+    assert [note.get_text() for note in ax.texts] == ["Not drawn, of 3 points: 1 infeasible"]
 
 
 def test_many_curves_become_a_heat_map():
@@ -127,3 +128,27 @@ def test_an_unproven_objective_is_shaded_up_to_its_bound():
     table.loc[1, ["status", "bound"]] = "time_limit", 19.0
     (band,) = plots.plot_sweep(table, ax=style.new_axes()).collections
     assert band.get_paths()[0].vertices[:, 1].max() == 19
+
+
+@pytest.mark.parametrize(
+    ("limits", "label", "places"),
+    [
+        ("0dBm,-20 dBm,-19dBm", "limit (dBm)", [-20, -19, 0]),
+        ("0dBm,2mW,off", "limit", [0, 1, 2]),
+        ("0dBm,2mW,3mW", "limit", [0, 1, 2]),
+    ],
+)
+def test_a_parameter_in_one_unit_lies_on_a_scale(limits, label, places):
+    table = ho.sweep(BASE, {"budget": [1, 2, 3]}).assign(limit=limits.split(","))
+    table.attrs |= {"over": ["limit"], "parameters": ["limit"]}
+    ax = plots.plot_sweep(table, ax=style.new_axes())
+    assert (ax.get_xlabel(), ax.lines[0].get_xdata().tolist()) == (label, places)
+    assert table.attrs["parameters"] == ["limit"] and not ax.texts
+
+
+def test_a_short_logarithmic_axis_has_plain_numbers():
+    _, ax = drawn(plots.plot_sweep, {"active_cost": "log:2:30:12"})
+    low, high = ax.get_xlim()
+    ticks = ax.get_xticklabels(which="both")
+    shown = [t.get_text() for t in ticks if t.get_text() and low <= t.get_position()[0] <= high]
+    assert shown == ["2", "5", "10", "20"]

@@ -97,6 +97,7 @@ def test_each_figure_names_its_rician_factor_and_its_place_in_the_paper(made):
     titles = {name: figure.axes[0].get_title() for name, figure in made[1].items()}
     assert all("$K$" in title for title in titles.values()) and len(set(titles.values())) == 13
     assert titles["budget_rician_allocation"] == "The paper's Fig. 6(b): $K$ = 10 dB"
+    assert titles["share"] == "The paper's Fig. 4: $K$ = 0 (Rayleigh), 15 dB, ∞"
     assert titles["architecture"] == "Not in the paper: $K$ = ∞ (line of sight)"
 
 

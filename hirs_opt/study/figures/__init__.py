@@ -138,5 +138,6 @@ def write_figures(
                 for suffix in (".png", ".pdf"):
                     path = folder / (name + part + suffix)
                     style.save_figure(figure, path, overwrite=overwrite, dpi=300)
+                    figure.set_layout_engine(None)  # One layout serves both files.
             advance(1)
     return list(names)

@@ -65,7 +65,8 @@ def entitle(figure: Any, table: Any, source: str) -> None:
     elif len(levels := sorted(table["rician"].unique())) > 3:
         fading = f"$K$ from {_level(levels[0])} to {_level(levels[-1])}"
     else:
-        fading = f"$K$ = {', '.join(map(_level, levels))}"
+        named = (_level(level) if level else "0 (Rayleigh)" for level in levels)  # Not 0 dB.
+        fading = f"$K$ = {', '.join(named)}"
     figure.axes[0].set_title(f"{source}: {fading}")
 
 
