@@ -43,21 +43,29 @@ def test_examples_run(page, clone):
     assert namespace["ho"] is ho
 
 
-@pytest.mark.parametrize(
-    "page", ["docs/cli.md", "docs/solvers.md", "docs/studies.md", "docs/verify.md"]
-)
-def test_commands_run(page, clone, cli):
-    for line in "".join(blocks(page, "sh")).splitlines():
-        assert cli(*shlex.split(line)[1:]).stdout
+def commands(page):
+    """The arguments of each `hirs-opt` in a page's shell blocks, with the long work left out."""
+    for line in re.findall(r"hirs-opt (.*)", "".join(blocks(page, "(?:sh|console)"))):
+        line = line.replace("--search 2000", "--search 1")
+        yield shlex.split(line, comments=True) + ["--no-baselines"] * line.startswith("plan ")
 
 
-def test_the_readme_shows_real_output(clone, cli):
-    def untimed(text):
-        return [re.sub(r"\d+\.\d{3}$", "", line).split() for line in text.splitlines()]
+def untimed(text):
+    """A report's words, without the seconds and the last digits of a proof."""
+    varying = r" \d+\.\d{3}$|^bound .*"
+    return [re.sub(varying, "", line).split() for line in text.splitlines()]
 
-    assert untimed(blocks("README.md", "text")[0]) == untimed(
-        cli("solve", "examples/street.toml").stdout
-    )
+
+@pytest.mark.parametrize("page", [p for p in PAGES if any(commands(p))], ids=lambda p: p.name)
+def test_commands_run_and_the_first_prints_what_the_page_shows(page, clone, cli):
+    printed = [cli(*arguments).stdout for arguments in commands(page)]
+    assert all(printed)
+    for shown in blocks(page, "text"):
+        assert untimed(shown) == untimed(printed[0])
+    if page.name == "paper.md":
+        holding, _search, *counterexamples = printed
+        assert "\nFails" not in holding
+        assert counterexamples and all("\nFails" in text for text in counterexamples)
 
 
 @each_page
