@@ -46,8 +46,9 @@ def test_examples_run(page, clone):
 def commands(page):
     """The arguments of each `hirs-opt` in a page's shell blocks, with the long work left out."""
     for line in re.findall(r"hirs-opt (.*)", "".join(blocks(page, "(?:sh|console)"))):
-        line = line.replace("--search 2000", "--search 1")
-        yield shlex.split(line, comments=True) + ["--no-baselines"] * line.startswith("plan ")
+        line = line.replace("--search 2000", "--search 1 --claim lemma3")
+        compares = line.startswith(("plan ", "chain ")) and page.name != "chains.md"
+        yield shlex.split(line, comments=True) + ["--no-baselines"] * compares
 
 
 def untimed(text):

@@ -113,7 +113,8 @@ def test_the_gain_panel_peaks_where_theorem_2_has_the_pure_surfaces_cross(made):
     assert gains.min() > -1e-12
 
 
-def test_a_setting_that_a_figure_overrides_says_so(cli):
+def test_a_setting_that_a_figure_overrides_says_so(cli, monkeypatch):
+    monkeypatch.setattr(style, "save_figure", lambda *_, **__: None)
     keys = ("budget=500", "rician=10dB", "amplification_power=15dBm", "user_distance=9")
     text = cli("figures", "-o", "a", "--only", "share", *(f"--set={key}" for key in keys)).stdout
     assert [line for line in text.splitlines() if line.startswith("Warning")] == [
