@@ -39,6 +39,7 @@ def test_a_resumed_sweep_solves_only_the_rest(tmp_path, solved):
     assert_same(resumed, ho.sweep(BASE, OVER, method="minlp"))
 
 
+@pytest.mark.filterwarnings("ignore:.* points failed")
 def test_a_failed_point_is_tried_again(tmp_path):
     limit = tmp_path / "limit"
     study = {"customize": lambda model: limit.read_text(), "checkpoint": tmp_path / "rows"}

@@ -91,6 +91,7 @@ def test_points_with_no_design_keep_their_rows(method):
     assert table.loc[1:, list(FIGURES)].isna().all(axis=None)
 
 
+@pytest.mark.filterwarnings("ignore:.* points failed")
 def test_a_design_that_fails_the_check_is_not_called_optimal(monkeypatch):
     honest = counts.best_capacity
 
@@ -105,6 +106,7 @@ def test_a_design_that_fails_the_check_is_not_called_optimal(monkeypatch):
     assert np.isnan(table["capacity"][1])
 
 
+@pytest.mark.filterwarnings("ignore:.* points failed")
 def test_a_users_function_constrains_each_point_and_may_fail_at_one():
     def few(model):
         model.add_constraint("few", model.n_active <= 6400 // int(model.scenario.budget))

@@ -11,6 +11,8 @@ from pandas.testing import assert_frame_equal
 import hirs_opt as ho
 from hirs_opt.study import workers
 
+pytestmark = pytest.mark.filterwarnings("ignore:.* points failed")
+
 BASE = ho.Scenario(budget=400)
 OVER = {"rician": ["0 dB", "los"], "alpha_min": [1, 2, 30]}  # The last is above alpha_max.
 
