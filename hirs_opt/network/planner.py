@@ -43,7 +43,7 @@ def plan(
     """
     clock = Clock(time_limit)
     gap = None if gap is None else units.real("gap", gap)
-    route = _Route(_choose(network, method), gap, method != "milp", progress)
+    route = _Route(_choose(network, method), gap, method not in ("milp", "minlp"), progress)
     result = route.solve(network, clock)
     if result is None:
         raise _explained(network, route, clock)
@@ -106,6 +106,7 @@ class _Route:
     method: str
     gap: float | None
     may_stall: bool
+    """False where a solver is asked for by name. It then takes all of its time, and needs some."""
     progress: bool
     label: str = "Planning"
     patience: float = 1.0
@@ -115,7 +116,7 @@ class _Route:
         """The plan, or None where it is proven that there is none."""
         if network.serves_all and network.unreachable():
             return None
-        if self.method != "columns" and not clock.limit:
+        if not (self.may_stall or clock.limit):
             layout, outcome = None, Outcome("time_limit")
         elif self.method == "minlp":
             from hirs_opt.network.models import minlp
@@ -178,7 +179,8 @@ def _explained(network: Network, route: _Route, clock: Clock) -> InfeasibleError
 def _baselines(result: Plan, route: _Route, clock: Clock) -> dict[str, Baseline]:
     network = result.network
     method = _choose(network, None)
-    route = replace(route, method=method, label="Baselines", patience=0.4)
+    may_stall = route.may_stall or route.method == "minlp"
+    route = replace(route, method=method, may_stall=may_stall, label="Baselines", patience=0.4)
     single = network.replace(max_sites=1)
     found = {"single_site": _compare(result, route, single, _share(clock, 2))}
     built = result._layout().built & ~network.pairs.existing

@@ -9,7 +9,7 @@ from hirs_opt.errors import InfeasibleError, SolverError
 from hirs_opt.network.check import DIRECT, UNSERVED, Audit, Layout, audit, objective_value
 from hirs_opt.network.network import Network
 from hirs_opt.network.reach import chain_hints
-from hirs_opt.network.result import MEASURES, Plan
+from hirs_opt.network.result import MEASURES, Plan, distance_in_words
 from hirs_opt.network.visibility import NO_STATION
 from hirs_opt.solvers.outcome import Outcome
 
@@ -66,8 +66,7 @@ def certify(
 def _unproven(objective: str, value: float, bound: float | None) -> str:
     if bound is None:
         return "This plan is not proven the best, and no bound is known."
-    distance = f"{abs(bound - value):{'.2g' if abs(bound - value) < 10 else '.0f'}}"
-    distance += MEASURES[objective][1]
+    distance = distance_in_words(abs(bound - value)) + MEASURES[objective][1]
     if objective != "max-min" and value:
         distance += f" ({100 * abs(bound / value - 1):.2g} %)"
     return f"This plan is not proven the best. Another may be better by up to {distance}."

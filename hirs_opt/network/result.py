@@ -28,6 +28,10 @@ MEASURES = {
 """Each objective's name, unit and format in print."""
 
 
+def distance_in_words(gap: float) -> str:
+    return f"{gap:.2g}" if gap < 10 else f"{gap:.0f}"
+
+
 @dataclass(frozen=True)
 class Baseline:
     """The same problem under a restriction, and what the plan gains over it.
@@ -118,9 +122,9 @@ class Plan(Summarised):
 
     def _summary(self) -> Summary:
         network, (measure, unit, form) = self.network, MEASURES[self.objective]
-        proof = (
-            "no bound" if self.bound is None else f"bound {self.bound:{form}}, gap {self.gap:.2g}"
-        )
+        proof = "no bound"
+        if self.gap is not None:
+            proof = f"bound {self.bound:{form}}, gap {distance_in_words(self.gap)}"
         served = len(self._users) - len(self.unserved)
         title = (
             f"{measure}: {self.objective_value:{form}}{unit}\n"

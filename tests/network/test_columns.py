@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import hirs_opt as ho
+from benchmarks.district import district
 from hirs_opt.network import live
 from hirs_opt.network.columns.record import Record
 from tests import oracle
@@ -66,6 +67,15 @@ def test_no_time_at_all_gives_a_plan_and_a_true_bound(objective):
     assert hasty.objective_value == pytest.approx(good.objective_value, rel=0.5)
     values = [hasty.objective_value, good.objective_value]
     assert hasty.bound <= min(values) if objective == "min-cost" else hasty.bound >= max(values)
+
+
+@pytest.mark.parametrize(
+    ("size", "limit"),
+    [((20, 60), {"max_users": 4}), ((50, 200), {"total_amplification_power": "-20 dBm"})],
+)
+def test_the_first_plan_is_sensible_under_a_tight_limit(size, limit):
+    """Without the limit, either network gives every user about 14 bit/s/Hz."""
+    assert plan(district(*size, seed=1) | limit, method=None, time_limit=0).min_capacity > 7
 
 
 def test_a_search_that_has_stalled_stops_and_says_how_far_it_got(monkeypatch):

@@ -65,6 +65,13 @@ def test_the_planner_and_the_whole_set_cover_agree_on_an_edited_model():
     assert m.solve().cost == m.solve(solver="highs").cost
 
 
+def test_a_site_that_sees_nobody_can_be_forced_open():
+    keys = KEYS | {"max_range": 0.01, "objective": "coverage", "target_capacity": 1}
+    m = ho.build(ho.Network(**keys), method="columns")
+    m.fix(m.open["s2"], 1)
+    assert m.solve().sites.name.tolist() == ["s2"]
+
+
 def test_what_the_planner_cannot_honour_is_refused_by_name():
     m = ho.build(ho.Network(**KEYS), method="columns")
     with pytest.raises(ho.InputError, match=r"'product'.*minlp"):

@@ -139,9 +139,24 @@ class CoverSearch:
         cost[pair] = menu.cost[offered]
         return slots, cost
 
+    def _slots_beyond(self, choice: Points) -> Points:
+        """Slots from any offer, at little more than `choice` costs.
+
+        Where a user's sites are full, room for it can take a whole chain of other users' moves.
+        """
+        menu = self.menu
+        listed = np.isfinite(menu.cost) & (menu.pair != NO_PAIR)
+        site, rank = np.nonzero(listed)
+        extra = np.maximum(menu.cost[listed] - menu.amounts(choice)[COST, site], 0)
+        burden = 0.99 * extra / (extra.max(initial=0) or 1) + 0.01 * rank / listed.shape[1]
+        value = self.goal.priority[menu.users[listed]] + 1 - burden
+        return sizing.match(self.record.s, menu.pair[listed], value)
+
     def _realise(self, choice: Points) -> None:
         record, s, built = self.record, self.record.s, choice != CLOSED
         slots, cost = self._slots(choice)
+        if len(slots) < self.goal.must.sum() and record.draft is None:
+            slots = self._slots_beyond(choice)
         if len(slots) < self.goal.must.sum():
             return
         if not self.whole.rows.reward_building:

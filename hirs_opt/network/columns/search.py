@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hirs_opt.core.link import capacity_of
+from hirs_opt.errors import InputError
 from hirs_opt.network.columns import sizing
 from hirs_opt.network.columns.cover_search import CoverSearch
 from hirs_opt.network.columns.goal import Goal, Row, Rows
@@ -56,9 +57,13 @@ def search(record: Record, known: Sequence[Draft] = ()) -> None:
     kind = {"sum": "sum", "coverage": "coverage"}.get(record.objective, "cover")
     goal = Goal.of(s, record.rows, kind, 0.0 if record.objective == "max-min" else level)
     if not len(s.pairs):
-        record.offer(Draft(s.usable & False, s.smallest(lit=False), s.pairs.site))
-        record.cap(record.score)
-        return
+        if record.offer(Draft(s.usable & False, s.smallest(lit=False), s.pairs.site)):
+            record.cap(record.score)
+            return
+        if kind == "sum":
+            raise InputError(
+                'No site sees a user, yet a constraint asks for one. Use method="minlp".'
+            )
     record.offer(sizing.assign(s, goal, np.zeros(s.count, dtype=bool), s.smallest(lit=True)))
     for draft in known:
         record.offer(draft)

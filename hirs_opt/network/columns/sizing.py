@@ -129,13 +129,13 @@ def _shared(record: Record, frame: sharing.Frame, design: Floats, slots: Points)
     (a, p, gain), record.last_watt_price = shared
     level = frame.goal.level
     if fair:
-        level = _least_capacity(s, frame.rows, _placed(design, site, [a, p, gain]), 0.0)
+        most = float(s.ceilings[frame.rows[frame.rows != NO_PAIR]].min())
         least = p if frame.goal.rows.reward_spending else s.least[1, site]
 
         def counts(level: float) -> Floats:
             return np.array([a, np.maximum(_passive_for(frame, a, gain, level), least)])
 
-        level = _highest(lambda x: frame.affords(counts(x)), 0.0, level + 1)
+        level = _highest(lambda x: frame.affords(counts(x)), 0.0, most)
         a, p = counts(level)
     else:
         need = _passive_for(frame, a, gain, level)
