@@ -41,7 +41,11 @@ def test_two_processes_equal_one_after_a_solve_and_survive_a_death():
 
 def test_a_dask_cluster_equals_one_process(cli):
     distributed = pytest.importorskip("distributed")
+    unwatched = {"worker.profile.enabled": False, "admin.system-monitor.gil.enabled": False}
     with (
+        pytest.importorskip("dask").config.set(
+            {f"distributed.{k}": v for k, v in unwatched.items()}
+        ),
         distributed.LocalCluster(
             n_workers=1,
             threads_per_worker=1,
@@ -51,7 +55,7 @@ def test_a_dask_cluster_equals_one_process(cli):
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
-        seeded = {"over": {"seed": [1, 2]}, "problem": "p1", "draws": 200}
+        seeded = {"over": {"seed": [1, 2], "budget": [40]}, "problem": "p1", "draws": 200}
         assert_same(ho.sweep(BASE, **seeded, executor=client), ho.sweep(BASE, **seeded))
         cli(
             *("sweep", "--set=budget=400", "--over=rician=0dB,los", "--over=alpha_min=1,2,30"),
