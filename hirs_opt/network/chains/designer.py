@@ -117,11 +117,20 @@ class Task:
     def solve(self, clock: Clock) -> Chain | None:
         """The chain, or None where it is proven that there is none."""
         search = Search(self.goal, clock)
-        screen = Screen(self.atlas, self.longest, self.goal.snr, self.sites)
         try:
-            found = search.run(screen.candidates(lambda: search.cutoff))
+            if self.sites is None and self.longest > _USUAL_REFLECTIONS:
+                # Long routes are slow to list, and a good short one rules many of them out.
+                search = Search(replace(self.goal, gap=0.1), Clock(clock.left / 3))
+                short = self._run(search, _USUAL_REFLECTIONS)
+                search = Search(self.goal, clock)
+                if short.route is not None and short.design is not None:
+                    search.offer(short.route, short.design)
+            found = self._run(search, self.longest)
         except KeyboardInterrupt as stop:
-            vars(stop)["chain"] = self._certified(search.so_far(timed_out=True), clock)
+            found = search.so_far(timed_out=True)
+            if search.clock is not clock:  # The bound on the short routes says nothing of the rest.
+                found = found._replace(bound=-math.inf)
+            vars(stop)["chain"] = self._certified(found, clock)
             raise
         if found.design is None and found.timed_out:
             raise SolverError(
@@ -133,6 +142,10 @@ class Task:
                 "within rounding. Change it slightly."
             )
         return self._certified(found, clock)
+
+    def _run(self, search: Search, longest: int) -> Found:
+        screen = Screen(self.atlas, longest, self.goal.snr, self.sites)
+        return search.run(screen.candidates(lambda: search.cutoff))
 
     def _certified(self, found: Found, clock: Clock) -> Chain | None:
         if found.route is None or found.design is None:

@@ -6,6 +6,7 @@ route grows from the base station for as long as it brings some next site what t
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import islice
 
 import numpy as np
 
@@ -22,6 +23,8 @@ _CELLS = 24
 _CHUNK = 256
 _CROWD = 48
 """A level that lets in more new routes than this is put off, unless it is but one step on."""
+_PATIENCE = 30
+"""Batches after which a first look at a level ends undecided, as long routes are countless."""
 _STEP = 0.1
 """The least step between levels of 1/SNR. A cost moves the SNR about three times as fast."""
 
@@ -66,8 +69,9 @@ class Screen:
         while rest < min(last, cutoff()):
             level, new = min(rest + step, last, cutoff()), list[Points]()
             for routes in self._routes(level):
-                kept = routes[sieve.may_reach(self.atlas.routes(routes), *self._demand(level))]
-                new += [route for route in kept if route.tobytes() not in seen]
+                if len(routes):
+                    kept = routes[sieve.may_reach(self.atlas.routes(routes), *self._demand(level))]
+                    new += [route for route in kept if route.tobytes() not in seen]
                 if len(new) > _CROWD and level - rest > 1.01 * least:
                     step = max((level - rest) / 3, least)
                     break
@@ -89,16 +93,18 @@ class Screen:
 
     def _first_level(self, last: float, step: float) -> tuple[float, Points]:
         """A level that no route reaches, and some routes that may reach the next."""
-        low, high, stride = -math.inf, last, 20 * step
+        proven, low, high, stride = NOTHING - 1, -math.inf, last, 20 * step
         level, first = -14.0 if self.target is None else last - stride, np.zeros((0, 1), dtype=int)
         while high - low > 2 * step and high > NOTHING:
-            if (routes := next(self._routes(level), None)) is None:
+            batches, most = self._routes(level), _PATIENCE if self.longest > 3 else None
+            if (routes := next(filter(len, islice(batches, most)), None)) is None:
                 low = level
+                proven = level if next(batches, None) is None else proven
             else:
                 high, first = level, routes[:2]
             level = high - stride if low == -math.inf else min(low + stride, (low + high) / 2)
             stride *= 2
-        return max(low, NOTHING - 1), first
+        return max(proven, NOTHING - 1), first
 
     def _demand(self, level: float) -> tuple[float, float]:
         """The SNR that the surfaces alone must give at `level`, and the money for it."""
@@ -119,7 +125,10 @@ class Screen:
         return Stage(purse, s, snr * s.amplifier_noise, kept, self.atlas.pool)
 
     def _routes(self, level: float) -> Iterator[Points]:
-        """Batches of routes, among which is every one with a design at or below `level`."""
+        """Batches of routes, among which is every one with a design at or below `level`.
+
+        Each step of the work gives one, even if empty, so that the caller can stop at any time.
+        """
         with np.errstate(all="ignore"):
             final = self._demand(level)[0] * self.atlas.receiver_noise[self.sites] / self.last_gain
             needs = self._needs(level, final)
@@ -130,8 +139,7 @@ class Screen:
             ways = slice(_STARTS[-1] if length == self.longest else 0, None)
             stage = self._stage(level, site, (_TOTAL - _PART)[ways])
             output = stage.output(usable[:, _PART[ways]])
-            if (complete := output[:, -_CELLS:].max(axis=1) >= final[site]).any():
-                yield self.sites[routes[complete]]
+            yield self.sites[routes[output[:, -_CELLS:].max(axis=1) >= final[site]]]
             if length == self.longest:
                 return
             output = np.maximum.reduceat(output, _STARTS, axis=1)

@@ -140,7 +140,7 @@ class Search:
         self.trees: list[_Tree] = []
 
     def run(self, candidates: Iterator[Candidates]) -> Found:
-        """Even with no time left, it goes on to the first routes and their first design."""
+        """Even with no time left, it takes a first bound, and then any first routes' design."""
         rest, begun = -math.inf, False
         while True:
             self.trees = [tree for tree in self.trees if tree.bound < self.cutoff]
@@ -152,6 +152,7 @@ class Search:
             if tree and tree.bound <= rest:
                 self._expand(tree)
                 continue
+            begun |= rest > -math.inf
             routes, rest = next(candidates, Candidates(None, math.inf))
             if routes is not None:
                 self._plant(routes, bound)
@@ -171,10 +172,10 @@ class Search:
             most = np.exp(roots.high[:, : 2 * len(routes)].max())
             first = designs.starts(routes, roots.route[np.argsort(roots.bound)[:_ROUNDED]], most)
             if self.best is None and first.snr.max() > 0:
-                self._offer(routes, first)
+                self.offer(routes, first)
                 start = first.take([first.snr.argmax()])
                 first = designs.climbed(routes, start, routes.budget[0], self.clock)
-            self._offer(routes, first)
+            self.offer(routes, first)
             tree.push(roots)
             self.trees.append(tree)
 
@@ -198,9 +199,7 @@ class Search:
         if self.goal.snr is not None:
             budget = self.goal.whole(np.exp(solved.point[tried, gp.goal] - 1e-7))
         routes = gp.route
-        self._offer(
-            routes, designs.rounded(routes, boxes.route[tried], solved.point[tried], budget)
-        )
+        self.offer(routes, designs.rounded(routes, boxes.route[tried], solved.point[tried], budget))
 
         # An exact box is solved again once a nearer cutoff asks for more precision.
         again = exact & (2 * self.cutoff < boxes.bound + boxes.high[:, gp.goal])
@@ -214,7 +213,7 @@ class Search:
         ):
             self._forget()
 
-    def _offer(self, routes: Route, found: Designs) -> None:
+    def offer(self, routes: Route, found: Designs) -> None:
         levels = self.goal.level(found)
         if levels.min() < self.level:
             design = found.take([levels.argmin()])

@@ -187,6 +187,17 @@ def test_a_limit_on_time_or_gap_returns_a_chain_and_a_true_bound():
     assert hurried.status == "time_limit" and hurried.bound > hurried.capacity
 
 
+def test_countless_long_routes_keep_a_time_limit_and_a_true_bound():
+    """Close sites seem to multiply power without end, until a route runs out of them."""
+    places = np.random.default_rng(0).uniform(10, 40, (11, 2))
+    sites = [{"name": f"s{i}", "position": place} for i, place in enumerate(places)]
+    users = [{"name": "u", "position": [300, 300]}]
+    network = ho.Network(base_station=[0, 0], sites=sites, users=users, rician="los")
+    long = ho.chain(network, "u", max_reflections=11, time_limit=0, baselines=False)
+    short = ho.chain(network, "u", time_limit=0, baselines=False)
+    assert long.status == "time_limit" and short.capacity <= long.capacity < long.bound
+
+
 def test_an_existing_site_costs_nothing():
     own = [{"existing": True, "n_active": 50, "n_passive": 200, "opening_cost": 99}, {}]
     chain = through_all(line([40, 30, 20], own, budget=100))
