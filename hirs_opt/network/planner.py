@@ -1,7 +1,7 @@
 """`plan` and `build`: choose a route, and compare its plan with simpler ones."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -111,6 +111,8 @@ class _Route:
     label: str = "Planning"
     patience: float = 1.0
     """A factor on how long the search may go without progress."""
+    overheads: list[float] = field(default_factory=list)
+    """The seconds that each search so far took for its first plan, and to check its last."""
 
     def solve(self, network: Network, clock: Clock, allowance: Floats | None = None) -> Plan | None:
         """The plan, or None where it is proven that there is none."""
@@ -144,7 +146,11 @@ class _Route:
                     network, clock, layout, record.outcome()
                 )
                 raise
-        return self._certified(network, clock, record.layout(), record.outcome())
+        checking = Clock()
+        result = self._certified(network, clock, record.layout(), record.outcome())
+        if math.isfinite(record.first_seconds):
+            self.overheads.append(record.first_seconds + checking.elapsed)
+        return result
 
     def _certified(
         self, network: Network, clock: Clock, layout: Layout | None, outcome: Outcome
@@ -181,12 +187,11 @@ def _baselines(result: Plan, route: _Route, clock: Clock) -> dict[str, Baseline]
     method = _choose(network, None)
     may_stall = route.may_stall or route.method == "minlp"
     route = replace(route, method=method, may_stall=may_stall, label="Baselines", patience=0.4)
-    single = network.replace(max_sites=1)
-    found = {"single_site": _compare(result, route, single, _share(clock, 2))}
+    found = {"single_site": _compare(result, route, _share(clock, 2), max_sites=1)}
     built = result._layout().built & ~network.pairs.existing
     if built.any():
         allowance = np.where(built, network.budget / built.sum(), -1.0)
-        found["equal_split"] = _compare(result, route, network, _share(clock, 1), allowance)
+        found["equal_split"] = _compare(result, route, _share(clock, 1), allowance)
     return found
 
 
@@ -196,8 +201,11 @@ def _share(clock: Clock, parts: int) -> Clock:
 
 
 def _compare(
-    result: Plan, route: _Route, network: Network, clock: Clock, allowance: Floats | None = None
+    result: Plan, route: _Route, clock: Clock, allowance: Floats | None = None, **changes: int
 ) -> Baseline:
+    if route.overheads and clock.limit < route.overheads[0]:  # It would only overrun the limit.
+        return Baseline("time_limit", note="the plan left too little time to try it.")
+    network = result.network.replace(**changes) if changes else result.network
     try:
         other = route.solve(network, clock, allowance)
     except SolverError as error:

@@ -198,8 +198,15 @@ def test_a_time_limit_gives_the_best_plan_so_far_and_a_true_bound(monkeypatch):
     assert plan.min_capacity < optimum <= plan.bound == pytest.approx(plan.min_capacity + plan.gap)
     assert f"better by up to {plan.gap:.2g} bit/s/Hz" in plan.warnings[-1]
     route = planner._Route("milp", gap=None, may_stall=True, progress=False)
-    baseline = planner._compare(plan, route, network, planner.Clock())
+    baseline = planner._compare(plan, route, planner.Clock())
     assert (baseline.status, baseline.gain) == ("time_limit", None)
+
+
+def test_no_baseline_is_begun_without_the_time_for_it():
+    plan = ho.plan(ho.Network(**ONE_LINK), time_limit=0)
+    assert {(b.status, b.objective_value) for b in plan.baselines.values()} == {
+        ("time_limit", None)
+    }
 
 
 def test_a_baseline_that_fails_leaves_the_plan(monkeypatch):

@@ -7,9 +7,12 @@ from hirs_opt.network.columns.cover_search import CoverSearch
 from hirs_opt.network.columns.goal import Goal
 from hirs_opt.network.columns.record import Record
 from hirs_opt.network.columns.tree import Tree
+from hirs_opt.solvers.outcome import Clock
 
 LARGE = 20_000
 """From this many pairs, HiGHS needs so long that plans and bounds from prices come first."""
+ROUGH = 0.035
+"""How finely, in bit/s/Hz, it pays to bracket the optimum by prices alone."""
 
 _Probe = Callable[[float, float], None]
 """Asks for some seconds whether a level can be reached."""
@@ -27,6 +30,8 @@ class Levels:
         self._dived: CoverSearch | None = None
         self.exhausted = True
         """Whether the last probe had all the time that it could use."""
+        self._unbounded: Clock | None = Clock(record.left / 8)
+        """For how long the plan may climb before some level has to be refuted."""
 
     def menu(self, level: float) -> CoverSearch:
         record, key = self.record, (level, self.record.watt_price)
@@ -77,11 +82,13 @@ class Levels:
             probe(level, seconds)
             if record.score < level - record.step / 2 or record.draft is None:
                 break
+            if self._unbounded is not None and self._unbounded.left <= 0:
+                self.bracket(self.by_menu, 0, ROUGH)
         return self.exhausted
 
     def bracket(self, probe: _Probe, seconds: float, finest: float) -> None:
         """Lower the bound to about the least level that `probe` refutes."""
-        record, low, misses = self.record, 0.0, 0
+        record, low, misses, self._unbounded = self.record, 0.0, 0, None
         while record.draft is not None and not record.done:
             low, last = max(low, record.score + record.step), self.last
             guess = low

@@ -54,6 +54,8 @@ class Record:
         self.draft: Draft | None = None
         self.score, self.bound = -math.inf, math.inf
         self.infeasible = False
+        self.first_seconds = math.inf
+        """How long the first plan took."""
         self.last_watt_price = self._watt_price = 0.0
         """What a watt of the pool is worth, in money, to the plan that was sized last."""
         self.must: Mask = np.full(len(s.network.users), self.objective in ("max-min", "min-cost"))
@@ -156,6 +158,8 @@ class Record:
             self.draft = min(trimmed, self.draft, key=self.cost_of)
         if not score > self.score:
             return False
+        if len(trimmed.slots):
+            self.first_seconds = min(self.first_seconds, self._clock.elapsed)
         self.draft, self.score, self._watt_price = trimmed, score, self.last_watt_price
         self._changed()
         return True

@@ -12,7 +12,7 @@ from hirs_opt.errors import InputError
 from hirs_opt.network.columns import sizing
 from hirs_opt.network.columns.cover_search import CoverSearch
 from hirs_opt.network.columns.goal import Goal, Row, Rows
-from hirs_opt.network.columns.levels import LARGE, Levels
+from hirs_opt.network.columns.levels import LARGE, ROUGH, Levels
 from hirs_opt.network.columns.record import Draft, Record
 from hirs_opt.network.columns.sum_search import SumSearch
 from hirs_opt.network.columns.tree import Tree
@@ -156,7 +156,7 @@ def _max_min(record: Record) -> None:
     exhausted, exact, large = False, _is_exact(record), len(s.pairs) > LARGE
     if large:
         levels.climb(levels.by_menu, 0)
-        levels.bracket(levels.by_menu, 0, 0.035)
+        levels.bracket(levels.by_menu, 0, ROUGH)
     for turn, seconds in enumerate(_efforts(record)):
         if not exhausted:
             if large or (turn and len(s.pairs) > _MEDIUM):
