@@ -98,6 +98,7 @@ def search(
     tasks = split.shape[1]
     found = Found(np.full((3, tasks), np.nan), *np.full((2, tasks), -np.inf))
     while len(boxes.task):
+        lap = Clock()
         bound = _in_chunks(value, boxes, width)[0]
         extent = boxes.high - boxes.low
         extent[GAIN] -= _NARROW * boxes.high[GAIN]
@@ -111,7 +112,8 @@ def search(
 
         room = tolerance + relative * np.abs(np.nan_to_num(found.score, neginf=0))
         is_open &= bound > (np.maximum(found.score, floor) + room)[boxes.task]
-        if is_open.sum() > _MOST_BOXES or (clock.left <= 0 and len(bound) * width > 4 * _CHUNK):
+        is_late = clock.left <= lap.elapsed * 2 * is_open.mean()  # For the next round to end.
+        if is_open.sum() > _MOST_BOXES or (is_late and len(bound) * width > 4 * _CHUNK):
             is_open[:] = False
         np.maximum.at(found.bound, boxes.task[~is_open], bound[~is_open])
         boxes = _halved(s, boxes.take(is_open), split)
