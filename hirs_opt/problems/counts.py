@@ -43,22 +43,18 @@ MEANINGS = {
 _GOALS = {"capacity": pyo.maximize, "energy_efficiency": pyo.maximize, "cost": pyo.minimize}
 
 
-def counts(s: Scenario, problem: str, target: float | None) -> Any:
-    """A new Pyomo model with the counts, their cost, and each constraint's limit as a parameter."""
-    m = pyo.ConcreteModel(problem)
-    limits = {"budget": s.budget, "power": float(s.amplification_power)}
-    limits |= {"alpha_min": s.alpha_min, "alpha_max": s.alpha_max}
-    optional = {"max_elements": s.max_elements, "target": target and float(snr_for(target))}
-    limits |= {name: limit for name, limit in optional.items() if limit is not None}
-    m.limit = pyo.Param(list(limits), initialize=limits, mutable=True)
-
-    m.n_active = pyo.Var(domain=pyo.NonNegativeIntegers, initialize=0)
-    m.n_passive = pyo.Var(domain=pyo.NonNegativeIntegers, initialize=0)
-    m.has_active = pyo.Var(domain=pyo.Binary, initialize=0)
-    m.cost = pyo.Expression(expr=s.active_cost * m.n_active + s.passive_cost * m.n_passive)
-    m.static_power = pyo.Expression(expr=0.0)
-    m.definitions = pyo.Block()
-    return m
+def limits(s: Scenario, target: float | None) -> Any:
+    """Each constraint's limit, by the constraint's name. That of `target` is the SNR 2^C − 1."""
+    given = {
+        "budget": s.budget,
+        "max_elements": s.max_elements,
+        "power": float(s.amplification_power),
+        "alpha_min": s.alpha_min,
+        "alpha_max": s.alpha_max,
+        "target": target and float(snr_for(target)),
+    }
+    values = {name: limit for name, limit in given.items() if limit is not None}
+    return pyo.Param(list(values), initialize=values, mutable=True)
 
 
 class CountRoute(Route[Result]):

@@ -9,11 +9,18 @@ from typing import Any
 import pyomo.environ as pyo
 
 from hirs_opt.core.scenario import Scenario
-from hirs_opt.problems.counts import counts
+from hirs_opt.problems.counts import limits
 
 
 def statement(s: Scenario, problem: str, target: float | None) -> Any:
-    m = counts(s, problem, target)  # n_active, n_passive, has_active, cost, and each limit.
+    m = pyo.ConcreteModel(problem)
+    m.limit, m.definitions = limits(s, target), pyo.Block()
+    m.n_active = pyo.Var(domain=pyo.NonNegativeIntegers, initialize=0)
+    m.n_passive = pyo.Var(domain=pyo.NonNegativeIntegers, initialize=0)
+    m.has_active = pyo.Var(domain=pyo.Binary, initialize=0)
+
+    m.cost = pyo.Expression(expr=s.active_cost * m.n_active + s.passive_cost * m.n_passive)
+    m.static_power = pyo.Expression(expr=0.0)
     m.definitions.capacity = pyo.Var()  # Stands for the search over levels, and is in no row.
     m.capacity = pyo.Expression(expr=m.definitions.capacity)
 

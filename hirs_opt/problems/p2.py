@@ -1,21 +1,27 @@
 """P2 and P4 as a MINLP: the counts and a common α, chosen together. See `formulations/p2.md`."""
 
 import math
-from itertools import pairwise
 from typing import Any
 
 import pyomo.environ as pyo
 
 from hirs_opt.core.link import Hops, Link
 from hirs_opt.core.scenario import Scenario
-from hirs_opt.problems.counts import counts
+from hirs_opt.problems.counts import limits
 
 
 def statement(s: Scenario, problem: str, target: float | None) -> Any:
-    m = counts(s, problem, target)  # n_active, n_passive, has_active, cost, and each limit.
+    """Phases are aligned, so they do not appear."""
+    m = pyo.ConcreteModel(problem)
+    m.limit = limits(s, target)
+    m.n_active = pyo.Var(domain=pyo.NonNegativeIntegers, initialize=0)
+    m.n_passive = pyo.Var(domain=pyo.NonNegativeIntegers, initialize=0)
+    m.has_active = pyo.Var(domain=pyo.Binary, initialize=0)
     m.gain_sum = pyo.Var(domain=pyo.NonNegativeReals, initialize=0)
     m.snr = pyo.Var(domain=pyo.NonNegativeReals, initialize=0)
 
+    m.cost = pyo.Expression(expr=s.active_cost * m.n_active + s.passive_cost * m.n_passive)
+    m.static_power = pyo.Expression(expr=0.0)  # Extensions add to it.
     m.tx_power = pyo.Expression(expr=float(s.tx_power))
     incident_power = m.tx_power * float(Hops.of(s).bs_gain) + float(s.amplifier_noise)
     m.amplification_power = pyo.Expression(expr=incident_power * m.gain_sum)
@@ -45,7 +51,7 @@ def define_snr(m: Any, link: Link, tx_ratio: Any) -> None:
 
     `tx_ratio` is 1, unless an edit makes P_B a variable.
     """
-    d = m.definitions
+    d = m.definitions = pyo.Block()
     d.alpha_sum, d.amplitude, d.nominal_snr = (
         pyo.Var(bounds=(0, None), initialize=0) for _ in range(3)
     )
@@ -61,31 +67,3 @@ def define_snr(m: Any, link: Link, tx_ratio: Any) -> None:
     d.presence.add(m.has_active <= m.n_active)
     d.presence.add(m.n_active * (1 - m.has_active) == 0)
     d.presence.add(m.gain_sum * (1 - m.has_active) == 0)
-
-
-def add_cuts(m: Any, cuts: Any, link: Link) -> None:
-    """Linear rows that follow from the limits in `link`, and that tighten the relaxation."""
-    cuts.limits = pyo.ConstraintList()
-    for less, more in pairwise((m.n_active, m.definitions.alpha_sum, m.gain_sum)):
-        if link.alpha_min > 0:
-            cuts.limits.add(more >= link.alpha_min * less)
-        if link.alpha_max < math.inf:
-            cuts.limits.add(more <= link.alpha_max * less)
-    if link.full_power and not link.power:
-        cuts.limits.add(m.n_active <= 0)
-
-
-def add_noise_shares(m: Any, cuts: Any, link: Link) -> None:
-    """Lemma 1 again, divided through by the noise, which is tight where the SNR is flat in α."""
-    share = cuts.share = pyo.Var(bounds=(0, 1), initialize=0)  # The receiver's share of the noise.
-    gain = cuts.gain = pyo.Var(bounds=(0, None), initialize=0)
-    rest = float(link.direct) + float(link.coherent) * m.n_passive
-    in_phase = rest * pyo.sqrt(share) + float(link.coherent) * pyo.sqrt(m.n_active) * pyo.sqrt(gain)
-    scattered = (
-        float(link.scattered) * (gain + m.n_passive * share) + float(link.direct_scatter) * share
-    )
-    cuts.shares = pyo.ConstraintList()
-    cuts.shares.add(share * (1 + float(link.noise) * m.gain_sum) == 1)
-    cuts.shares.add(share + float(link.noise) * gain == 1)
-    cuts.shares.add(gain == share * m.gain_sum)
-    cuts.shares.add(m.definitions.nominal_snr == in_phase**2 + scattered)

@@ -18,7 +18,7 @@ from hirs_opt.core.scenario import Scenario
 from hirs_opt.editing import prices
 from hirs_opt.editing.pyomo_form import PyomoForm
 from hirs_opt.errors import SolverError
-from hirs_opt.problems import efficiency, p2
+from hirs_opt.problems import efficiency, p2, p2_cuts
 from hirs_opt.problems.counts import CountRoute
 from hirs_opt.solvers import branching, cells, rows
 from hirs_opt.solvers.cells import Axis
@@ -192,11 +192,11 @@ class Minlp(CountRoute):
         m, link = self.form.native, self.link()
         cuts = m.definitions.cuts = pyo.Block(concrete=True)
         try:
-            p2.add_cuts(m, cuts, link)
+            p2_cuts.add_alpha_ranges(m, cuts, link)
             if link.alpha_range(1)[1] == math.inf and (enough := self._saturation()) < math.inf:
                 cuts.saturation = pyo.Constraint(expr=m.gain_sum <= enough)
             if self.is_noisy():
-                p2.add_noise_shares(m, cuts, self.nominal())
+                p2_cuts.add_noise_shares(m, cuts, self.nominal())
             yield
         finally:
             m.definitions.del_component(cuts)

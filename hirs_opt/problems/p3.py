@@ -8,7 +8,7 @@ import math
 import cvxpy as cp
 
 from hirs_opt.core.design import Design
-from hirs_opt.core.link import Link
+from hirs_opt.core.link import Hops, Link
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.editing.cvxpy_form import CvxpyForm
 
@@ -26,7 +26,7 @@ MEANINGS = {
 
 
 def statement(s: Scenario, elements: Design, level: cp.Parameter) -> CvxpyForm:
-    """One step of Dinkelbach's method, at a `level` of SNR. `elements` is the surface at α = 1."""
+    """One step of Dinkelbach's method, at the SNR `level`. `elements` gives the counts, b and e."""
     link, p = Link.of(s), elements.n_passive
     b, e = elements.bs_scale, elements.user_scale
     gain = cp.Variable(elements.n_active, name="gain")
@@ -36,7 +36,8 @@ def statement(s: Scenario, elements: Design, level: cp.Parameter) -> CvxpyForm:
     in_phase = cp.pnorm(cp.hstack(terms), 0.5)
     scattered = link.scattered * ((b * e) @ gain + p) + link.direct_scatter
     signal, noise = in_phase + scattered, 1 + link.noise * (e @ gain)
-    element_power = cp.multiply(elements.element_power(s), gain)
+    incident_power = s.tx_power * Hops.of(s).bs_gain * b + s.amplifier_noise
+    element_power = cp.multiply(incident_power, gain)
     amplification_power = cp.sum(element_power)
 
     return CvxpyForm(
