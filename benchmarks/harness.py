@@ -12,6 +12,8 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from hirs_opt.solvers import process
+
 
 class Timed(NamedTuple):
     """What a function returns to report its own time, such as a median or a solver's."""
@@ -73,6 +75,7 @@ def _run(function: Callable[[], Any], warm_up: Any, repeats: int) -> Measurement
 
 def _peak_megabytes() -> float:
     """The largest resident size of this process or of any child, the interpreter included."""
+    process.stop()  # A child counts only once it has ended.
     kinds = (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
     peak = max(resource.getrusage(kind).ru_maxrss for kind in kinds)
     return peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6

@@ -19,6 +19,7 @@ from tests import oracle
 # Here SNR is nearly flat in the active count, which defeats a first-order bound.
 FLAT = {"rician": "los", "alpha_max": 5, "amplification_power": "25 dBm", "user_distance": 500}
 FLAT |= {"amplifier_noise": "-100 dBm"}
+SHARED = {"shared_power": "18 dBm", "budget": 30000, "user_distance": 33, "rician": 1}
 
 
 def load_solvers() -> None:
@@ -152,6 +153,14 @@ CASES = [
         "MINLP at budget 30,000",
         partial(capacity, "minlp", budget=30000),
         check=lambda ours, _: same(ours, every_count(budget=30000)),
+        warm_up=load_solvers,
+    ),
+    Case(
+        "Energy efficiency with shared power, against capacity",
+        partial(capacity, "minlp", **SHARED, maximize="energy_efficiency", circuit_power="10 mW"),
+        partial(capacity, "minlp", **SHARED),
+        lambda efficient, most: efficient < most,
+        speed_up=1,
         warm_up=load_solvers,
     ),
     *(

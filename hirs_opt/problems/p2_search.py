@@ -195,7 +195,7 @@ class Minlp(CountRoute):
             p2_cuts.add_alpha_ranges(m, cuts, link)
             if link.alpha_range(1)[1] == math.inf and (enough := self._saturation()) < math.inf:
                 cuts.saturation = pyo.Constraint(expr=m.gain_sum <= enough)
-            if self.is_noisy():
+            if self.is_noisy() and not link.full_power:
                 p2_cuts.add_noise_shares(m, cuts, self.nominal())
             yield
         finally:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
 from typing import Any, Protocol
 
 import pyomo.environ as pyo
@@ -29,8 +28,15 @@ _SMALL_MODELS = {f"{name}/freq": -1 for name in _COSTLY} | {
 }
 _FIRST = _SMALL_MODELS | {"presolving/maxrounds": 0}
 """Presolve fixes variables whose range is narrow, and its rounding can then empty a cell."""
-_SECOND = _SMALL_MODELS | {"numerics/epsilon": 1e-11}
-"""A second opinion, by another path, on a cell that seems empty."""
+_HASTY = _FIRST | {"heuristics/subnlp/freq": -1}
+"""For a cell's first solve. Ipopt would take two thirds of the time, and is seldom needed."""
+_SECOND = _SMALL_MODELS | {
+    "numerics/epsilon": 1e-11,
+    "limits/totalnodes": 10,
+    "presolving/maxrounds": -1,
+    "heuristics/subnlp/freq": 1,
+}
+"""A brief second opinion, by another path. About one first proof in a thousand is false."""
 
 
 class Problem(Protocol):
@@ -143,18 +149,19 @@ class _Search:
         nodes, missed, stray = _NODES[min(cell.tries, len(_NODES) - 1)], None, None
         with cells.confined(cell):
             sizes = problem.sizes_in(cells.limits(cell))
-            solve = partial(
-                self.form.solve, self.clock, self.solver, sizes.items(), gap=self.gap / 2
-            )
             with self._only_better():
-                outcome = solve(scip_nodes=nodes, scip_options=_FIRST)
-                if outcome.stop == "infeasible" and self.solver is None:
-                    with suppress(SolverError):
-                        second = solve(scip_nodes=10, scip_options=_SECOND)
-                        outcome = second if second.has_solution else outcome
-            if outcome.has_solution:
-                problem.settle()
-                missed, stray = problem.near_miss(), problem.off_centre(sizes)
+                outcome = self.form.solve(
+                    self.clock,
+                    self.solver,
+                    sizes.items(),
+                    gap=self.gap / 2,
+                    scip_nodes=nodes,
+                    scip_options=_FIRST if cell.tries else _HASTY,
+                    scip_second=_SECOND,
+                )
+        if outcome.has_solution:
+            problem.settle()
+            missed, stray = problem.near_miss(), problem.off_centre(sizes)
         self.bound = max(self.bound, self._cutoff)
         if outcome.stop == "unbounded" and cell.ceiling < math.inf:
             raise SolverError("The solver calls a bounded problem unbounded. Try another.")

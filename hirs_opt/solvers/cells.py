@@ -123,15 +123,21 @@ class Cells:
 
     @contextmanager
     def confined(self, cell: Cell) -> Iterator[None]:
-        """Hold the variables within `cell`, with room for a solver's own rounding."""
+        """Hold the variables within `cell`, with room for a solver's own rounding.
+
+        On a range that is all rounding SCIP can prove a false bound, so the first such axis is
+        fixed. Fixing a second could contradict the first.
+        """
+        real = (axis.variable for axis in self._axes if not axis.variable.is_integer())
+        thin = next((v for v in real if math.isclose(*self._along(cell, v), rel_tol=1e-10)), None)
         with ExitStack() as undo:
             for variable, (low, high) in self.limits(cell).items():
                 undo.callback(variable.setlb, variable.lower)
                 undo.callback(variable.setub, variable.upper)
-                if low == high and (variable.is_integer() or not low):
+                if variable is thin or (low == high and (variable.is_integer() or not low)):
                     undo.callback(variable.unfix)
-                    variable.fix(low, skip_validation=True)
-                room = 0 if variable.is_integer() else 1e-8
+                    variable.fix(rows.nearest(variable, (low + high) / 2), skip_validation=True)
+                room = 0 if variable.is_integer() else 1e-5
                 for end, sign, limit in ((low, -1, variable.setlb), (high, 1, variable.setub)):
                     if abs(end) < 1e200:
                         limit(rows.nearest(variable, end + sign * room * abs(end)))

@@ -73,9 +73,18 @@ def _next_scip() -> Any:
 
 
 def scip(
-    report: Report, seconds: float, *, path: str, start: dict[int, float], settings: dict[str, Any]
+    report: Report,
+    seconds: float,
+    *,
+    path: str,
+    start: dict[int, float],
+    settings: dict[str, Any],
+    beat: float = math.inf,
 ) -> Answer:
-    """Solve an `.nl` file whose variables are named x0, x1 and so on."""
+    """Solve an `.nl` file whose variables are named x0, x1 and so on.
+
+    With a finite `beat`, only a design whose objective is better than that counts.
+    """
     import pyscipopt
 
     report({"started": True})
@@ -113,8 +122,11 @@ def scip(
             engine.setParam(name, value)
     left = max(seconds - (time.perf_counter() - began), 0)
     engine.setParam("limits/time", min(left, engine.getParam("limits/time")))
+    if math.isfinite(beat):
+        engine.setObjlimit(beat)
     engine.optimizeNogil()
-    found = design() if engine.getNSols() else {}
+    count = engine.getNLimSolsFound() if math.isfinite(beat) else engine.getNSols()
+    found = design() if count else {}
     return {"status": engine.getStatus(), "bound": bound(), **found}
 
 

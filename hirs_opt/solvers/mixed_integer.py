@@ -24,6 +24,7 @@ def solve(
     gap: float = 1e-7,
     scip_nodes: int | None = None,
     scip_options: Mapping[str, Any] | None = None,
+    scip_second: Mapping[str, Any] | None = None,
     highs_options: Mapping[str, Any] | None = None,
     relaxed: bool = False,
     warm_start: bool = False,
@@ -48,7 +49,15 @@ def solve(
             if own == "scip" or name in ("scip_direct", "scip_persistent"):
                 theirs = {} if own else solver.config.solver_options.value()
                 settings = {**(scip_options or {}), **theirs}
-                return scip.solve(native, clock, gap, scip_nodes, settings, warm_start=warm_start)
+                return scip.solve(
+                    native,
+                    clock,
+                    gap,
+                    scip_nodes,
+                    settings,
+                    warm_start=warm_start,
+                    second=scip_second,
+                )
             if own == "highs":
                 options = highs_options or {}
                 return highs.solve(

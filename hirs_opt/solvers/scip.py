@@ -6,7 +6,7 @@ pipe. This route does neither.
 
 import math
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
@@ -70,7 +70,9 @@ def solve(
     options: dict[str, Any],
     *,
     warm_start: bool = False,
+    second: Mapping[str, Any] | None = None,
 ) -> Outcome:
+    """With `second`, SCIP runs again under those options, and tries to refute its own proof."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         path, ipopt = Path(folder, "model.nl"), Path(folder, "ipopt.opt")
         try:
@@ -89,6 +91,13 @@ def solve(
             start = dict(enumerate(answer.get("values", ()))) or start
             settings |= _SECOND_TRY
             answer = process.run("scip", clock, path=str(path), start=start, settings=settings)
+        if second and _STOPS.get(answer["status"]) in ("solved", "infeasible"):
+            beat = _clearly_past(answer["bound"], native)
+            rival = process.run(
+                "scip", clock, path=str(path), start={}, settings=settings | dict(second), beat=beat
+            )
+            if "values" in rival and rival["status"] in _STOPS:
+                answer = rival
 
     if answer["status"] == "unreadable":
         raise InputError(
@@ -96,6 +105,13 @@ def solve(
         )
     answer["bound"] = answer.get("bound", math.inf) / _MAGNIFIED
     return Outcome.load("SCIP", _STOPS, variables, answer)
+
+
+def _clearly_past(bound: float, native: Any) -> float:
+    """An objective that beats `bound` by more than SCIP's tolerances can."""
+    if math.isinf(bound):
+        return bound
+    return bound - int(objective_of(native).sense) * 5e-7 * max(abs(bound), _MAGNIFIED)
 
 
 @contextmanager

@@ -110,12 +110,21 @@ def test_what_cannot_be_proven_is_said_to_be_so():
 
 
 def test_a_cell_in_which_everything_is_pinned_is_not_lost():
-    """With presolve, SCIP finds no active design here where the noise is about 1e10."""
+    """The noise is about 1e10 here, and a rounding error can empty the only active cell."""
     s = oracle.random_scenario(780, most=60)
     for factor in (0.4, 1):
         louder = s.replace(amplification_power=f"{s.amplification_power * factor} W")
         r = ho.solve(louder, "p4", "minlp")
         assert r.capacity == pytest.approx(oracle.best(louder, "p4"), abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", [5665, 6391])
+def test_a_false_proof_of_scips_is_refuted(seed):
+    """Without presolve and Ipopt, SCIP has proven too low a bound on these."""
+    s = oracle.random_scenario(seed, most=60)
+    r = ho.solve(s, "p4", "minlp")
+    assert r.status == "optimal"
+    assert r.capacity == pytest.approx(oracle.best(s, "p4"), abs=1e-6)
 
 
 def test_a_quantity_can_be_fixed_or_bounded_natively():
