@@ -32,9 +32,10 @@ _HASTY = _FIRST | {"heuristics/subnlp/freq": -1}
 """For a cell's first solve. Ipopt would take two thirds of the time, and is seldom needed."""
 _SECOND = _SMALL_MODELS | {
     "numerics/epsilon": 1e-11,
-    "limits/totalnodes": 10,
     "presolving/maxrounds": -1,
-    "heuristics/subnlp/freq": 1,
+    "heuristics/subnlp/freq": -1,
+    "separating/maxroundsroot": 5,
+    "limits/totalnodes": 30,
 }
 """A brief second opinion, by another path. About one first proof in a thousand is false."""
 
