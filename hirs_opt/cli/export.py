@@ -15,7 +15,7 @@ from hirs_opt.io import files
 def export(
     output: Annotated[
         Path,
-        typer.Option("--output", "-o", help=".nl or .gms for the MINLP; .lp or .mps for the MILP."),
+        typer.Option("--output", "-o", help=".nl or .gms (MINLP), .lp or .mps (MILP), or .tex."),
     ],
     file: options.File = None,
     settings: options.Settings = None,
@@ -26,7 +26,7 @@ def export(
     target_capacity: options.TargetCapacity = None,
     force: options.Force = False,
 ) -> None:
-    """Write the model as a file for another solver."""
+    """Write the model as a file for another solver, or as LaTeX."""
     s = options.read_scenario(file, settings)
     files.check_writable(output, overwrite=force)
     suffix = output.suffix.lower()

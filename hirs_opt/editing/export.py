@@ -48,7 +48,7 @@ _RESERVED = {
 def check_suffix(path: files.FilePath, *, linear: bool) -> None:
     suffix = Path(path).suffix.lower()
     if suffix not in NONLINEAR_SUFFIXES + LINEAR_SUFFIXES:
-        raise InputError(f"{path}: name a .nl or .gms file (MINLP), or a .lp or .mps file (MILP).")
+        raise InputError(f"{path}: name a .nl or .gms file (MINLP), .lp or .mps (MILP), or .tex.")
     if linear and suffix not in LINEAR_SUFFIXES:
         raise InputError(f"{path}: {suffix} is for the MINLP. Write the MILP as .lp or .mps.")
     if not linear and suffix not in NONLINEAR_SUFFIXES:

@@ -5,6 +5,7 @@ import math
 import pickle
 from collections.abc import Collection
 from itertools import chain
+from pathlib import Path
 from typing import Any, Generic, Literal
 
 import numpy as np
@@ -150,7 +151,10 @@ class Model(Summarised, Generic[R]):
             return diagnosis.explain(self._route, result, time_limit, solver)
 
     def export(self, path: files.FilePath, *, overwrite: bool = False) -> None:
-        """Write the model for another solver, in the format that the suffix names."""
+        """Write the model in the format that the suffix names: for a solver, or as `.tex`."""
+        if Path(path).suffix.lower() == ".tex":
+            files.write_text(path, self.to_latex(), overwrite=overwrite)
+            return
         with LOCK:
             self._form.check_export(path)
             self._route.check()

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 
 from hirs_opt.core.design import Design
 from hirs_opt.core.link import MAX_ELEMENTS, Link, capacity_of
@@ -95,8 +96,9 @@ class Milp(CountRoute):
         m, link, most = self.form.native, self.link(), []
         fed = link.most_active() if link.alpha_min or link.full_power else math.inf
         if fed < math.inf:  # The table alone would hold this, and the ranges are found without it.
-            m.definitions.fed = pyo.Constraint(expr=m.n_active <= float(fed))
-            undo.callback(m.definitions.del_component, "fed")
+            name = unique_component_name(m.definitions, "fed")  # Solves can nest.
+            m.definitions.add_component(name, pyo.Constraint(expr=m.n_active <= float(fed)))
+            undo.callback(m.definitions.del_component, name)
         with self.form.aiming_at(m.n_active + m.n_passive):
             limits = cells.reach(m)
         ends = [limits.get(n, (n.value, n.value)) for n in (m.n_active, m.n_passive)]

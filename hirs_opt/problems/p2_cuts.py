@@ -33,6 +33,7 @@ def add_noise_shares(m: Any, cuts: Any, link: Link) -> None:
     cuts.shares = pyo.ConstraintList()
     cuts.shares.add(share * (1 + float(link.noise) * m.gain_sum) == 1)
     cuts.shares.add(gain == share * m.gain_sum)
-    # These two are implied. Without room for rounding they could contradict what implies them.
+    # The rest are implied. Without room for rounding they could contradict what implies them.
     cuts.shares.add((1 - 1e-10, share + float(link.noise) * gain, 1 + 1e-10))
     cuts.shares.add(m.definitions.nominal_snr <= (1 + 3e-8) * (in_phase**2 + scattered))
+    cuts.shares.add(m.definitions.nominal_snr >= (1 - 3e-8) * (in_phase**2 + scattered))

@@ -126,7 +126,7 @@ class Cells:
         """Hold the variables within `cell`, with room for a solver's own rounding.
 
         On a range that is all rounding SCIP can prove a false bound, so the first such axis is
-        fixed. Fixing a second could contradict the first.
+        fixed. Others that are as thin get more room, since fixing them could contradict it.
         """
         real = (axis.variable for axis in self._axes if not axis.variable.is_integer())
         thin = next((v for v in real if math.isclose(*self._along(cell, v), rel_tol=1e-10)), None)
@@ -137,7 +137,8 @@ class Cells:
                 if variable is thin or (low == high and (variable.is_integer() or not low)):
                     undo.callback(variable.unfix)
                     variable.fix(rows.nearest(variable, (low + high) / 2), skip_validation=True)
-                room = 0 if variable.is_integer() else 1e-5
+                follows = thin is not None and math.isclose(low, high, rel_tol=1e-6)
+                room = 0 if variable.is_integer() else 1e-5 if follows else 1e-8
                 for end, sign, limit in ((low, -1, variable.setlb), (high, 1, variable.setub)):
                     if abs(end) < 1e200:
                         limit(rows.nearest(variable, end + sign * room * abs(end)))

@@ -191,7 +191,7 @@ def _power(base: _Node, exponent: float) -> _Node:
 
 def _raised(exponent: float, x: float) -> float:
     try:
-        return math.copysign(abs(x) ** exponent, x)
+        return math.copysign(abs(float(x)) ** exponent, x)
     except OverflowError:
         return math.copysign(_INF, x)
 

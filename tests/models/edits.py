@@ -75,7 +75,7 @@ def designs(s, rows, counts=COUNTS):
         low, high = np.maximum(low, full), np.minimum(high, full)
     for row in on(rows, "alpha_squared"):
         low = np.maximum(low, a * max(row.low, 0))
-        high = np.minimum(high, a * min(row.high, 1e30))
+        high = np.minimum(high, a * min(row.high, 1e60))
     a, p, low, high = (x[low <= high] for x in (a, p, low, high))
 
     def capacity(log_sum):

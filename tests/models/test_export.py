@@ -55,6 +55,12 @@ def test_least_cost_milp(tmp_path, suffix):
     assert "few_amplifiers" in path.read_text()
 
 
+def test_tex(tmp_path):
+    m = edited()
+    m.export(tmp_path / "model.tex")
+    assert (tmp_path / "model.tex").read_text(encoding="utf-8") == m.to_latex()
+
+
 def test_gms(tmp_path):
     edited().export(tmp_path / "model.gms")
     text = (tmp_path / "model.gms").read_text()

@@ -38,7 +38,7 @@ SYMBOLS = {
     "moment": "x",
     "received.power": "R",
     "noise.power": "D",
-    "unspent": "s",
+    "unspent": "d",
     "shift[0]": r"\operatorname{Re} \psi",
     "shift[1]": r"\operatorname{Im} \psi",
     # Placement
@@ -106,6 +106,7 @@ def constants(route: Any) -> dict[str, list[Constant]]:
         **dict.fromkeys(("in_phase", "lemma1", "snr", "capacity"), lemma1),
         **dict.fromkeys(("amplification_power", "element_power"), incident),
         **dict.fromkeys(("cost", "budget"), prices),
+        "transmitted": [(r"(1/P_{\mathrm{B}}^0)", 1 / (s.tx_power or 1), None)],
         "power": [(SYMBOLS["limit[power]"], float(s.amplification_power), "")],
         "alpha_min": [(r"\alpha_{\min}^2", s.alpha_min**2, "")],
         "alpha_max": [(r"\alpha_{\max}^2", s.alpha_max**2, "")],
