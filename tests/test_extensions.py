@@ -83,8 +83,8 @@ def test_extensions_equal_the_brute_force(names):
 def test_efficiency_with_shared_power_is_proven_at_a_large_budget():
     s = ho.Scenario(shared_power="18 dBm", budget=30000, user_distance=33, rician=1)
     r = ho.solve(s.replace(maximize="energy_efficiency", circuit_power="10 mW"))
-    a = np.arange(0, 6001, 50)[:, None, None]
-    alpha, tx = np.linspace(s.alpha_min, s.alpha_max, 20)[:, None], np.geomspace(1e-4, 1e-2, 500)
+    a = np.arange(0, 6001, 1000)[:, None, None]
+    alpha, tx = np.linspace(s.alpha_min, s.alpha_max, 500)[:, None], np.geomspace(1e-4, 1e-2, 999)
     used = tx + a * alpha**2 * oracle.incident(s, tx)
     grid = oracle.capacity(s, a, 30000 - 5 * a, alpha, tx) / (used + 0.01)
     assert r.status == "optimal"

@@ -56,11 +56,14 @@ class _Scaler:
     def rewrite(self, row: Any) -> float:
         """Put `row` in terms of the stand-ins, and return the number that it is divided by."""
         (lower, body, upper), form = sides(row), linear_form(row)
-        if form.is_constant() or not all(map(math.isfinite, (form.constant, *form.linear_coefs))):
+        is_idle = form.is_constant() and not (row.ctype is pyo.Objective and form.constant)
+        if is_idle or not all(map(math.isfinite, (form.constant, *form.linear_coefs))):
             return 1.0  # The check before each solve judges it, or names it.
         limits = [end for end in (lower, upper) if end is not None]
         shift, whole = 0.0, False
-        if form.nonlinear_expr is None:
+        if form.is_constant():
+            unit, body = _split(form.constant)
+        elif form.nonlinear_expr is None:
             unit, body, whole = self._linear(form, exact=not rows.is_definition(row))
             shift = form.constant
         else:
