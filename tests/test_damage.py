@@ -21,6 +21,7 @@ from hirs_opt.io import files
 from hirs_opt.io.arrays import read_vector
 from hirs_opt.io.tables import read_table
 from hirs_opt.study.rows import Study
+from tests.network.chains.brute_force import line
 
 CASES = int(os.environ.get("DAMAGE_CASES", "12"))
 STORED = Path(__file__).parent / "fixtures" / "format1"
@@ -58,7 +59,7 @@ def result(path):
 
 
 def plan(path):
-    loaded = ho.Plan.load(path)
+    loaded = (ho.Chain if path.stem == "chain" else ho.Plan).load(path)
     return str(loaded), files.to_json(loaded.to_dict())
 
 
@@ -80,6 +81,7 @@ FORMATS = {
     "sweep.mat": (sweep, ""),
     "result.json": (result, "bit"),
     "plan.json": (plan, "bit"),
+    "chain.json": (plan, "bit"),
     "scenario.toml": (ho.Scenario.load, "cut bit"),
     "network.toml": (lambda path: ho.Network.load(path).to_dict(), "cut flipped bit"),
     "buildings.geojson": (lambda path: town(path).to_dict(), "flipped bit"),
@@ -116,6 +118,7 @@ def folder(tmp_path_factory):
     document["features"] = [{"type": "Feature", **block}]
     (folder / "buildings.geojson").write_text(json.dumps(document))
     town(folder / "buildings.geojson").save(folder / "town.toml")
+    ho.chain(line([60, 20], budget=9), "u").save(folder / "chain.json")
     np.savetxt(folder / "gains.csv", GAINS)
     np.save(folder / "gains.npy", GAINS)
     savemat(folder / "gains.mat", {"g": GAINS}, do_compression=True)
@@ -148,7 +151,7 @@ def test_a_damaged_checkpoint_never_gives_a_wrong_row(tmp_path, monkeypatch):
     path, study = tmp_path / "rows", (ho.Scenario(), {"budget": [10, 20, 30]})
     right = ho.sweep(*study, method="milp", checkpoint=path)
     whole = path.read_bytes()
-    rows = [json.loads(line)["row"] for line in whole.splitlines()[2:]]
+    rows = [json.loads(text)["row"] for text in whole.splitlines()[2:]]
     monkeypatch.setattr(Study, "row", lambda _, point: rows[int(point["budget"]) // 10 - 1])
     resumed = 0
     for _, data in damaged(whole):
@@ -168,3 +171,25 @@ def test_an_edited_sweep_opens_with_a_warning_and_other_line_ends_with_none(fold
     path.write_bytes(path.read_bytes().replace(b'"b"', b'"c"'))
     with pytest.warns(UserWarning, match=f"{name}.* edited or damaged"):
         assert ho.load_sweep(path)["name"][1] == "c"
+
+
+def test_a_chain_with_any_value_spoilt_is_refused_or_still_prints(folder, tmp_path):
+    stored, path = json.loads((folder / "chain.json").read_text()), tmp_path / "edited.json"
+    parts = stored, stored["sites"][0], stored["baselines"], stored["baselines"]["all_passive"]
+    refused = set()
+    for part, key in [(each, key) for each in parts for key in each]:
+        kept, part[key] = part[key], "n/a"
+        path.write_text(json.dumps(stored))
+        part[key] = kept
+        try:
+            str(ho.Chain.load(path))
+        except ho.InputError as error:
+            assert "edited.json" in str(error)
+            refused.add(key)
+    assert refused >= {"status", "user", "base_station", "objective", "gain", "alpha", "name"}
+
+
+def test_an_empty_json_file_is_named_as_empty(tmp_path):
+    (tmp_path / "result.json").write_text("\n")
+    with pytest.raises(ho.InputError, match=r"result\.json is empty"):
+        ho.Result.load(tmp_path / "result.json")

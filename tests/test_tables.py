@@ -351,3 +351,10 @@ def test_a_dataframe_follows_the_same_headings():
     rows = read_table(frame, PLACES)
     assert rows[0].cells == {"name": "1", "x": "0.5 km", "weight": 1}
     assert (rows[1].cells, rows[1].place) == ({"name": "2", "weight": 2}, "row q")
+
+
+def test_a_row_of_dashes_and_currencies_and_a_no_break_space_change_nothing(tmp_path):
+    path = tmp_path / "sites.csv"
+    path.write_text("name,x,opening_cost\n,-,$\nold\xa0roof,1,2\n", encoding="utf-8")
+    (row,) = read_table(path, ("name", "x", "opening_cost"))
+    assert row.cells == {"name": "old roof", "x": "1", "opening_cost": "2"}

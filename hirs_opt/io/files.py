@@ -113,6 +113,8 @@ def _advice(text: str, error: tomllib.TOMLDecodeError) -> str:
 def parse_json(path: FilePath, max_bytes: int = MAX_BYTES, *, guess: bool = True) -> Any:
     """Whatever a JSON file holds. It must be Unicode, unless we may `guess` a code page."""
     text = decode(read_bytes(path, max_bytes), str(path), guess=guess).text
+    if not text or text.isspace():
+        raise InputError(f"{path} is empty. Save or copy it again.")
     was_collecting = gc.isenabled()
     gc.disable()  # JSON has no cycles, and looking for them takes most of a large file's time.
     try:

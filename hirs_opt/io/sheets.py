@@ -27,7 +27,7 @@ MAX_CELLS = 1_000_000
 _MAX_UNPACKED = 10 * files.MAX_BYTES
 _DELIMITERS = ";\t,|"  # A table of one column fits them all, and must not be cut at "1,5".
 _DECLARED = re.compile(r'\A"?sep=.?"?$', re.IGNORECASE | re.MULTILINE)
-_INVISIBLE = str.maketrans("", "", "\ufeff\u200b\x1a")
+_INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\ufeff\u200b\x1a")
 _NUMBER = re.compile(r"[-+−–]?\s?(?:[0-9][0-9_.,]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _DEGREES = re.compile(r"(.*:)?(CRS:?84h?|4326|4979)", re.IGNORECASE)
 

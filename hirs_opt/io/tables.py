@@ -177,7 +177,8 @@ def _under_units(
     given = {i: cells[i] for i in headings if i < len(cells) and not is_blank(cells[i])}
     units = {i: unit_of(str(cell).strip("()[] ")) for i, cell in given.items()}
     is_dimension = any(unit and headings[i].key not in text for i, unit in units.items())
-    if not is_dimension or any(
+    is_unnamed = given and all(headings[i].key not in text for i in given)  # Such as "-,-,$".
+    if not (is_dimension or is_unnamed) or any(
         u is None or headings[i].unit not in ("", u) for i, u in units.items()
     ):
         return body

@@ -26,6 +26,5 @@ def plot_chain(chain: Chain, ax: Axes | None = None) -> Axes:
     for name in view.unbuilt if len(view.unbuilt) <= MOST_LABELS else ():
         view.label(name, color="0.3")
     status = chain.status.replace("_", " ")
-    ax = view.finish(f"{chain.capacity:.6g} bit/s/Hz at a cost of {chain.cost:.10g} ({status})")
-    ax.margins(0.15)  # A chain often ends at the edge of the map, and its labels are tall.
-    return ax
+    view.ax.update_datalim(view.ax.dataLim.expanded(1.15, 1.15).corners())  # Labels are tall.
+    return view.finish(f"{chain.capacity:.6g} bit/s/Hz at a cost of {chain.cost:.10g} ({status})")

@@ -1,9 +1,10 @@
 """What designing a chain returns."""
 
 import itertools
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, get_args
 
 from hirs_opt.core.result import Status
 from hirs_opt.errors import InputError, unknown
@@ -139,14 +140,19 @@ class Chain(Summarised):
                 raise InputError("this is a plan, not a chain. Use Plan.load.")
             try:
                 network = Network(**stored["network"])
+                _known("user", stored["user"], [user.name for user in network.users])
+                stations = [station.name for station in network.base_stations]
+                _known("base station", stored["base_station"], stations)
                 return cls(
                     **{name: _read(name, stored[name]) for name in _STORED},
                     warnings=tuple(stored["warnings"]),
-                    baselines={k: Baseline(**keys) for k, keys in stored["baselines"].items()},
+                    baselines=_read_baselines(stored["baselines"]),
                     network=network,
                     _sites=[_read_site(row, network) for row in stored["sites"]],
                 )
-            except (AttributeError, KeyError, TypeError) as error:
+            except KeyError as error:
+                raise InputError(f"this is not a whole chain file: {error} is missing.") from None
+            except (AttributeError, TypeError) as error:
                 raise InputError(f"this is not a whole chain file: {error}.") from None
 
     def _summary(self) -> Summary:
@@ -189,9 +195,17 @@ class Chain(Summarised):
         return Summary(title, tables, notes, self.warnings)
 
 
+def _known(kind: str, name: Any, names: Collection[str]) -> Any:
+    if name not in names:
+        raise unknown(kind, name, names)
+    return name
+
+
 def _read(name: str, value: Any) -> Any:
     """A stored attribute. A file that was edited fails here, and not when it is first used."""
-    if name in ("status", "user", "base_station", "objective", "values"):
+    if name in ("status", "objective"):
+        return _known(name, value, get_args(Status) if name == "status" else _GOALS)
+    if name in ("user", "base_station", "values"):
         return value
     if value is None and name in ("bound", "data_rate", "alpha"):
         return None
@@ -200,7 +214,14 @@ def _read(name: str, value: Any) -> Any:
     return units.real(name, value, -1e300, 1e300)
 
 
+def _read_baselines(stored: dict[str, Any]) -> dict[str, Baseline]:
+    for name, keys in stored.items():
+        _known("baseline", name, _BASELINES)
+        for key in ("objective_value", "bound", "gain"):
+            keys[key] = None if keys[key] is None else _read(key, keys[key])
+    return {name: Baseline(**stored[name]) for name in _BASELINES if name in stored}
+
+
 def _read_site(row: dict[str, Any], network: Network) -> dict[str, Any]:
-    if row["name"] not in (names := [site.name for site in network.sites]):
-        raise unknown("site", row["name"], names)
-    return {"name": row["name"]} | {key: _read(key, row[key]) for key in SITE_COLUMNS[1:]}
+    name = _known("site", row["name"], [site.name for site in network.sites])
+    return {"name": name} | {key: _read(key, row[key]) for key in SITE_COLUMNS[1:]}
