@@ -42,14 +42,9 @@ def test_one_site_and_one_user_give_p2(keys, method):
 @pytest.mark.parametrize("seed", range(40))
 def test_each_objective_and_method_equals_a_brute_force(seed):
     keys = brute_force.small_keys(seed)
-    found = list(brute_force.outcomes(keys))
-    fair = brute_force.best(found, "max-min")
-    top = max(least.max() for *_, least, _ in found)
-    targets = {"min-cost": 0.8 * (fair or top), "coverage": ((fair or 0) + top) / 2}
     ordered = not keys.keys() & {"total_amplification_power", "direct_gain"}
-    for objective in ("max-min", "min-cost", "coverage", "sum"):
-        asked = {"objective": objective, "target_capacity": targets.get(objective)}
-        expected = brute_force.best(found, *asked.values())
+    for asked, expected in brute_force.cases(list(brute_force.outcomes(keys))):
+        objective = asked["objective"]
         for method in ("milp" if ordered and objective != "sum" else "columns", "minlp"):
             if expected is None:
                 with pytest.raises(ho.InfeasibleError):
