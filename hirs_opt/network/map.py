@@ -8,7 +8,7 @@ from hirs_opt.network.backdrop import GREY, MOST_LABELS, Backdrop
 from hirs_opt.network.chains.map import plot_chain
 from hirs_opt.network.chains.result import Chain
 from hirs_opt.network.geojson import check_positions
-from hirs_opt.network.result import Plan
+from hirs_opt.network.result import MEASURES, Plan
 
 __all__ = ["check_positions", "plot_plan"]
 
@@ -49,4 +49,5 @@ def plot_plan(plan: Plan | Chain, ax: Axes | None = None) -> Axes:
         dots.set_clim(low, max(high, low + 0.1))  # Rounding noise should not span the colours.
         view.ax.figure.colorbar(dots, ax=view.ax, label="Capacity (bit/s/Hz)", shrink=0.8)
     status = plan.status.replace("_", " ")
-    return view.finish(f"{plan.objective}: {plan.objective_value:.6g} ({status})")
+    measure, unit, _ = MEASURES[plan.objective]
+    return view.finish(f"{measure}: {plan.objective_value:.6g}{unit} ({status})")
