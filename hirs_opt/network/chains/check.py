@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator
+from operator import mul
 
 import numpy as np
 
@@ -11,7 +12,10 @@ from hirs_opt.errors import SolverError, shown
 from hirs_opt.network.chains import designs, physics
 from hirs_opt.network.chains.result import Chain
 from hirs_opt.network.chains.route import Atlas, Route
-from hirs_opt.search.counts import Floats
+from hirs_opt.search.counts import Floats, Points
+
+_GRAZING = 5
+"""Degrees."""
 
 _WHAT = {
     "budget": "the cost",
@@ -126,6 +130,11 @@ def _cautions(
                 f"'conservation' binds on the hop {hop}: with larger surfaces the far-field law "
                 "would deliver more power than is sent."
             )
+        if _grazes(atlas, sites[k : k + 2]):
+            yield (
+                f"The hop {hop} runs within {_GRAZING}° of a surface's plane, where a real one "
+                "reflects almost nothing. To rule it out, add the pair to blocked."
+            )
     scenarios = [network.pairs.scenarios[site] for site in sites]
     if found.signal > scenarios[0].tx_power + sum(found.drawn):
         yield BEYOND_PHYSICS
@@ -133,3 +142,11 @@ def _cautions(
         yield FOURTEEN_DECIBELS
     if network.serve_direct:
         yield "serve_direct has no effect on a chain, which has at least one surface."
+
+
+def _grazes(atlas: Atlas, ends: Points) -> bool:
+    """Whether the hop between two sites lies almost in the plane of either."""
+    first, second = atlas.network.pairs.sight.places[ends]
+    way, facings = second - first, (atlas.network.sites[site].facing for site in ends)
+    limit = math.sin(math.radians(_GRAZING)) * math.hypot(*way)
+    return any(abs(sum(map(mul, way, f))) < limit * math.hypot(*f) for f in facings if f)
