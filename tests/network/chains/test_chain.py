@@ -102,7 +102,7 @@ def five_sites(seed, **keys):
     ]
     places = np.c_[np.arange(5) * 2 + 1, rng.uniform(-1.5, 1.5, 5)]
     sites = [{"name": "abcde"[i], "position": places[i], **own[i]} for i in rng.permutation(5)]
-    keys = {"budget": 40, "reference_gain": 0.03, "max_range": 4.7, "rician": "los"} | keys
+    keys = {"budget": 18, "reference_gain": 0.03, "max_range": 4.7, "rician": "los"} | keys
     users, blocked = [{"name": "u", "position": [11, 0]}], [["bs", name] for name in "cde"]
     return ho.Network(base_station=[0, 0], sites=sites, users=users, blocked=blocked, **keys)
 

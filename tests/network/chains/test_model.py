@@ -1,5 +1,6 @@
 """The editable model: each edit against the same limit stated by a key, or a brute force."""
 
+import math
 import pickle
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from tests.network.chains.brute_force import line, through_all
 
 HOPS = [4, 3, 2]
 SMALL = {"budget": 12, "active_cost": 2, "reference_gain": 0.02, "amplifier_noise": 1e-8}
+SMALL["rician"] = math.inf
 
 
 def build(own=None, target_capacity=None, **keys):
@@ -91,9 +93,9 @@ def test_an_edit_beyond_the_search_goes_to_scip():
     chain = m.solve(gap=0.5)
     assert chain.values == {"total": chain.sites.n_active.sum()} and chain.gap <= 0.5
 
-    m = build(budget=8)
+    m = build(budget=8, rician=10)
     m.set_objective(m.capacity - 0.9 * m.cost, "maximize")
-    designs = brute_force.every_design(HOPS, **SMALL | {"budget": 8})
+    designs = brute_force.every_design(HOPS, **SMALL | {"budget": 8, "rician": 10})
     best = max(capacity - 0.9 * cost for cost, capacity in designs)
     chain = m.solve()
     assert chain.objective_value == pytest.approx(best, abs=1e-5) and chain.bound >= best - 1e-6
