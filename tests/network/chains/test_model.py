@@ -127,9 +127,9 @@ def test_a_capacity_far_below_the_best_is_met(solver):
 
 
 def test_dropping_the_power_limit_frees_a_site_that_had_no_power():
-    m = build(amplification_power=0.0)
+    m = build(amplification_power=0.0, amplifier_noise=1e-11)
     m.drop_constraint("power")
-    assert m.solve().capacity == by_keys(amplification_power=1e3)
+    assert m.solve().capacity == by_keys(amplification_power=1e3, amplifier_noise=1e-11)
 
 
 def test_a_conflict_is_named_and_a_price_is_the_gain_from_one_more_element():
