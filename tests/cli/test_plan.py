@@ -85,7 +85,7 @@ def test_no_output_is_overwritten_without_force(cli):
         (["--users-csv", "a.csv", "--sites-csv", "a.csv"], 2, "same path"),
         (["--set", "max_range=21"], 3, "No site can reach 'lab'"),
         (["--set", "budget=100"], 3, "No set of sites within the budget"),
-        (["--time-limit", 0], 1, "time limit"),
+        (["--method", "milp", "--time-limit", 0], 1, "time limit"),
     ],
 )
 def test_each_failure_has_its_status_and_writes_nothing(cli, flags, status, message):
