@@ -9,6 +9,7 @@ import random
 import shutil
 import warnings
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -187,6 +188,22 @@ def test_a_chain_with_any_value_spoilt_is_refused_or_still_prints(folder, tmp_pa
             assert "edited.json" in str(error)
             refused.add(key)
     assert refused >= {"status", "user", "base_station", "objective", "gain", "alpha", "name"}
+
+
+def test_a_plan_with_any_value_spoilt_is_refused_or_still_prints(folder, tmp_path):
+    stored, path = json.loads((folder / "plan.json").read_text()), tmp_path / "edited.json"
+    refused = set()
+    for part in (stored, stored["sites"][0], stored["users"][0]):
+        for key, spoilt in product(part, ("n/a", None)):
+            path.write_text(
+                json.dumps(stored).replace(json.dumps(part), json.dumps(part | {key: spoilt}))
+            )
+            try:
+                str(ho.Plan.load(path))
+            except ho.InputError as error:
+                assert "edited.json" in str(error)
+                refused.add(key)
+    assert refused >= {"status", "objective", "objective_value", "cost", "name", "site", "alpha"}
 
 
 def test_an_empty_json_file_is_named_as_empty(tmp_path):

@@ -2,22 +2,17 @@
 
 import csv
 import warnings
-from json import dumps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from hirs_opt.cli import options, output
-from hirs_opt.errors import HirsError, InputError
-from hirs_opt.io import files, tables
+from hirs_opt.cli.network_files import NetworkFiles, option
+from hirs_opt.errors import HirsError
 
 if TYPE_CHECKING:
     from hirs_opt.network.chains.result import Chain
-
-
-def _path(name: str, text: str) -> Any:
-    return typer.Option(name, metavar="FILE", help=text)
 
 
 def chain(
@@ -44,41 +39,35 @@ def chain(
     baselines: Annotated[
         bool, typer.Option(help="Compare with one surface, a passive chain and an equal split.")
     ] = True,
-    sites_csv: Annotated[Path | None, _path("--sites-csv", "Write the table of sites.")] = None,
-    users_csv: Annotated[Path | None, _path("--users-csv", "Write the user's row.")] = None,
-    geojson: Annotated[Path | None, _path("--geojson", "Write the route as GeoJSON.")] = None,
-    plot: Annotated[Path | None, _path("--plot", "Draw a map, as .png or .pdf.")] = None,
+    sites_csv: Annotated[Path | None, option("--sites-csv", "Write the table of sites.")] = None,
+    users_csv: Annotated[Path | None, option("--users-csv", "Write the user's row.")] = None,
+    geojson: Annotated[Path | None, option("--geojson", "Write the route as GeoJSON.")] = None,
+    plot: Annotated[Path | None, option("--plot", "Draw a map, as .png or .pdf.")] = None,
     json: options.Json = False,
     force: options.Force = False,
 ) -> None:
     """Design a chain of surfaces that carries the signal to one user."""
     from hirs_opt.network import Network
-    from hirs_opt.network import geojson as features
     from hirs_opt.network.chains import designer
 
-    paths = [path for path in (sites_csv, users_csv, geojson, plot) if path is not None]
-    if len({files.check_writable(path, overwrite=force).resolve() for path in paths}) < len(paths):
-        raise InputError("Two outputs have the same path. Give each its own.")
     changes: dict[str, Any] = options.pairs("--set", settings)
     if objective is not None:
         changes["objective"] = objective
     if target_capacity is not None:
         changes["target_capacity"] = target_capacity
     network = Network.load(file, **changes)
-    if geojson is not None:
-        features.check_placed(network)
-    if plot is not None:
-        from hirs_opt.io import style
-
-        style.check_figure_path(plot, overwrite=force)
-        features.check_positions(network)
+    wanted = NetworkFiles(sites_csv, users_csv, geojson, plot, force)
+    wanted.check(network)
 
     def report(result: "Chain") -> None:
-        if json:
-            output.print_json(result.to_dict())
-        else:
-            output.say(result)
-        _write(result, sites_csv, users_csv, geojson, plot, force=force)
+        row = {"name": result.user, "site": result.through[-1], "capacity": result.capacity}
+        try:
+            if json:
+                output.print_json(result.to_dict())
+            else:
+                output.say(result)
+        finally:  # The reader of a pipe may have gone.
+            wanted.write(result, [row])
 
     try:
         found = designer.chain(
@@ -101,20 +90,3 @@ def chain(
             warnings.warn(text, stacklevel=1)
         raise
     report(found)
-
-
-def _write(result: "Chain", *paths: Path | None, force: bool) -> None:
-    sites_csv, users_csv, geojson, plot = paths
-    user = {"name": result.user, "site": result.through[-1], "capacity": result.capacity}
-    for path, rows in ((sites_csv, result._sites), (users_csv, [user])):
-        if path is not None:
-            tables.write_table(path, list(rows[0]), ([*r.values()] for r in rows), overwrite=force)
-    if geojson is not None:
-        text = dumps(result.to_geojson(), ensure_ascii=False)
-        files.write_text(geojson, text + "\n", overwrite=force)
-    if plot is not None:
-        from hirs_opt.io import style
-        from hirs_opt.network.chains.map import plot_chain
-
-        figure = plot_chain(result, style.new_axes(7.5, 6.5)).figure
-        style.save_figure(figure, plot, overwrite=force)

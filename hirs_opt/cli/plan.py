@@ -1,25 +1,21 @@
 """`hirs-opt plan`: several surfaces on one budget."""
 
 import warnings
-from json import dumps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from hirs_opt.cli import options, output
-from hirs_opt.errors import HirsError, InputError
-from hirs_opt.io import files, tables, units
+from hirs_opt.cli.network_files import NetworkFiles, option
+from hirs_opt.errors import HirsError
+from hirs_opt.io import units
 
 if TYPE_CHECKING:
     from hirs_opt.network import Plan
 
 _MOST_ROWS = 40
 _BASELINES = {"single_site": "Best single site", "equal_split": "Equal split of the budget"}
-
-
-def _path(name: str, text: str) -> Any:
-    return typer.Option(name, metavar="FILE", help=text)
 
 
 def plan(
@@ -45,37 +41,30 @@ def plan(
     baselines: Annotated[
         bool, typer.Option(help="Compare with the best single site and an equal split.")
     ] = True,
-    sites_csv: Annotated[Path | None, _path("--sites-csv", "Write the table of sites.")] = None,
-    users_csv: Annotated[Path | None, _path("--users-csv", "Write the table of users.")] = None,
-    plot: Annotated[Path | None, _path("--plot", "Draw a map, as .png or .pdf.")] = None,
-    geojson: Annotated[Path | None, _path("--geojson", "Write the plan for a GIS.")] = None,
+    sites_csv: Annotated[Path | None, option("--sites-csv", "Write the table of sites.")] = None,
+    users_csv: Annotated[Path | None, option("--users-csv", "Write the table of users.")] = None,
+    plot: Annotated[Path | None, option("--plot", "Draw a map, as .png or .pdf.")] = None,
+    geojson: Annotated[Path | None, option("--geojson", "Write the plan for a GIS.")] = None,
     json: options.Json = False,
     force: options.Force = False,
 ) -> None:
     """Choose sites, their elements and their users, on one budget."""
     from hirs_opt import network as networks
-    from hirs_opt.network.geojson import check_placed, check_positions
 
-    paths = [path for path in (sites_csv, users_csv, plot, geojson) if path is not None]
-    if len({files.check_writable(path, overwrite=force).resolve() for path in paths}) < len(paths):
-        raise InputError("Two outputs have the same path. Give each its own.")
     flags = {"objective": objective, "target_capacity": target_capacity}
     changes = options.pairs("--set", settings) | {k: v for k, v in flags.items() if v is not None}
     network = networks.Network.load(file, **changes)
-    if plot is not None:
-        from hirs_opt.io import style
-
-        style.check_figure_path(plot, overwrite=force)
-        check_positions(network)
-    if geojson is not None:
-        check_placed(network)
+    wanted = NetworkFiles(sites_csv, users_csv, geojson, plot, force)
+    wanted.check(network)
 
     def report(result: "Plan") -> None:
-        if json:
-            output.print_json(result.to_dict())
-        else:
-            _print_plan(result)
-        _write(result, sites_csv, users_csv, plot, geojson, force=force)
+        try:
+            if json:
+                output.print_json(result.to_dict())
+            else:
+                _print_plan(result)
+        finally:  # The reader of a pipe may have gone.
+            wanted.write(result, result._users)
 
     try:
         found = networks.plan(
@@ -92,25 +81,6 @@ def plan(
                 warnings.warn(text, stacklevel=1)
         raise
     report(found)
-
-
-def _write(result: "Plan", *paths: Path | None, force: bool) -> None:
-    from hirs_opt.network.result import SITE_COLUMNS
-
-    sites_csv, users_csv, plot, geojson = paths
-    for path, rows in ((sites_csv, result._sites), (users_csv, result._users)):
-        if path is not None:
-            columns = list(rows[0] if rows else SITE_COLUMNS)
-            cells = ([row[column] for column in columns] for row in rows)
-            tables.write_table(path, columns, cells, overwrite=force)
-    if geojson is not None:
-        text = dumps(result.to_geojson(), ensure_ascii=False, allow_nan=False)
-        files.write_text(geojson, text + "\n", overwrite=force)
-    if plot is not None:
-        from hirs_opt.io import style
-        from hirs_opt.network.map import plot_plan
-
-        style.save_figure(plot_plan(result, style.new_axes(7.5, 6.5)).figure, plot, overwrite=force)
 
 
 def _print_plan(result: "Plan") -> None:

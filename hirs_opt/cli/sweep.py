@@ -1,5 +1,6 @@
 """`hirs-opt sweep`."""
 
+import logging
 import re
 import sys
 from collections import Counter
@@ -176,6 +177,7 @@ def _cluster(address: str | None) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise InputError('--scheduler needs Dask. Run pip install "hirs-opt[dask]".') from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # The sweep names each failure.
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

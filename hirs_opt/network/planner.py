@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +13,7 @@ from hirs_opt.network.check import Layout
 from hirs_opt.network.live import live_line
 from hirs_opt.network.network import Network
 from hirs_opt.network.report import certify, no_plan
-from hirs_opt.network.result import Baseline, Plan
+from hirs_opt.network.result import Baseline, Plan, compare
 from hirs_opt.search.counts import Floats
 from hirs_opt.solvers.outcome import Clock, Outcome
 
@@ -206,15 +207,5 @@ def _compare(
     if route.overheads and clock.limit < route.overheads[0]:  # It would only overrun the limit.
         return Baseline("time_limit", note="the plan left too little time to try it.")
     network = result.network.replace(**changes) if changes else result.network
-    try:
-        other = route.solve(network, clock, allowance)
-    except SolverError as error:
-        return Baseline("failed", note=str(error))
-    if other is None:
-        return Baseline("infeasible")
-    if other.status != "optimal":
-        note = "it is not proven optimal, so no gain is claimed."
-        return Baseline(other.status, other.objective_value, other.bound, note=note)
-    gain = result.objective_value - other.objective_value
-    saving = result.objective == "min-cost"
-    return Baseline("optimal", other.objective_value, other.bound, 0 - gain if saving else gain)
+    solve = partial(route.solve, network, clock, allowance)
+    return compare(result.objective_value, solve, saving=result.objective == "min-cost")

@@ -1,17 +1,19 @@
 """What planning returns."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 import numpy as np
 
+from hirs_opt.core.design import GAP
 from hirs_opt.core.result import Status
-from hirs_opt.errors import InputError
-from hirs_opt.io import files, units
+from hirs_opt.errors import SolverError
+from hirs_opt.io import files
 from hirs_opt.io.text import Summarised, Summary, Table
 from hirs_opt.legible import Message
-from hirs_opt.network import geojson
+from hirs_opt.network import geojson, stored
 from hirs_opt.network.check import DIRECT, UNSERVED, Layout
 from hirs_opt.network.entries import BASE_STATION
 from hirs_opt.network.network import Network
@@ -45,6 +47,23 @@ class Baseline:
     bound: float | None = None
     gain: float | None = None
     note: str = ""
+
+
+def compare(value: float, solve: Callable[[], Any], *, saving: bool) -> Baseline:
+    """Set an objective's `value` against the plan or chain, or None, that `solve` returns."""
+    try:
+        other = solve()
+    except SolverError as error:
+        return Baseline("failed", note=str(error))
+    if other is None:
+        return Baseline("infeasible")
+    if other.status != "optimal":
+        note = "it is not proven optimal, so no gain is claimed."
+        return Baseline(other.status, other.objective_value, other.bound, note=note)
+    gain = other.objective_value - value if saving else value - other.objective_value
+    if abs(gain) <= GAP / 2 * min(abs(value), 1):
+        gain = 0.0
+    return Baseline("optimal", other.objective_value, other.bound, gain)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -177,21 +196,25 @@ class Plan(Summarised):
     @classmethod
     def load(cls, path: files.FilePath) -> Self:
         """Read a file from `save` or `plan --json`."""
-        stored = files.read_json(path)
-        with units.named(str(path)):
-            try:
-                return cls(
-                    **{name: stored[name] for name in _STORED},
-                    warnings=tuple(stored["warnings"]),
-                    baselines={k: Baseline(**keys) for k, keys in stored["baselines"].items()},
-                    network=Network(**stored["network"]),
-                    _sites=[
-                        _row(row, SITE_COLUMNS[:-1], "base_station") for row in stored["sites"]
-                    ],
-                    _users=[_row(row, USER_COLUMNS, "data_rate") for row in stored["users"]],
-                )
-            except (AttributeError, KeyError, TypeError) as error:
-                raise InputError(f"this is not a whole plan file: {error}.") from None
+        with stored.loading(path, "plan") as keys:
+            network = Network(**keys["network"])
+            sites = {site.name for site in network.sites}
+            stations = {station.name for station in network.base_stations}
+            words: dict[str, Any] = {"status": get_args(Status), "objective": MEASURES}
+            on_sites = {"name": sites, "base_station": stations}
+            on_users = {"name": {user.name for user in network.users}, "site": sites | stations}
+            baselines = stored.baselines(keys["baselines"], ("single_site", "equal_split"))
+            return cls(
+                **stored.checked(keys, set(_STORED) - {"method"}, words),
+                method=keys["method"],
+                warnings=tuple(keys["warnings"]),
+                baselines={name: Baseline(**row) for name, row in baselines.items()},
+                network=network,
+                _sites=[
+                    _row(r, SITE_COLUMNS[:-1], "base_station", on_sites) for r in keys["sites"]
+                ],
+                _users=[_row(r, USER_COLUMNS, "data_rate", on_users) for r in keys["users"]],
+            )
 
 
 _STORED = (
@@ -200,8 +223,11 @@ _STORED = (
 )
 
 
-def _row(stored: dict[str, Any], columns: tuple[str, ...], optional: str) -> dict[str, Any]:
-    return {key: stored[key] for key in (*columns, *{optional} & stored.keys())}
+def _row(row: dict[str, Any], columns: tuple[str, ...], newer: str, choices: Any) -> dict[str, Any]:
+    """The first release's files lack the `newer` column."""
+    keys = (*columns, *{newer} & row.keys())
+    kind = "user" if "site" in columns else "site"
+    return stored.checked(row, keys, choices, ("site", "capacity", "base_station"), kind)
 
 
 def _site_cells(site: dict[str, Any]) -> list[object]:

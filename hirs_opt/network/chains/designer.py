@@ -2,12 +2,12 @@
 
 import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from hirs_opt.core.design import GAP
 from hirs_opt.errors import InfeasibleError, InputError, SolverError, shown
 from hirs_opt.io import units
 from hirs_opt.network import reach
@@ -17,7 +17,7 @@ from hirs_opt.network.chains.route import Atlas, Route
 from hirs_opt.network.chains.screening import Screen
 from hirs_opt.network.chains.search import Found, Goal, Search, cost_step
 from hirs_opt.network.network import Network
-from hirs_opt.network.result import Baseline
+from hirs_opt.network.result import Baseline, compare
 from hirs_opt.search.counts import Points
 from hirs_opt.solvers.outcome import Clock
 
@@ -253,19 +253,8 @@ def _baselines(task: Task, result: Chain, seconds: float) -> dict[str, Baseline]
         ),
     }
     seconds = min(seconds, _SECONDS_ASIDE)
-    return {name: _compare(result, other.solve, Clock(seconds)) for name, other in tasks.items()}
-
-
-def _compare(result: Chain, solve: Callable[[Clock], Chain | None], clock: Clock) -> Baseline:
-    try:
-        other = solve(clock)
-    except SolverError as error:
-        return Baseline("failed", note=str(error))
-    if other is None:
-        return Baseline("infeasible")
-    if other.status != "optimal":
-        note = "it is not proven optimal, so no gain is claimed."
-        return Baseline(other.status, other.objective_value, other.bound, note=note)
-    gain = result.objective_value - other.objective_value
-    gain = 0.0 if abs(gain) < GAP / 2 else gain if result.objective == "capacity" else -gain
-    return Baseline("optimal", other.objective_value, other.bound, gain)
+    value, saving = result.objective_value, result.objective == "cost"
+    return {
+        name: compare(value, partial(other.solve, Clock(seconds)), saving=saving)
+        for name, other in tasks.items()
+    }

@@ -1,16 +1,16 @@
 """What designing a chain returns."""
 
 import itertools
-from collections.abc import Collection
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, get_args
 
 from hirs_opt.core.result import Status
-from hirs_opt.errors import InputError, unknown
+from hirs_opt.errors import InputError
 from hirs_opt.io import files, units
 from hirs_opt.io.text import Summarised, Summary, Table
 from hirs_opt.legible import Message
+from hirs_opt.network import stored
 from hirs_opt.network.network import Network
 from hirs_opt.network.result import Baseline
 
@@ -134,26 +134,26 @@ class Chain(Summarised):
     @classmethod
     def load(cls, path: files.FilePath) -> Self:
         """Read a file from `save` or `chain --json`."""
-        stored = files.read_json(path)
-        with units.named(str(path)):
-            if "users" in stored:
+        with stored.loading(path, "chain") as keys:
+            if "users" in keys:
                 raise InputError("this is a plan, not a chain. Use Plan.load.")
-            try:
-                network = Network(**stored["network"])
-                _known("user", stored["user"], [user.name for user in network.users])
-                stations = [station.name for station in network.base_stations]
-                _known("base station", stored["base_station"], stations)
-                return cls(
-                    **{name: _read(name, stored[name]) for name in _STORED},
-                    warnings=tuple(stored["warnings"]),
-                    baselines=_read_baselines(stored["baselines"]),
-                    network=network,
-                    _sites=[_read_site(row, network) for row in stored["sites"]],
-                )
-            except KeyError as error:
-                raise InputError(f"this is not a whole chain file: {error} is missing.") from None
-            except (AttributeError, TypeError) as error:
-                raise InputError(f"this is not a whole chain file: {error}.") from None
+            network = Network(**keys["network"])
+            choices: dict[str, Any] = {
+                "status": get_args(Status),
+                "objective": _GOALS,
+                "user": [user.name for user in network.users],
+                "base_station": [station.name for station in network.base_stations],
+                "name": [site.name for site in network.sites],
+            }
+            baselines = stored.baselines(keys["baselines"], _BASELINES)
+            return cls(
+                **stored.checked(keys, set(_STORED) - {"values"}, choices),
+                values=keys["values"],
+                warnings=tuple(keys["warnings"]),
+                baselines={name: Baseline(**row) for name, row in baselines.items()},
+                network=network,
+                _sites=[stored.checked(row, SITE_COLUMNS, choices) for row in keys["sites"]],
+            )
 
     def _summary(self) -> Summary:
         form = ".6f" if self.objective == "capacity" else ".10g"
@@ -193,35 +193,3 @@ class Chain(Summarised):
         ]
         title = f"Chain to {self.user}, {_GOALS[self.objective]}: {self.status}"
         return Summary(title, tables, notes, self.warnings)
-
-
-def _known(kind: str, name: Any, names: Collection[str]) -> Any:
-    if name not in names:
-        raise unknown(kind, name, names)
-    return name
-
-
-def _read(name: str, value: Any) -> Any:
-    """A stored attribute. A file that was edited fails here, and not when it is first used."""
-    if name in ("status", "objective"):
-        return _known(name, value, get_args(Status) if name == "status" else _GOALS)
-    if name in ("user", "base_station", "values"):
-        return value
-    if value is None and name in ("bound", "data_rate", "alpha"):
-        return None
-    if name in ("n_active", "n_passive"):
-        return units.count(name, value)
-    return units.real(name, value, -1e300, 1e300)
-
-
-def _read_baselines(stored: dict[str, Any]) -> dict[str, Baseline]:
-    for name, keys in stored.items():
-        _known("baseline", name, _BASELINES)
-        for key in ("objective_value", "bound", "gain"):
-            keys[key] = None if keys[key] is None else _read(key, keys[key])
-    return {name: Baseline(**stored[name]) for name in _BASELINES if name in stored}
-
-
-def _read_site(row: dict[str, Any], network: Network) -> dict[str, Any]:
-    name = _known("site", row["name"], [site.name for site in network.sites])
-    return {"name": name} | {key: _read(key, row[key]) for key in SITE_COLUMNS[1:]}
