@@ -49,8 +49,8 @@ class P3(Route[Result]):
             return cp.Constant(0) <= 1  # A row for each element that α_min implies is slow.
         if isinstance(part, Inequality) and part.args[0].is_constant() and part.args[0].is_scalar():
             (floor, quantity), (signal, noise) = part.args, self._snr.args
-            if any(quantity is rate for rate in rates):
-                snr = floor if quantity is self._snr else cp.exp(floor * math.log(2)) - 1
+            if any(quantity is rate for rate in rates) and floor.value is not None:
+                snr = floor if quantity is self._snr else np.expm1(floor.value * math.log(2))
                 return signal >= snr * noise
         return part
 

@@ -61,6 +61,8 @@ def designs(s, rows, counts=COUNTS):
     near = [n + d for row in rows for end in row[1:] if math.isfinite(end) for d in (-1, 0, 1)
             for n in (math.floor(end), end // s.active_cost, end // s.passive_cost)
             if row.quantity in ON_COUNTS and n + d >= 0]  # fmt: skip
+    near += [(n - end) // 3 + 1 for n in near for row in on(rows, "mix") for end in row[1:]
+             if end in ends and end <= n]  # fmt: skip
     counts = np.unique(np.r_[counts, near])
     a, p = (x.ravel() for x in np.meshgrid(counts, counts))
     keep = np.broadcast_to(meets(quantities(s, a, p, a), on(rows, "elements", *ON_COUNTS)), a.shape)

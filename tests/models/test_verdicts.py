@@ -127,6 +127,10 @@ def test_a_false_proof_of_scips_is_refuted(seed):
     assert r.capacity == pytest.approx(oracle.best(s, "p4"), abs=1e-6)
 
 
+def test_a_tiny_floor_on_capacity_keeps_its_digits():
+    assert edits.judged(1471) == "optimal"
+
+
 def test_a_quantity_can_be_fixed_or_bounded_natively():
     m = ho.build(S)
     m.gain_sum.setub(500)
