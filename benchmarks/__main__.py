@@ -40,7 +40,7 @@ def _row(case: Case) -> tuple[list[str], bool]:
         f"{ours.megabytes:.0f}",
         f"{theirs.seconds:.3g}{remark}" if theirs else "",
         f"{theirs.seconds / ours.seconds:,.{2 if theirs.seconds < 10 * ours.seconds else 0}f}×"
-        if theirs
+        if theirs and not isinstance(theirs.answer, str)  # A word on why it has no answer.
         else "",
         ", ".join(verdicts if right else ["WRONG ANSWER"]),
     ], right

@@ -12,6 +12,7 @@ import tempfile
 import time
 import zipfile
 from functools import partial
+from itertools import count, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,7 +20,6 @@ import hirs_opt as ho
 from benchmarks.district import district
 from benchmarks.harness import Case, Timed
 
-SEEDS = range(5)
 FIRST_RELEASE = "797a766"
 _RELEASE_SCRIPT = """
 import json, sys, time
@@ -52,11 +52,19 @@ class Row(NamedTuple):
         return f"{100 * gap:.2g} %" if self.is_relative else f"{gap:.2g} bit/s/Hz"
 
 
+def districts(row):
+    """Each seed's network. Max-min has no plan where a user is out of every site's range."""
+    for seed in count():
+        network = ho.Network(**row.keys(seed))
+        if row.is_relative or len(set(network.pairs.user.tolist())) == len(network.users):
+            yield network
+
+
 def planned(row):
     """The gaps, and the first seed's plan, bound and greedy plan."""
     plans, seconds = [], []
-    for seed in SEEDS:
-        network, start = ho.Network(**row.keys(seed)), time.perf_counter()
+    for network in islice(districts(row), 5):
+        start = time.perf_counter()
         plans.append(ho.plan(network, time_limit=row.seconds, gap=row.gap, baselines=False))
         seconds.append(time.perf_counter() - start)
     greedy = ho.plan(plans[0].network, method="columns", time_limit=0, baselines=False)
@@ -80,7 +88,7 @@ def released(row):
         try:
             done = subprocess.run(
                 [sys.executable, "-c", _RELEASE_SCRIPT, str(row.seconds)],
-                input=json.dumps(row.keys(SEEDS[0])),
+                input=json.dumps(row.keys(0)),
                 cwd=folder,
                 capture_output=True,
                 text=True,
