@@ -9,14 +9,13 @@ import typer
 
 from hirs_opt import api
 from hirs_opt.channel.simulation import Simulation, disagreement, quick_estimate
-from hirs_opt.cli import options
+from hirs_opt.cli import comparison, options
 from hirs_opt.cli.output import figure, print_json, print_table, say, warn
 from hirs_opt.core.result import Result, figures, headline, spread
 from hirs_opt.core.scenario import extensions_in, is_unplaced
 from hirs_opt.errors import InfeasibleError, InputError, SolverError
 from hirs_opt.io import arrays, units
 from hirs_opt.problems import table
-from hirs_opt.study import comparison
 
 _SCALE = "Factors on each active element's {} hop, for P3: a .csv, .npy or .mat file, or a number."
 
