@@ -177,7 +177,8 @@ def _cluster(address: str | None) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise InputError('--scheduler needs Dask. Run pip install "hirs-opt[dask]".') from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # The sweep names each failure.
+    for handler in logging.getLogger("distributed").handlers:  # The sweep names each failure.
+        handler.setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
