@@ -1,17 +1,15 @@
 """Plots of sweeps, searches and plans. Each draws on `ax`, or on new axes, and returns them."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
-from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 
 from hirs_opt.errors import InputError, unknown
-from hirs_opt.io import axis, style, units
+from hirs_opt.io import axis, style
 from hirs_opt.network.map import plot_plan
 
 __all__ = ["plot_allocation", "plot_architecture", "plot_plan", "plot_search", "plot_sweep"]
@@ -52,7 +50,7 @@ def plot_sweep(
         ax.figure.colorbar(mesh, ax=ax, label=axis.label(table, y))
         return _lettered(ax)
 
-    along = _place(ax, "x", table, x, gaps=named is None)
+    along = axis.place(ax, "x", table, x, gaps=named is None)
     order = along if named else table[lead].factorize(sort=True, use_na_sentinel=False)[0]
     if curves > _MOST_CURVES:
         others, is_curve = [], False
@@ -112,7 +110,7 @@ def plot_allocation(table: Any, *, ax: Axes | None = None) -> Axes:
     if len(keys) > 1:
         raise InputError(f"The rows vary in {', '.join(keys)}. Select rows that vary in one key.")
     ax = style.given_axes(ax)
-    along = _place(ax, "x", table, _abscissa(table, keys, None))
+    along = axis.place(ax, "x", table, _abscissa(table, keys, None))
     rows = np.argsort(along, kind="stable")
     for index, name in enumerate(("n_active", "n_passive")):
         _curve(ax, along[rows], axis.numbers(table, name)[rows], index, axis.label(table, name))
@@ -146,28 +144,9 @@ def plot_architecture(table: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def _lettered(ax: Axes) -> Axes:
-    for line in (ax.xaxis, ax.yaxis):
-        low, high = sorted(line.get_view_interval())
-        is_plain_log = isinstance(line.get_major_formatter(), LogFormatterSciNotation)
-        if is_plain_log and 1e-3 < 5 * low < high < min(100 * low, 1e6):
-            # Matplotlib would crowd so short an axis with 2 × 10⁰, 3 × 10⁰ and so on.
-            line.set_major_locator(LogLocator(subs=(1, 2, 5)))
-            line.set_major_formatter("{x:g}")
-            line.set_minor_formatter(NullFormatter())
+    axis.thin_log_ticks(ax)
     style.letter(ax)
     return ax
-
-
-def _place(ax: Axes, which: str, table: Any, column: str, *, gaps: bool = False) -> Any:
-    """`axis.place`, with a parameter whose texts share a unit, as "-10 dBm", put on a scale."""
-    if column in table.attrs.get("parameters", ()) and table[column].dtype.kind != "f":
-        with suppress(InputError):
-            amounts, written = zip(*map(units.split, table[column]), strict=True)
-            if len({*written}) == 1 and written[0]:
-                column = f"{column} ({written[0]})"
-                table = table.assign(**{column: amounts})
-                table.attrs = table.attrs | {"parameters": [column]}
-    return axis.place(ax, which, table, column, gaps=gaps)
 
 
 def _note_gaps(ax: Axes, table: Any) -> None:
@@ -233,8 +212,8 @@ def _dots(ax: Axes, along: Any, values: Any, label: str, **look: Any) -> None:
 
 
 def _mesh(ax: Axes, table: Any, x: str, y: str, values: Any, **colours: Any) -> Any:
-    xs, column = np.unique(_place(ax, "x", table, x), return_inverse=True)
-    ys, row = np.unique(_place(ax, "y", table, y), return_inverse=True)
+    xs, column = np.unique(axis.place(ax, "x", table, x), return_inverse=True)
+    ys, row = np.unique(axis.place(ax, "y", table, y), return_inverse=True)
     cells = np.full((len(ys), len(xs)), np.nan)
     cells[row, column] = values
     edges = axis.edges(xs, ax.get_xscale()), axis.edges(ys, ax.get_yscale())

@@ -1,13 +1,21 @@
 """Lay a column of a table along an axis: its label, its scale and its ticks."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter, FixedLocator, MaxNLocator
+from matplotlib.ticker import (
+    EngFormatter,
+    FixedLocator,
+    LogFormatterSciNotation,
+    LogLocator,
+    MaxNLocator,
+    NullFormatter,
+)
 
-from hirs_opt.errors import unknown
-from hirs_opt.io import style
+from hirs_opt.errors import InputError, unknown
+from hirs_opt.io import style, units
 
 _MOST_TICKS = 20
 _FEW = 7
@@ -72,11 +80,24 @@ def _is_geometric(levels: Any) -> bool:
     return bool(logarithmic < 0.9 * linear)
 
 
+def _as_amounts(table: Any, column: str) -> tuple[Any, str]:
+    """A parameter whose texts share a unit, as "-10 dBm", becomes a column of numbers."""
+    if column in table.attrs.get("parameters", ()) and table[column].dtype.kind != "f":
+        with suppress(InputError):
+            amounts, written = zip(*map(units.split, table[column]), strict=True)
+            if len({*written}) == 1 and written[0]:
+                column = f"{column} ({written[0]})"
+                table = table.assign(**{column: amounts})
+                table.attrs = table.attrs | {"parameters": [column]}
+    return table, column
+
+
 def place(ax: Axes, axis: str, table: Any, column: str, *, gaps: bool = False) -> Any:
     """Each row's place along one axis, which gets the scale that spaces the rows most evenly.
 
     With `gaps`, NaN is a missing result and has no place. Otherwise it is a key's "none".
     """
+    table, column = _as_amounts(table, column)
     values = table[column].to_numpy()
     is_number = values.dtype.kind in "biuf"
     known = values[~np.isnan(values)] if is_number and gaps else values
@@ -134,6 +155,17 @@ def scatter(ax: Axes, axis: str, table: Any, column: str) -> Any:
         ax.set(**{f"{axis}scale": "log"})
     entitle(ax, axis, table, column)
     return values
+
+
+def thin_log_ticks(ax: Axes) -> None:
+    """Matplotlib would crowd a short logarithmic axis with 2 × 10⁰, 3 × 10⁰ and so on."""
+    for line in (ax.xaxis, ax.yaxis):
+        low, high = sorted(line.get_view_interval())
+        is_plain_log = isinstance(line.get_major_formatter(), LogFormatterSciNotation)
+        if is_plain_log and 1e-3 < 5 * low < high < min(100 * low, 1e6):
+            line.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            line.set_major_formatter("{x:g}")
+            line.set_minor_formatter(NullFormatter())
 
 
 def edges(centres: Any, scale: str) -> Any:
