@@ -7,7 +7,7 @@ from typing import Any
 
 from hirs_opt import api
 from hirs_opt import network as networks
-from hirs_opt.study.rows import NETWORK_FIGURES, Row, Study
+from hirs_opt.study.rows import NETWORK_FIGURES, Row, Study, edit
 
 _SECONDS = 300
 """The time limit of `plan`, which an edited model would otherwise lack."""
@@ -32,7 +32,7 @@ class NetworkStudy(Study):
             )
         else:
             model = api.build(network, method=method)
-            self.customize(model, **own)
+            edit(self.customize, model, own)
             plan = model.solve(**{"time_limit": _SECONDS} | self.options)
         counted = {"n_sites": len(plan.sites), "n_served": len(plan.users) - len(plan.unserved)}
         counted |= {name: plan.sites[name].sum() for name in ("n_active", "n_passive")}

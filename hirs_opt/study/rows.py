@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from functools import cache, partial
+from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -63,7 +63,7 @@ def failure(status: str, reason: object) -> Row:
     return {"status": status, "reason": str(reason)}
 
 
-def _edit(customize: Callable[..., object], model: Any, /, **own: Any) -> None:
+def edit(customize: Callable[..., object], model: Any, own: Mapping[str, Any]) -> None:
     """Call `customize`, which must add its constraints: one that it only returns is unheeded."""
     before = len(model.constraints)
     returned = customize(model, **own)
@@ -119,9 +119,8 @@ class Study:
         """The row of one point, whatever goes wrong there."""
         keys = {name: value for name, value in point.items() if name not in self.parameters}
         own = {name: point[name] for name in self.parameters}
-        study = replace(self, customize=self.customize and partial(_edit, self.customize))
         try:
-            return study._row(keys, own)
+            return self._row(keys, own)
         except InfeasibleError as error:
             return failure("infeasible", error)
         except HirsError as error:
@@ -137,7 +136,7 @@ class Study:
         else:
             solving = {key: options.pop(key, None) for key in ("time_limit", "solver")}
             model = api.build(s, self.problem, self.method, **options)
-            self.customize(model, **own)
+            edit(self.customize, model, own)
             result = model.solve(**solving)
         figures = {name: getattr(result, name) for name in self.figures()}
         figures |= {f"value_{name}": v for name, v in result.values.items() if np.ndim(v) == 0}
