@@ -174,35 +174,33 @@ def test_an_edited_sweep_opens_with_a_warning_and_other_line_ends_with_none(fold
         assert ho.load_sweep(path)["name"][1] == "c"
 
 
-def test_a_chain_with_any_value_spoilt_is_refused_or_still_prints(folder, tmp_path):
-    stored, path = json.loads((folder / "chain.json").read_text()), tmp_path / "edited.json"
-    parts = stored, stored["sites"][0], stored["baselines"], stored["baselines"]["all_passive"]
+def refused_keys(load, stored, parts, path):
+    """Spoil each value of `parts` in turn. The file is refused by name, or it still prints."""
     refused = set()
-    for part, key in [(each, key) for each in parts for key in each]:
-        kept, part[key] = part[key], "n/a"
-        path.write_text(json.dumps(stored))
-        part[key] = kept
-        try:
-            str(ho.Chain.load(path))
-        except ho.InputError as error:
-            assert "edited.json" in str(error)
-            refused.add(key)
+    for part in parts:
+        for key, spoilt in product(list(part), ("n/a", None)):
+            kept, part[key] = part[key], spoilt
+            path.write_text(json.dumps(stored))
+            part[key] = kept
+            try:
+                str(load(path))
+            except ho.InputError as error:
+                assert path.name in str(error)
+                refused.add((key, spoilt))
+    return {key for key, spoilt in refused if spoilt}
+
+
+def test_a_chain_with_any_value_spoilt_is_refused_or_still_prints(folder, tmp_path):
+    stored = json.loads((folder / "chain.json").read_text())
+    parts = stored, stored["sites"][0], stored["baselines"], stored["baselines"]["all_passive"]
+    refused = refused_keys(ho.Chain.load, stored, parts, tmp_path / "edited.json")
     assert refused >= {"status", "user", "base_station", "objective", "gain", "alpha", "name"}
 
 
 def test_a_plan_with_any_value_spoilt_is_refused_or_still_prints(folder, tmp_path):
-    stored, path = json.loads((folder / "plan.json").read_text()), tmp_path / "edited.json"
-    refused = set()
-    for part in (stored, stored["sites"][0], stored["users"][0]):
-        for key, spoilt in product(part, ("n/a", None)):
-            path.write_text(
-                json.dumps(stored).replace(json.dumps(part), json.dumps(part | {key: spoilt}))
-            )
-            try:
-                str(ho.Plan.load(path))
-            except ho.InputError as error:
-                assert "edited.json" in str(error)
-                refused.add(key)
+    stored = json.loads((folder / "plan.json").read_text())
+    parts = stored, stored["sites"][0], stored["users"][0]
+    refused = refused_keys(ho.Plan.load, stored, parts, tmp_path / "edited.json")
     assert refused >= {"status", "objective", "objective_value", "cost", "name", "site", "alpha"}
 
 

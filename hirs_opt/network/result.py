@@ -205,7 +205,7 @@ class Plan(Summarised):
             on_users = {"name": {user.name for user in network.users}, "site": sites | stations}
             baselines = stored.baselines(keys["baselines"], ("single_site", "equal_split"))
             return cls(
-                **stored.checked(keys, set(_STORED) - {"method"}, words),
+                **stored.checked(keys, (key for key in _STORED if key != "method"), words),
                 method=keys["method"],
                 warnings=tuple(keys["warnings"]),
                 baselines={name: Baseline(**row) for name, row in baselines.items()},

@@ -147,7 +147,7 @@ class Chain(Summarised):
             }
             baselines = stored.baselines(keys["baselines"], _BASELINES)
             return cls(
-                **stored.checked(keys, set(_STORED) - {"values"}, choices),
+                **stored.checked(keys, (key for key in _STORED if key != "values"), choices),
                 values=keys["values"],
                 warnings=tuple(keys["warnings"]),
                 baselines={name: Baseline(**row) for name, row in baselines.items()},
