@@ -1,4 +1,4 @@
-"""What users wrote and stored with the first release still works. The fixtures were made by it."""
+"""What users wrote and stored with a release still works. Each release made its own fixtures."""
 
 import copy
 import json
@@ -11,10 +11,11 @@ import pytest
 import hirs_opt as ho
 
 FORMAT1 = Path(__file__).parent / "fixtures" / "format1"
+FORMAT2 = FORMAT1.with_name("format2")
 
 
-def unpickled(name):
-    return pickle.loads((FORMAT1 / "pickles" / f"{name}.pickle").read_bytes())
+def unpickled(name, folder=FORMAT1):
+    return pickle.loads((folder / "pickles" / f"{name}.pickle").read_bytes())
 
 
 def leaves(value):
@@ -29,9 +30,10 @@ def close(value):
     return pytest.approx(value, rel=1e-6, abs=1e-6) if isinstance(value, float) else value
 
 
-def test_a_users_script_gives_what_it_gave():
-    found = runpy.run_path(str(FORMAT1 / "script.py"))["run"](FORMAT1)
-    expected = json.loads((FORMAT1 / "script.json").read_text(encoding="utf-8"))
+@pytest.mark.parametrize("folder", [FORMAT1, FORMAT2], ids=lambda folder: folder.name)
+def test_a_users_script_gives_what_it_gave(folder):
+    found = runpy.run_path(str(folder / "script.py"))["run"](folder)
+    expected = json.loads((folder / "script.json").read_text(encoding="utf-8"))
     for now, then in zip(found, expected, strict=True):
         assert leaves(now) == [close(leaf) for leaf in leaves(then)]
 
@@ -81,3 +83,46 @@ def test_other_pickled_answers_open():
     assert "1000" in str(unpickled("simulation"))
     assert [finding.claim for finding in unpickled("findings")] == ["lemma3"]
     assert [(search.claim, search.tested) for search in unpickled("search")] == [("lemma5", 3)]
+
+
+def holds_all_of(now, then):
+    """Whether `now` has each value of the JSON `then`. It may have newer keys too."""
+    if isinstance(then, dict):
+        return all(holds_all_of(now[key], value) for key, value in then.items())
+    if isinstance(then, list):
+        return len(now) == len(then) and all(map(holds_all_of, now, then))
+    return now == then
+
+
+@pytest.mark.parametrize("kind", [ho.Result, ho.Plan, ho.Chain])
+def test_an_answer_of_the_second_release_opens_whole(kind, tmp_path):
+    name = kind.__name__.lower()
+    stored = json.loads((FORMAT2 / f"{name}.json").read_text(encoding="utf-8"))
+    for key in ("format", "versions"):
+        stored.pop(key, None)
+    for answer in (unpickled(name, FORMAT2), kind.load(FORMAT2 / f"{name}.json")):
+        assert isinstance(answer, kind) and "optimal" in str(answer)
+        answer.save(tmp_path / "again.json", overwrite=True)
+        assert holds_all_of(json.loads((tmp_path / "again.json").read_text("utf-8")), stored)
+
+
+def test_the_inputs_that_the_second_release_pickled_open_whole():
+    assert unpickled("scenario", FORMAT2) == ho.Scenario.load(FORMAT2 / "scenario.toml")
+    network, fresh = unpickled("network", FORMAT2), ho.Network.load(FORMAT2 / "map.toml")
+    assert network.to_dict() == fresh.to_dict()
+    assert list(network.graph.edges) == list(fresh.graph.edges)
+
+
+def test_the_plan_and_chain_that_the_second_release_pickled_can_be_used():
+    plan, chain = unpickled("plan", FORMAT2), unpickled("chain", FORMAT2)
+    assert plan.simulate(draws=200)["ergodic_capacity"].min() == pytest.approx(10.475, abs=0.05)
+    assert len(plan.to_geojson()["features"]) == 7  # Four nodes and three hops.
+    assert chain.sites["name"].tolist() == ["roof", "gate"]
+    then = unpickled("chain_simulation", FORMAT2)
+    assert chain.simulate(draws=200).capacity == pytest.approx(then.capacity, abs=then.half_width)
+
+
+def test_other_answers_that_the_second_release_pickled_open():
+    assert unpickled("explanation", FORMAT2)["budget"].binds
+    assert "1000" in str(unpickled("simulation", FORMAT2))
+    assert [finding.claim for finding in unpickled("findings", FORMAT2)] == ["lemma3"]
