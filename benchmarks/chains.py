@@ -12,7 +12,7 @@ import numpy as np
 
 import hirs_opt as ho
 from benchmarks.harness import Case, Timed
-from tests.network.chains.brute_force import line
+from tests.chains.brute_force import line
 
 SCIP_SECONDS = 20
 HOPS = {2: [40, 30, 20], 3: [40, 30, 30, 20], 4: [40, 30, 30, 30, 20]}

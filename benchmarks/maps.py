@@ -8,7 +8,7 @@ import shapely
 
 import hirs_opt as ho
 from benchmarks.harness import Case, Timed
-from tests.network import towns
+from tests.geometry import towns
 
 NODES = 1000
 SAMPLED_SITES = 40

@@ -10,7 +10,7 @@ import hirs_opt as ho
 from benchmarks.harness import Case
 from hirs_opt.core.link import capacity_of, snr_for
 from hirs_opt.search import counts
-from tests.network.brute_force import large_keys
+from tests.plans.brute_force import large_keys
 
 BISECTION_SECONDS = 40
 

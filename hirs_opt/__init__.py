@@ -4,11 +4,10 @@ The public interface is `__all__` here and in `closed_form`, `extensions` and `p
 module is internal.
 """
 
-import sys
 from importlib import import_module, metadata
 from typing import TYPE_CHECKING, Any
 
-from hirs_opt import closed_form, extensions
+from hirs_opt import closed_form, extensions, moved
 from hirs_opt.api import build, evaluate, solve
 from hirs_opt.core.result import Result
 from hirs_opt.core.scenario import Scenario
@@ -17,10 +16,11 @@ from hirs_opt.io.units import watts
 
 if TYPE_CHECKING:
     from hirs_opt import plots
+    from hirs_opt.chains.designer import chain
+    from hirs_opt.chains.result import Chain
     from hirs_opt.channel.simulation import Simulation, simulate
-    from hirs_opt.network import Network, Plan, plan
-    from hirs_opt.network.chains.designer import chain
-    from hirs_opt.network.chains.result import Chain
+    from hirs_opt.network import Network
+    from hirs_opt.plans import Plan, plan
     from hirs_opt.study import load_sweep, save_sweep, sweep
     from hirs_opt.verification import Claim, Finding, find_counterexamples, verify
 
@@ -58,24 +58,15 @@ __all__ = [
 # These load on first use, so that `import hirs_opt` stays quick.
 _LAZY = {
     "channel.simulation": ("Simulation", "simulate"),
-    "network": ("Network", "Plan", "plan"),
-    "network.chains.designer": ("chain",),
-    "network.chains.result": ("Chain",),
+    "network": ("Network",),
+    "plans": ("Plan", "plan"),
+    "chains.designer": ("chain",),
+    "chains.result": ("Chain",),
     "study": ("load_sweep", "save_sweep", "sweep"),
     "verification": ("Claim", "Finding", "find_counterexamples", "verify"),
 }
 
-# Pickles name a class by its module, so the modules of the first release stay within reach.
-_MOVED = {
-    "link": "core.link",
-    "result": "core.result",
-    "scenario": "core.scenario",
-    "units": "io.units",
-    "models.explanation": "editing.explanation",
-}
-sys.modules.update(
-    {f"{__name__}.{old}": import_module(f"{__name__}.{new}") for old, new in _MOVED.items()}
-)
+moved.install()
 
 
 def __getattr__(name: str) -> Any:

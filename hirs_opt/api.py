@@ -15,7 +15,8 @@ from hirs_opt.errors import InputError, unknown
 from hirs_opt.problems import table
 
 if TYPE_CHECKING:
-    from hirs_opt.network import Network, Plan
+    from hirs_opt.network import Network
+    from hirs_opt.plans import Plan
 
 
 class _Options(TypedDict, total=False):

@@ -22,7 +22,7 @@ from hirs_opt.io import files
 from hirs_opt.io.arrays import read_vector
 from hirs_opt.io.tables import read_table
 from hirs_opt.study.rows import Study
-from tests.network.chains.brute_force import line
+from tests.chains.brute_force import line
 
 CASES = int(os.environ.get("DAMAGE_CASES", "12"))
 STORED = Path(__file__).parent / "fixtures" / "format1"

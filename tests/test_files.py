@@ -7,7 +7,8 @@ import warnings
 import pytest
 
 from hirs_opt import InputError
-from hirs_opt.io import files, fonts, style
+from hirs_opt.drawing import fonts, style
+from hirs_opt.io import files
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs modes, links and pipes")
 

@@ -12,12 +12,16 @@ import hirs_opt as ho
 from hirs_opt.cli import app
 from hirs_opt.core.scenario import DEFAULTS
 from hirs_opt.editing.explanation import ConstraintReport, Explanation
-from hirs_opt.network.result import Baseline
+from hirs_opt.network.baselines import Baseline
 from hirs_opt.verification.counterexamples import Search
 from tests import oracle
 
 FIXTURES = Path(__file__).parent / "fixtures"
-INTERNAL = {"hirs_opt.Network.pairs", "hirs_opt.Network.serves_all"}
+INTERNAL = {
+    "hirs_opt.Network.pairs",
+    "hirs_opt.Network.serves_all",
+    "hirs_opt.Network.needs_target",
+}
 
 
 def function_lines(name, function):

@@ -8,10 +8,10 @@ from scipy.special import gammaincinv, ndtr, ndtri
 
 from hirs_opt.channel import sampler
 from hirs_opt.channel.elements import Surface
-from hirs_opt.channel.estimator import Floats
 from hirs_opt.channel.sampler import Paths
 from hirs_opt.core.link import Budget, Link
 from hirs_opt.core.scenario import Scenario
+from hirs_opt.ndarrays import Floats
 
 DIMENSIONS = 8
 """The uniform numbers that make one draw of the sampler."""

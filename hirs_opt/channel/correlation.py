@@ -11,10 +11,10 @@ import math
 import numpy as np
 from scipy.special import j0, roots_legendre
 
-from hirs_opt.channel.estimator import Floats
 from hirs_opt.channel.geometry import Complexes, columns_of, spacing_in_wavelengths
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError
+from hirs_opt.ndarrays import Floats
 
 _MOST_NUMBERS, _MOST_DIRECTIONS = 30_000_000, 5000
 

@@ -5,13 +5,13 @@ It uses none of the reductions in `core/link.py`, and so can test them.
 
 import numpy as np
 
-from hirs_opt.channel.estimator import Floats
 from hirs_opt.channel.geometry import Complexes, line_of_sight
 from hirs_opt.channel.sampler import complex_normals
 from hirs_opt.core.design import Design
 from hirs_opt.core.link import Values, given, los_share, path_gains
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError
+from hirs_opt.ndarrays import Floats
 
 MOST_ELEMENTS = 1_500_000
 """One draw of a larger surface would not fit in 500 MB."""

@@ -3,11 +3,9 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hirs_opt.errors import InputError
-
-Floats = NDArray[np.float64]
+from hirs_opt.ndarrays import Floats
 
 NORMAL_QUANTILE = 1.959963984540054
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hirs_opt.channel import estimator
-from hirs_opt.channel.estimator import LEAST_FOR_CONTROLS, Floats, Means
+from hirs_opt.channel.estimator import LEAST_FOR_CONTROLS, Means
 from hirs_opt.core.link import capacity_of
 from hirs_opt.core.result import spread
 from hirs_opt.errors import InputError
@@ -15,6 +15,7 @@ from hirs_opt.io import units
 from hirs_opt.io.progress import progress_bar
 from hirs_opt.io.text import Summarised, Summary, Table
 from hirs_opt.legible import Message
+from hirs_opt.ndarrays import Floats
 
 _MOST_DRAWS = 10**12
 

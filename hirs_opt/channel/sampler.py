@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hirs_opt.channel.estimator import Floats
 from hirs_opt.channel.geometry import Complexes
 from hirs_opt.core.design import Design
 from hirs_opt.core.link import Hops, Link, Values
 from hirs_opt.core.scenario import Scenario
+from hirs_opt.ndarrays import Floats
 
 
 class Paths(NamedTuple):

@@ -12,7 +12,7 @@ from hirs_opt.cli.network_files import NetworkFiles, option
 from hirs_opt.errors import HirsError
 
 if TYPE_CHECKING:
-    from hirs_opt.network.chains.result import Chain
+    from hirs_opt.chains.result import Chain
 
 
 def chain(
@@ -47,8 +47,8 @@ def chain(
     force: options.Force = False,
 ) -> None:
     """Design a chain of surfaces that carries the signal to one user."""
+    from hirs_opt.chains import designer
     from hirs_opt.network import Network
-    from hirs_opt.network.chains import designer
 
     changes: dict[str, Any] = options.pairs("--set", settings)
     if objective is not None:

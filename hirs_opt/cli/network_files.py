@@ -11,8 +11,9 @@ from hirs_opt.errors import InputError
 from hirs_opt.io import files, tables
 
 if TYPE_CHECKING:
-    from hirs_opt.network import Network, Plan
-    from hirs_opt.network.chains.result import Chain
+    from hirs_opt.chains.result import Chain
+    from hirs_opt.network import Network
+    from hirs_opt.plans import Plan
 
 
 def option(name: str, text: str) -> Any:
@@ -36,7 +37,7 @@ class NetworkFiles(NamedTuple):
         ):
             raise InputError("Two outputs have the same path. Give each its own.")
         if self.plot is not None:
-            from hirs_opt.io import style
+            from hirs_opt.drawing import style
 
             style.check_figure_path(self.plot, overwrite=self.force)
             check_positions(network)
@@ -44,7 +45,7 @@ class NetworkFiles(NamedTuple):
             check_placed(network)
 
     def write(self, result: "Plan | Chain", users: Sequence[Mapping[str, Any]]) -> None:
-        from hirs_opt.network.result import SITE_COLUMNS
+        from hirs_opt.plans.result import SITE_COLUMNS
 
         for path, rows in ((self.sites_csv, result._sites), (self.users_csv, users)):
             if path is not None:
@@ -55,8 +56,8 @@ class NetworkFiles(NamedTuple):
             text = dumps(result.to_geojson(), ensure_ascii=False, allow_nan=False)
             files.write_text(self.geojson, text + "\n", overwrite=self.force)
         if self.plot is not None:
-            from hirs_opt.io import style
-            from hirs_opt.network.map import plot_plan
+            from hirs_opt.drawing import style
+            from hirs_opt.drawing.plan_map import plot_plan
 
             figure = plot_plan(result, style.new_axes(7.5, 6.5)).figure
             style.save_figure(figure, self.plot, overwrite=self.force)

@@ -12,7 +12,7 @@ from hirs_opt.errors import HirsError
 from hirs_opt.io import units
 
 if TYPE_CHECKING:
-    from hirs_opt.network import Plan
+    from hirs_opt.plans import Plan
 
 _MOST_ROWS = 40
 _BASELINES = {"single_site": "Best single site", "equal_split": "Equal split of the budget"}
@@ -49,11 +49,12 @@ def plan(
     force: options.Force = False,
 ) -> None:
     """Choose sites, their elements and their users, on one budget."""
-    from hirs_opt import network as networks
+    from hirs_opt import plans
+    from hirs_opt.network import Network
 
     flags = {"objective": objective, "target_capacity": target_capacity}
     changes = options.pairs("--set", settings) | {k: v for k, v in flags.items() if v is not None}
-    network = networks.Network.load(file, **changes)
+    network = Network.load(file, **changes)
     wanted = NetworkFiles(sites_csv, users_csv, geojson, plot, force)
     wanted.check(network)
 
@@ -67,7 +68,7 @@ def plan(
             wanted.write(result, result._users)
 
     try:
-        found = networks.plan(
+        found = plans.plan(
             network, method=method, time_limit=time_limit, gap=gap, baselines=baselines
         )
     except KeyboardInterrupt as stop:
@@ -84,7 +85,7 @@ def plan(
 
 
 def _print_plan(result: "Plan") -> None:
-    from hirs_opt.network.result import MEASURES
+    from hirs_opt.plans.result import MEASURES
 
     summary, users = result._summary(), result._users
     for number, line in enumerate(summary.title.splitlines()):

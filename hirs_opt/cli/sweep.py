@@ -190,14 +190,14 @@ def _cluster(address: str | None) -> Iterator[Any]:
 
 
 def _check_plot(path: Path, *, overwrite: bool) -> None:
-    from hirs_opt.io import style
+    from hirs_opt.drawing import style
 
     style.check_figure_path(path, overwrite=overwrite)
 
 
 def _draw(table: Any, path: Path, *, overwrite: bool) -> None:
     from hirs_opt import plots
-    from hirs_opt.io import style
+    from hirs_opt.drawing import style
 
     ax = plots.plot_sweep(table, ax=style.new_axes())
     style.save_figure(ax.figure, path, overwrite=overwrite)

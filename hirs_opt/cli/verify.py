@@ -181,7 +181,7 @@ def _paths(folder: Path, names: list[str], *, overwrite: bool) -> dict[str, Path
 
 
 def _check_plot(path: Path, claims: int, has_ranges: bool, *, overwrite: bool) -> None:
-    from hirs_opt.io import style
+    from hirs_opt.drawing import style
 
     if claims != 1 or not has_ranges:
         raise InputError("--plot draws one claim over its ranges. Give one --claim and a --range.")
@@ -198,7 +198,7 @@ def _keep(
             found.save(paths[found.claim], overwrite=overwrite)
     if plot is not None and searches[0].tested:
         from hirs_opt import plots
-        from hirs_opt.io import style
+        from hirs_opt.drawing import style
 
         ax = plots.plot_search(searches[0], ax=style.new_axes())
         style.save_figure(ax.figure, plot, overwrite=overwrite)

@@ -9,12 +9,12 @@ import numpy as np
 import shapely
 
 from hirs_opt.errors import InputError
+from hirs_opt.geometry.buildings import Buildings, edges
+from hirs_opt.geometry.geography import Frame
+from hirs_opt.geometry.walls import spans
+from hirs_opt.ndarrays import Floats, Points
 from hirs_opt.network.entries import Site
-from hirs_opt.network.geometry.buildings import Buildings, edges
-from hirs_opt.network.geometry.geography import Frame
-from hirs_opt.network.geometry.walls import spans
 from hirs_opt.network.reading import read_candidate
-from hirs_opt.search.counts import Floats, Points
 
 MAX_CANDIDATES = 50_000
 

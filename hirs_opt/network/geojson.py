@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hirs_opt.errors import InputError, shown
-from hirs_opt.network.geometry import geography
+from hirs_opt.geometry import geography
 from hirs_opt.network.network import Network
 
 

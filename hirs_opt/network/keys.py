@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
-from hirs_opt.errors import InputError, shown, unknown
+from hirs_opt.errors import InputError, shown
+from hirs_opt.geometry import geography
 from hirs_opt.io import units
 from hirs_opt.network import reading
 from hirs_opt.network.entries import is_absent, read_name, read_switch
-from hirs_opt.network.geometry import geography
+from hirs_opt.network.objectives import OBJECTIVES, read_objective
 
-OBJECTIVES = ("max-min", "min-cost", "coverage", "sum")
 PLAIN_KEYS = (
     *("objective", "target_capacity", "max_sites", "total_amplification_power", "serve_direct"),
     *("max_users", "crs", "base_station", "max_range", "direct_exponent", "blocked"),
@@ -21,7 +21,7 @@ def read_keys(given: Mapping[str, Any]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key in PLAIN_KEYS:
         values[key] = _read(key, given[key], values.get("crs"))
-    if values["objective"] in ("min-cost", "coverage") and values["target_capacity"] is None:
+    if OBJECTIVES[values["objective"]].needs_target and values["target_capacity"] is None:
         raise InputError(
             f"The objective {values['objective']!r} needs a target_capacity. Give one, in bit/s/Hz."
         )
@@ -30,11 +30,7 @@ def read_keys(given: Mapping[str, Any]) -> dict[str, Any]:
 
 def _read(key: str, value: Any, crs: str | None) -> Any:
     if key == "objective":
-        name = "max-min" if value is None else value
-        name = name.strip().lower().replace("_", "-") if isinstance(name, str) else shown(name)
-        if name not in OBJECTIVES:
-            raise unknown("objective", name, OBJECTIVES)
-        return name
+        return read_objective(value)
     if key == "blocked":
         return _read_blocked(() if value is None else value)
     if key == "serve_direct":

@@ -22,7 +22,8 @@ from hirs_opt.network.entries import (
     User,
     is_absent,
 )
-from hirs_opt.network.keys import OBJECTIVES, PLAIN_KEYS, read_keys
+from hirs_opt.network.keys import PLAIN_KEYS, read_keys
+from hirs_opt.network.objectives import OBJECTIVES
 from hirs_opt.network.reading import Table
 from hirs_opt.network.sight import Geometry, Sight
 from hirs_opt.network.survey import Survey
@@ -30,9 +31,8 @@ from hirs_opt.network.toml_writer import to_toml
 from hirs_opt.network.visibility import Pairs
 
 if TYPE_CHECKING:
-    from hirs_opt.network.geometry.buildings import Buildings
+    from hirs_opt.geometry.buildings import Buildings
 
-__all__ = ["OBJECTIVES", "Network"]
 
 MAX_PAIRS = 10_000_000
 MAX_BYTES = 150_000_000
@@ -180,7 +180,12 @@ class Network:
     @property
     def serves_all(self) -> bool:
         """Whether the objective demands that every user be served."""
-        return self.objective in ("max-min", "min-cost")
+        return OBJECTIVES[self.objective].serves_all
+
+    @property
+    def needs_target(self) -> bool:
+        """Whether the objective demands `target_capacity` for each user that is served."""
+        return OBJECTIVES[self.objective].needs_target
 
     def unreachable(self) -> list[str]:
         """A sentence for each user that no site sees, with the reason."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from hirs_opt.core.scenario import KEYS, Scenario, check_key, read_value
 from hirs_opt.errors import InputError, shown, unknown
+from hirs_opt.geometry import geography
 from hirs_opt.io import units
 from hirs_opt.io.tables import read_table
 from hirs_opt.network.entries import (
@@ -29,7 +30,6 @@ from hirs_opt.network.entries import (
     read_name,
     read_switch,
 )
-from hirs_opt.network.geometry import geography
 
 _AXES = ("x", "y", "z")
 _DEGREES = ("longitude", "latitude", "z")

@@ -11,13 +11,13 @@ from hirs_opt.core import radio
 from hirs_opt.core.link import given
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError, shown, unknown
+from hirs_opt.geometry.geography import Frame
+from hirs_opt.ndarrays import Floats, Points
 from hirs_opt.network.entries import Edge, Node, Point, Site, Station, User, check_nodes, listed
-from hirs_opt.network.geometry.geography import Frame
 from hirs_opt.network.site_keys import SiteKeys
-from hirs_opt.search.counts import Floats, Points
 
 if TYPE_CHECKING:
-    from hirs_opt.network.geometry.buildings import Buildings
+    from hirs_opt.geometry.buildings import Buildings
 
 NEAR = 1e-6
 """Metres. Closer points coincide, and a boundary is this thick, so that a turned map agrees."""

@@ -5,13 +5,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hirs_opt.core.link import MAX_ELEMENTS, ROUNDING, Hops, Link, Values, capacity_of, given
+from hirs_opt.ndarrays import Floats, Mask, Points
 from hirs_opt.network.network import Network
-from hirs_opt.search.counts import Floats, Points
-
-Mask = NDArray[np.bool_]
 
 NO_PAIR = -1
 """Pads a row of pairs."""

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from hirs_opt.errors import InputError, shown
+from hirs_opt.geometry import geography
+from hirs_opt.geometry.geography import LOCAL, WGS84, Frame
 from hirs_opt.io import units
+from hirs_opt.ndarrays import Floats
 from hirs_opt.network.entries import Located, Node, Site, Station, User, is_absent, listed
-from hirs_opt.network.geometry import geography
-from hirs_opt.network.geometry.geography import LOCAL, WGS84, Frame
-from hirs_opt.search.counts import Floats
 
 if TYPE_CHECKING:
-    from hirs_opt.network.geometry.buildings import Buildings
-    from hirs_opt.network.geometry.footprints import Footprints
+    from hirs_opt.geometry.buildings import Buildings
+    from hirs_opt.geometry.footprints import Footprints
 
 USER_HEIGHT = 1.5
 REACH = 300e3
@@ -50,7 +50,7 @@ class Survey:
 
         self.buildings: Buildings | None = None
         if footprints is not None:
-            from hirs_opt.network.geometry import buildings as module
+            from hirs_opt.geometry import buildings as module
 
             recipe = footprints, self._buildings_crs, self.frame, building_height
             same = isinstance(buildings, module.Buildings) and buildings.recipe == recipe
@@ -194,7 +194,7 @@ class Survey:
 def _footprints(buildings: Any) -> "Footprints | None":
     if is_absent(buildings):
         return None
-    from hirs_opt.network.geometry.footprints import read_footprints  # It loads Shapely.
+    from hirs_opt.geometry.footprints import read_footprints  # It loads Shapely.
 
     return getattr(buildings, "footprints", None) or read_footprints(buildings)
 

@@ -10,9 +10,9 @@ from hirs_opt.core.link import ROUNDING, Budget, Link, Values, given, los_share
 from hirs_opt.core.scenario import Scenario, joint_rules
 from hirs_opt.errors import InputError, shown
 from hirs_opt.io import units
+from hirs_opt.ndarrays import Floats, Points
 from hirs_opt.network.sight import CLEAR, OBSTACLES, Sight, View
 from hirs_opt.network.site_keys import NO_LAWS, SiteKeys, compact, gather, remarks
-from hirs_opt.search.counts import Floats, Points
 
 NO_STATION = -1
 

@@ -10,7 +10,6 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hirs_opt.channel import common
-from hirs_opt.channel.estimator import Floats
 from hirs_opt.channel.sampler import Paths
 from hirs_opt.channel.simulation import read_seed
 from hirs_opt.core.design import Design
@@ -20,6 +19,7 @@ from hirs_opt.core.scenario import Scenario
 from hirs_opt.editing.pyomo_form import PyomoForm
 from hirs_opt.editing.route import Route
 from hirs_opt.errors import InputError
+from hirs_opt.ndarrays import Floats
 from hirs_opt.search import ergodic
 from hirs_opt.solvers.outcome import Clock, Outcome
 

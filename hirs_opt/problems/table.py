@@ -99,8 +99,8 @@ PROBLEMS = {
 METHODS = {name: tuple(problem.methods) for name, problem in PROBLEMS.items()}
 
 ON_NETWORKS = {
-    "p2": (Method("network:build"), ("method", "target_capacity")),
-    "chain": (Method("network.chains.model:build"), ("user", "through", "target_capacity")),
+    "p2": (Method("plans:build"), ("method", "target_capacity")),
+    "chain": (Method("chains.model:build"), ("user", "through", "target_capacity")),
 }
 """The models of a network, each with its options. "p2" is the default, and plans the network."""
 

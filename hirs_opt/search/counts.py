@@ -12,12 +12,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hirs_opt.core.link import ROUNDING, Budget, Link, Values
-
-Floats = NDArray[np.float64]
-Points = NDArray[np.intp]
+from hirs_opt.ndarrays import Floats, Points
 
 _CHUNK = 8192
 """Ranges handled at a time. It bounds memory, and keeps the temporaries in the cache."""

@@ -14,7 +14,7 @@ from scipy.stats import qmc
 
 from hirs_opt.channel import common, elements, simulation
 from hirs_opt.channel.common import Sample, most_active, most_passive
-from hirs_opt.channel.estimator import Floats, Means
+from hirs_opt.channel.estimator import Means
 from hirs_opt.channel.sampler import Paths
 from hirs_opt.core.design import GAP, Design, certify
 from hirs_opt.core.link import Budget, Link, Values, capacity_of
@@ -22,6 +22,7 @@ from hirs_opt.core.result import Result
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.io import units
 from hirs_opt.io.progress import progress_bar
+from hirs_opt.ndarrays import Floats
 from hirs_opt.search import enumeration
 
 SMALL = "100 draws, 64 active elements and 20,000 elements in all"

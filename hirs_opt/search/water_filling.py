@@ -23,7 +23,7 @@ from hirs_opt.core.result import Result
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InfeasibleError
 from hirs_opt.io import units
-from hirs_opt.search.counts import Floats
+from hirs_opt.ndarrays import Floats
 
 MAX_ACTIVE = 10_000_000
 

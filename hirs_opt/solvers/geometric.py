@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from hirs_opt.ndarrays import Floats
 
 _ITERATIONS = 40
 _ROUNDING = 1e-13

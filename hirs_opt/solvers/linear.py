@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hirs_opt.errors import SolverError
+from hirs_opt.ndarrays import Floats
 from hirs_opt.solvers.outcome import LOCK, Clock
-
-Floats = NDArray[np.float64]
 
 _SETTINGS = {
     "output_flag": False,
@@ -33,7 +32,7 @@ class Solution(NamedTuple):
     duals: Floats
 
 
-class Programme:
+class LinearProgramme:
     """Maximise over columns that are added as they are found. It must always be feasible."""
 
     def __init__(self, low: Floats, high: Floats) -> None:

@@ -38,7 +38,7 @@ OPTIONS = {
 
 
 def _objective(value: object) -> str:
-    from hirs_opt.network.network import OBJECTIVES  # A sweep of one link starts without it.
+    from hirs_opt.network.objectives import OBJECTIVES  # A sweep of one link starts without it.
 
     name = value.strip().lower().replace("_", "-") if isinstance(value, str) else shown(value)
     if name not in OBJECTIVES:

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from hirs_opt import api
-from hirs_opt import network as networks
+from hirs_opt import api, plans
+from hirs_opt.network import Network
 from hirs_opt.study.rows import NETWORK_FIGURES, Row, Study, edit
 
 _SECONDS = 300
@@ -27,7 +27,7 @@ class NetworkStudy(Study):
     def _row(self, keys: Mapping[str, Any], own: Mapping[str, Any]) -> Row:
         network, method = self.scenario.replace(**keys), self.method or None
         if self.customize is None:
-            plan = networks.plan(
+            plan = plans.plan(
                 network, method=method, baselines=False, progress=False, **self.options
             )
         else:
@@ -42,7 +42,7 @@ class NetworkStudy(Study):
         return self._row_of(plan, figures | counted) | {"method": plan.method, "warnings": warnings}
 
 
-def _overridden(network: networks.Network, keys: Iterable[str]) -> Iterator[str]:
+def _overridden(network: Network, keys: Iterable[str]) -> Iterator[str]:
     """A warning for each key that no site or base station takes from the top of the network."""
     for kind, nodes in (("site", network.sites), ("base station", network.base_stations)):
         for key in keys:

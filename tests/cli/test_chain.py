@@ -66,7 +66,7 @@ def test_an_interrupt_shows_the_best_chain_so_far(cli, file, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("hirs_opt.network.chains.search.Search._expand", interrupt)
+    monkeypatch.setattr("hirs_opt.chains.search.Search._expand", interrupt)
     done = cli("chain", file, "yard", status=130)
     assert "time_limit" in done.stdout and "best chain so far" in done.stderr
 

@@ -10,7 +10,7 @@ import pytest
 
 import hirs_opt as ho
 from hirs_opt import api, closed_form
-from hirs_opt.io import style
+from hirs_opt.drawing import style
 from hirs_opt.study.figures import RECIPES, write_figures
 from tests import oracle
 

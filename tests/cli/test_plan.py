@@ -8,9 +8,9 @@ import matplotlib.image
 import pytest
 
 import hirs_opt as ho
-from hirs_opt.io import style
-from hirs_opt.network.columns.record import Record
-from hirs_opt.network.map import plot_plan
+from hirs_opt.drawing import style
+from hirs_opt.drawing.plan_map import plot_plan
+from hirs_opt.plans.search.incumbent import Incumbent
 
 ROOT = Path(__file__).parents[2]
 TEMPLATE = ROOT / "hirs_opt" / "templates" / "network.toml"
@@ -95,13 +95,13 @@ def test_each_failure_has_its_status_and_writes_nothing(cli, flags, status, mess
 
 
 def test_ctrl_c_prints_and_writes_the_best_plan_so_far(cli, monkeypatch):
-    real = Record.offer
+    real = Incumbent.offer
 
     def interrupted(record, draft):
         if real(record, draft) and record.score > 0:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(Record, "offer", interrupted)
+    monkeypatch.setattr(Incumbent, "offer", interrupted)
     done = cli("plan", TEMPLATE, "--objective", "sum", "--users-csv", "u.csv", status=130)
     assert "Weighted sum of capacities" in done.stdout and "not proven" in done.stdout
     assert "best plan so far" in done.stderr and "yard" in Path("u.csv").read_text()

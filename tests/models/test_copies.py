@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 import pytest
 
 import hirs_opt as ho
-from tests.network import brute_force
+from tests.plans import brute_force
 
 S, COUNTS = ho.Scenario(budget=40, supply_cost=3), {"n_active": 4, "n_passive": 6}
 PLAIN = S.replace(supply_cost=None)

@@ -7,7 +7,7 @@ import pytest
 
 import hirs_opt as ho
 from hirs_opt import network
-from hirs_opt.io import style
+from hirs_opt.drawing import style
 from hirs_opt.study import axes
 from tests.study.test_workers import assert_same
 

@@ -6,7 +6,7 @@ import pytest
 
 import hirs_opt as ho
 from hirs_opt.core.scenario import changed_keys, read_value
-from hirs_opt.io import style
+from hirs_opt.drawing import style
 from hirs_opt.verification.search import bands
 
 RANGES = {

@@ -9,10 +9,11 @@ import matplotlib as mpl
 import numpy as np
 
 from hirs_opt.core.scenario import Scenario, extensions_in, is_unplaced, read_value
+from hirs_opt.drawing import figures, style
 from hirs_opt.errors import InputError, unknown
-from hirs_opt.io import files, style
+from hirs_opt.io import files
 from hirs_opt.io.progress import progress_bar
-from hirs_opt.study.figures import data, draw
+from hirs_opt.study.figures import data
 from hirs_opt.study.storage import check_output, save_sweep
 
 
@@ -29,8 +30,8 @@ class Recipe(NamedTuple):
 
 
 def _comparison(numbers: tuple[str, str], key: str, values: Any, **keys: Any) -> Recipe:
-    drawings: Any = {"_capacity": (draw.capacity, numbers[0])}
-    drawings |= {"_allocation": (draw.allocation, numbers[1])}
+    drawings: Any = {"_capacity": (figures.capacity, numbers[0])}
+    drawings |= {"_allocation": (figures.allocation, numbers[1])}
     return Recipe(keys, (key,), partial(data.comparison, key=key, values=values), drawings)
 
 
@@ -38,12 +39,12 @@ def _comparison(numbers: tuple[str, str], key: str, values: Any, **keys: Any) ->
 _BUDGETS = 5 * np.geomspace(20, 20_000, 241).round()
 
 RECIPES = {
-    "accuracy": Recipe({}, ("rician",), data.accuracy, {"": (draw.accuracy, "3")}),
+    "accuracy": Recipe({}, ("rician",), data.accuracy, {"": (figures.accuracy, "3")}),
     "share": Recipe(
         {"budget": 3000, "amplification_power": "15 dBm"},
         ("rician",),
         data.share,
-        {"": (draw.share, "4")},
+        {"": (figures.share, "4")},
     ),
     "budget_los": _comparison(("5(a)", "6(a)"), "budget", _BUDGETS, rician="los"),
     "budget_rician": _comparison(("5(b)", "6(b)"), "budget", _BUDGETS, rician="10 dB"),
@@ -64,7 +65,7 @@ RECIPES = {
         {"rician": "los"},
         ("budget", "amplification_power"),
         data.architecture,
-        {"": (draw.architecture, None)},
+        {"": (figures.architecture, None)},
     ),
 }
 
@@ -124,7 +125,7 @@ def write_figures(
     # Every table comes first, so that a solver's failure leaves no half of a set behind.
     with (
         progress_bar("Solving and drawing", 2 * len(recipes)) as advance,
-        mpl.rc_context(draw.LOOK),
+        mpl.rc_context(figures.LOOK),
     ):
         tables = {}
         for name, recipe in recipes.items():
@@ -134,7 +135,7 @@ def write_figures(
             save_sweep(table, folder / f"{name}.csv", overwrite=overwrite)
             for part, (drawing, _) in recipes[name].drawings.items():
                 figure = drawing(table)
-                draw.entitle(figure, table, names[name + part])
+                figures.entitle(figure, table, names[name + part])
                 for suffix in (".png", ".pdf"):
                     path = folder / (name + part + suffix)
                     style.save_figure(figure, path, overwrite=overwrite, dpi=300)

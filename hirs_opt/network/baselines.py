@@ -1,0 +1,40 @@
+"""Compare a plan or a chain with the best one under a restriction."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from hirs_opt.core.design import GAP
+from hirs_opt.errors import SolverError
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """The same problem under a restriction, and what the plan gains over it.
+
+    `gain` is in the objective's unit, and is a saving for least cost. It is None unless the
+    baseline is proven optimal. `status` may also be "infeasible", or "failed" with a `note`.
+    """
+
+    status: str
+    objective_value: float | None = None
+    bound: float | None = None
+    gain: float | None = None
+    note: str = ""
+
+
+def compare(value: float, solve: Callable[[], Any], *, saving: bool) -> Baseline:
+    """Set an objective's `value` against the plan or chain, or None, that `solve` returns."""
+    try:
+        other = solve()
+    except SolverError as error:
+        return Baseline("failed", note=str(error))
+    if other is None:
+        return Baseline("infeasible")
+    if other.status != "optimal":
+        note = "it is not proven optimal, so no gain is claimed."
+        return Baseline(other.status, other.objective_value, other.bound, note=note)
+    gain = other.objective_value - value if saving else value - other.objective_value
+    if abs(gain) <= GAP / 2 * min(abs(value), 1):
+        gain = 0.0
+    return Baseline("optimal", other.objective_value, other.bound, gain)

@@ -1,0 +1,151 @@
+"""Check a layout in watts, slot by slot, with no solver and none of the search's shortcuts."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hirs_opt.core import design
+from hirs_opt.core.design import TOLERANCE, Design
+from hirs_opt.core.link import ROUNDING
+from hirs_opt.core.scenario import Scenario
+from hirs_opt.errors import shown
+from hirs_opt.ndarrays import Floats, Points
+from hirs_opt.network.network import Network
+
+UNSERVED = -1
+DIRECT = -2
+"""The site of a user that its direct link serves alone."""
+
+_SEEN = "a site that is built and sees the user"
+
+
+class Layout(NamedTuple):
+    """What each site holds, and for each user its site and the α of its slot."""
+
+    built: NDArray[np.bool_]
+    n_active: Floats
+    n_passive: Floats
+    site: Points
+    alpha: Floats
+
+    @property
+    def served(self) -> NDArray[np.bool_]:
+        return self.site != UNSERVED
+
+
+class Audit(NamedTuple):
+    """A layout's figures. `capacity` is NaN for an unserved user; `power` is a site's peak draw."""
+
+    capacity: Floats
+    cost: Floats
+    power: Floats
+    warnings: tuple[str, ...]
+    violations: tuple[str, ...]
+
+    @property
+    def total_cost(self) -> float:
+        return math.fsum(self.cost)
+
+
+def spending_limit(budget: float) -> float:
+    """The budget, with room for the rounding in a sum of decimal costs."""
+    return budget * (1 + 4 * ROUNDING)
+
+
+def slot(network: Network, layout: Layout, user: int) -> tuple[Scenario, Design] | None:
+    """The link and the surface that serve a user, or None if the layout names no such link."""
+    pairs, i = network.pairs, layout.site[user]
+    if i == DIRECT:
+        return (pairs.direct_scenario(user), Design(0, 0, 0.0)) if pairs.direct_snr[user] else None
+    pair = pairs.find(i, user)
+    if pair is None or not layout.built[i]:
+        return None
+    surface = Design(int(layout.n_active[i]), int(layout.n_passive[i]), layout.alpha[user])
+    return pairs.scenario(pair), surface
+
+
+def audit(network: Network, layout: Layout) -> Audit:
+    capacity, power = np.full(len(network.users), np.nan), np.zeros(len(network.sites))
+    warnings: dict[str, None] = {}
+    broken = []
+    for j in np.flatnonzero(layout.served).tolist():
+        i, found = layout.site[j], slot(network, layout, j)
+        if found is None:
+            lack = "serve_direct and a direct link" if i == DIRECT else _SEEN
+            broken.append(f"{_label(network, i, j)} needs {lack}")
+            continue
+        s, surface = found
+        result = design.report(s, surface, status="feasible", problem="p2", method="evaluate")
+        capacity[j] = result.capacity
+        warnings |= dict.fromkeys(result.warnings)
+        if i != DIRECT:
+            power[i] = max(power[i], result.power_drawn)
+            faults = design.violations(s, surface)
+            faults.pop("budget", None)  # A site's budget is checked with its opening cost.
+            broken += [f"in {_label(network, i, j)}, {why}" for why in faults.values()]
+
+    cost = np.zeros(len(network.sites))
+    for i in np.flatnonzero(
+        layout.built | (layout.n_active != 0) | (layout.n_passive != 0)
+    ).tolist():
+        site, (a, p) = network.sites[i], (layout.n_active[i], layout.n_passive[i])
+        if not site.existing:
+            cost[i] = Design(a, p, 0.0).cost(site.scenario) + site.opening_cost
+        broken += [f"{shown(site.name)} {why}" for why in _site_faults(network, layout, i, cost[i])]
+    broken += _shared_faults(network, layout, capacity, math.fsum(cost), math.fsum(power))
+    return Audit(capacity, cost, power, tuple(warnings), tuple(broken))
+
+
+def _label(network: Network, site: int, user: int) -> str:
+    place = "" if site == DIRECT else f" at {shown(network.sites[site].name)}"
+    return f"the slot of {shown(network.users[user].name)}{place}"
+
+
+def _site_faults(network: Network, layout: Layout, i: int, cost: float) -> Iterator[str]:
+    site, a, p = network.sites[i], layout.n_active[i], layout.n_passive[i]
+    s, users = site.scenario, np.sum(layout.site == i)
+    whole = layout.built[i] and a >= 0 and p >= 0 and a % 1 == p % 1 == 0
+    asked = site.n_active in (None, a) and site.n_passive in (None, p)
+    faults = design.violations(s, Design(a, p, s.alpha_min))
+    if not (whole and asked) or faults.keys() & {"max_elements", "static_power", "tiles"}:
+        yield f"cannot hold {a:g} active and {p:g} passive elements"
+    if not cost <= spending_limit(s.budget):
+        yield f"costs {cost:.12g}, beyond its budget of {s.budget:.12g}"
+    if users > (site.max_users or network.max_users or math.inf):
+        yield f"serves {users} users, beyond max_users"
+
+
+def _shared_faults(
+    network: Network, layout: Layout, capacity: Floats, cost: float, power: float
+) -> Iterator[str]:
+    existing = np.array([site.existing for site in network.sites])
+    pool, built = network.total_amplification_power, np.sum(layout.built & ~existing)
+    if not layout.built[existing].all():
+        yield "an existing site is left out"
+    if not cost <= spending_limit(network.budget):
+        yield f"the cost is {cost:.12g}, beyond the budget of {network.budget:.12g}"
+    if pool is not None and not power <= pool * (1 + TOLERANCE):
+        yield f"the sites draw {power:.9g} W, beyond the pool of {pool:.9g} W"
+    if network.max_sites is not None and built > network.max_sites:
+        yield f"{built} sites are built, beyond max_sites"
+    if network.serves_all and not layout.served.all():
+        yield "a user is unserved"
+    if network.objective in ("min-cost", "coverage"):
+        short = capacity < (network.target_capacity or 0.0) - TOLERANCE
+        if short.any():
+            yield f"a user gets {capacity[short].min():.12g} bit/s/Hz, under target_capacity"
+
+
+def objective_value(network: Network, figures: Audit) -> float:
+    weights = np.array([user.weight for user in network.users])
+    served = ~np.isnan(figures.capacity)
+    if network.objective == "max-min":
+        return float(figures.capacity.min())
+    if network.objective == "min-cost":
+        return figures.total_cost
+    if network.objective == "coverage":
+        return math.fsum(weights[served])
+    return math.fsum((weights * figures.capacity)[served])

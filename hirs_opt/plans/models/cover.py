@@ -1,0 +1,162 @@
+"""The set-cover MILP at one level of capacity. See `formulations/network.md`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from hirs_opt.core.design import GAP
+from hirs_opt.core.link import capacity_of
+from hirs_opt.editing.pyomo_form import PyomoForm
+from hirs_opt.errors import InputError, shown
+from hirs_opt.network.network import Network
+from hirs_opt.network.surfaces import Surfaces
+from hirs_opt.plans.check import Layout
+from hirs_opt.plans.models.assignment import AssignmentModel, assignment_model
+from hirs_opt.plans.models.model import add_costs, set_values, values_of
+from hirs_opt.plans.search import pricing
+from hirs_opt.plans.search.incumbent import Incumbent
+from hirs_opt.plans.search.master import COST, LinkingConstraints, MasterProblem
+from hirs_opt.plans.search.pools import NestedPool
+from hirs_opt.solvers.outcome import Clock, Outcome
+
+
+def _add_offers(block: Any, m: Any, menu: NestedPool, dominant: NestedPool) -> None:
+    """`reach[i, k]` says that site i is sized for its first k users, or more."""
+    offers = [(i, k) for i, k in np.argwhere(np.isfinite(dominant.cost)).tolist() if k]
+    block.reach = pyo.Var(offers, domain=pyo.Binary, initialize=0)
+    block.nested, block.price, block.within_reach = (pyo.ConstraintList() for _ in range(3))
+    shorter, paid = list(m.open.values()), np.nan_to_num(menu.cost[:, 0], posinf=0).tolist()
+    costs = [[cost * is_open] for cost, is_open in zip(paid, shorter, strict=True)]
+    for i in np.flatnonzero(np.isinf(menu.cost[:, 0])).tolist():
+        block.nested.add(shorter[i] <= 0)
+    reached, in_reach = [0] * len(paid), dict[int, Any]()
+    for i, k in offers:
+        reach, cost = block.reach[i, k], float(menu.cost[i, k])
+        block.nested.add(reach <= shorter[i])
+        costs[i].append((cost - paid[i]) * reach)
+        in_reach |= dict.fromkeys(menu.pair[i, reached[i] + 1 : k + 1].tolist(), reach)
+        shorter[i], paid[i], reached[i] = reach, cost, k
+    for spent, steps in zip(m.definitions.spent.values(), costs, strict=True):
+        block.price.add(spent >= sum(steps))
+    for pair, serve in enumerate(m.serve.values()):
+        block.within_reach.add(serve <= in_reach.get(pair, 0))
+
+
+class CoverModel(AssignmentModel):
+    """The set cover with every offer and a binary for each assignment, so that edits are exact."""
+
+    _method = "milp"
+    missing = ("n_active", "n_passive", "power", "capacity", "min_capacity")
+    why_missing = 'The set cover has priced {} away. Use build(network, method="minlp").'
+
+    def __init__(self, network: Network) -> None:
+        m = assignment_model(network)
+        m.definitions = pyo.Block()
+        # Only a floor is put under `spent`, as a real site may spend more than it needs.
+        spent = m.definitions.spent = pyo.Var(m.sites, domain=pyo.NonNegativeReals)
+        add_costs(m, network, lambda i: spent[i])
+        if network.objective == "coverage":
+            m.objective = pyo.Objective(expr=m.covered, sense=pyo.maximize)
+        else:
+            m.objective = pyo.Objective(expr=m.cost, sense=pyo.minimize)
+        super().__init__(PyomoForm(m, "highs"), network, "Set cover", {}, delegates=True)
+        self._surfaces = Surfaces(network)
+        self._price(0.0 if network.objective == "max-min" else network.target_capacity or 0.0)
+
+    def sizes(self) -> list[tuple[Any, Any]]:
+        unit = max(self._surfaces.passive_cost.min().item(), self._dearest / 1e6)
+        return [(spent, 10 * unit) for spent in self.form.native.definitions.spent.values()]
+
+    def _price(self, level: float) -> None:
+        if self._surfaces.network is not self.network:
+            self._surfaces = Surfaces(self.network)
+        m, s = self.form.native, self._surfaces
+        m.definitions.del_component("offers")
+        m.definitions.offers, self._level = pyo.Block(), level
+        menu = NestedPool.of(
+            s, MasterProblem.of(s, LinkingConstraints.of(s), "cover", level), Clock()
+        )
+        self._dearest = float(menu.cost[np.isfinite(menu.cost)].max(initial=0))
+        _add_offers(m.definitions.offers, m, menu, menu.undominated())
+
+    def _choices_at(self, site: str) -> list[Any]:
+        return [self.form.native.open[site]]
+
+    def _hold(self) -> None:
+        """Size each site for the last of its users, who has the weakest hop."""
+        m, s, slots = self.form.native, self._surfaces, self._slots()
+        site, built = s.pairs.site[slots], values_of(m.open) > 0.5
+        last, design = slots[np.diff(site, append=-1) != 0], s.smallest(lit=True)
+        found = pricing.cheapest(s, last[:, None], self._level, Clock())
+        design[:, s.pairs.site[last]] = found.design
+        a, p, gain = np.where(built, design, 0)
+        link, alpha = s.link(slots, site, gain[site]), np.full(len(m.users), np.nan)
+        alpha[s.pairs.user[slots]] = best = link.best_alpha(a[site], p[site])
+        self._least = float(capacity_of(link.snr(a[site], p[site], best).min(initial=np.inf)))
+        self._layout = Layout(built, a, p, self._site_of_users(), alpha)
+        set_values(m.definitions.spent, built * s.cost(slice(None), a, p))
+
+    def _load(self, layout: Layout, incumbent: Incumbent) -> None:
+        super()._load(layout, incumbent)
+        set_values(self.form.native.definitions.spent, incumbent.amounts()[COST])
+
+    def check(self) -> None:
+        super().check()
+        if self.network.objective == "max-min" and self.form.is_custom():
+            raise InputError(
+                "Max-min searches over set covers, so their objective cannot be replaced. "
+                'Give the network a target_capacity and "min-cost", or use method="minlp".'
+            )
+
+    def _by_solver(self, clock: Clock, solver: Any) -> Outcome:
+        if self.network.objective != "max-min":
+            if self._surfaces.network is not self.network:
+                self._price(self._level)
+            return self._cover(clock, solver)
+        self._price(0.0)
+        outcome = self._cover(clock, solver)
+        if not outcome.has_solution or self.form.is_custom():  # The latter only tests feasibility.
+            return outcome
+        kept, low = (self.form.snapshot(), self._layout), self._least
+        best = np.zeros(len(self.network.users))
+        np.maximum.at(best, self.network.pairs.user, self._surfaces.ceilings)
+        high, least = float(best.min()), low
+        while high - low > max(self._gap or 0, GAP / 10) and not outcome.timed_out:
+            self._price((low + high) / 2)
+            outcome = self._cover(clock, solver)
+            if outcome.has_solution:
+                kept, least = (self.form.snapshot(), self._layout), self._least
+                low = max(least, self._level)
+            elif not outcome.timed_out:
+                high = self._level
+        self._return_to(kept)
+        self._least = least
+        return Outcome("time_limit" if outcome.timed_out else "solved", True, high)
+
+    def _cover(self, clock: Clock, solver: Any) -> Outcome:
+        outcome = super()._by_solver(clock, solver)
+        for name in self.form.broken() if outcome.has_solution else ():
+            raise InputError(
+                f"{shown(name)} does not hold with each site at its least cost, which is all that "
+                'the set cover knows. Use build(network, method="columns") or "minlp".'
+            )
+        return outcome
+
+    def achieved(self) -> float:
+        if self.network.objective == "max-min" and self._planned is None:
+            return self._least
+        return super().achieved()
+
+    @contextmanager
+    def as_one_model(self) -> Iterator[list[tuple[Any, Any]]]:
+        level = self.network.target_capacity
+        if level is None:
+            raise InputError(
+                "Max-min is a search over many set covers, so no one file holds it. Give a "
+                'target_capacity to export the cover of that level, or use method="minlp".'
+            )
+        self._price(level)
+        yield self.sizes()
