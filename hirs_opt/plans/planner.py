@@ -12,6 +12,7 @@ from hirs_opt.io import units
 from hirs_opt.ndarrays import Floats
 from hirs_opt.network.baselines import Baseline, compare
 from hirs_opt.network.network import Network
+from hirs_opt.plans import objectives
 from hirs_opt.plans.check import Layout
 from hirs_opt.plans.live import live_line
 from hirs_opt.plans.report import certify, no_plan
@@ -146,7 +147,7 @@ class _Route:
                 watch=watch,
             )
             try:
-                loop.search(incumbent)
+                objectives.named(network.objective).search(incumbent, ())
             except KeyboardInterrupt as stop:
                 layout = incumbent.layout()
                 vars(stop)["plan"] = layout and self._certified(

@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 import hirs_opt as ho
-from hirs_opt.plans import planner
-from hirs_opt.plans.search import loop
+from hirs_opt.plans import objectives, planner
 from hirs_opt.plans.search.incumbent import Incumbent
 from tests import oracle
 from tests.plans import brute_force
@@ -205,15 +204,16 @@ def test_no_baseline_is_begun_without_the_time_for_it():
 
 
 def test_a_baseline_that_fails_leaves_the_plan(monkeypatch):
-    real, calls = loop.search, []
+    objective = objectives.named("max-min")
+    real, calls = objective.search, []
 
-    def only_once(incumbent):
+    def only_once(incumbent, known):
         calls.append(incumbent)
         if len(calls) > 1:
             raise ho.SolverError("HiGHS failed")
-        real(incumbent)
+        real(incumbent, known)
 
-    monkeypatch.setattr(loop, "search", only_once)
+    monkeypatch.setattr(objective, "search", only_once)
     plan = ho.plan(ho.Network(**ONE_LINK))
     assert (plan.status, plan.baselines["equal_split"].status) == ("optimal", "failed")
 
