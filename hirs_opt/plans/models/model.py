@@ -16,6 +16,7 @@ from hirs_opt.editing.pyomo_form import PyomoForm
 from hirs_opt.editing.route import Route
 from hirs_opt.errors import InfeasibleError
 from hirs_opt.network.network import Network
+from hirs_opt.plans import objectives
 from hirs_opt.plans.check import Layout
 from hirs_opt.plans.live import live_line
 from hirs_opt.plans.models import edits
@@ -117,7 +118,8 @@ class NetworkModel(Route[Plan]):
             incumbent = loop.new_incumbent(
                 network, clock, allowance=edited.allowance, rows=edited.rows, **stop
             )
-            loop.search(incumbent, self._candidates * self._is_pricing)
+            known = self._candidates if self._is_pricing else []
+            objectives.named(network.objective).search(incumbent, known)
         outcome, layout = incumbent.outcome(), incumbent.layout()
         if incumbent.candidate is not None and layout is not None:
             self._candidates = self._candidates if self._is_pricing else [incumbent.candidate]
