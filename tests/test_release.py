@@ -4,11 +4,13 @@ import copy
 import json
 import pickle
 import runpy
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pytest
 
 import hirs_opt as ho
+from hirs_opt.network.answer import Column
 
 FORMAT1 = Path(__file__).parent / "fixtures" / "format1"
 FORMAT2 = FORMAT1.with_name("format2")
@@ -126,3 +128,40 @@ def test_other_answers_that_the_second_release_pickled_open():
     assert unpickled("explanation", FORMAT2)["budget"].binds
     assert "1000" in str(unpickled("simulation", FORMAT2))
     assert [finding.claim for finding in unpickled("findings", FORMAT2)] == ["lemma3"]
+
+
+@dataclass(frozen=True)
+class Receiver:
+    capacity: float
+
+
+@pytest.mark.parametrize("kind", [ho.Result, ho.Plan, ho.Chain])
+def test_a_new_field_takes_its_default_in_old_files_and_pickles(kind, tmp_path):
+    @dataclass(frozen=True, kw_only=True, eq=False)
+    class Newer(kind):
+        receivers: dict[str, Receiver] = field(default_factory=dict)
+
+    class Unpickler(pickle.Unpickler):
+        def find_class(self, module, name):
+            return Newer if name == kind.__name__ else super().find_class(module, name)
+
+    name = kind.__name__.lower()
+    with (FORMAT2 / "pickles" / f"{name}.pickle").open("rb") as file:
+        pickled = Unpickler(file).load()
+    assert pickled.receivers == Newer.load(FORMAT2 / f"{name}.json").receivers == {}
+    replace(pickled, receivers={"eve": Receiver(1.5)}).save(tmp_path / "new.json")
+    assert Newer.load(tmp_path / "new.json").receivers == {"eve": Receiver(1.5)}
+
+
+@pytest.mark.parametrize(
+    ("kind", "folder", "table"),
+    [(ho.Plan, FORMAT1, "sites"), (ho.Plan, FORMAT2, "users"), (ho.Chain, FORMAT2, "sites")],
+)
+def test_a_new_column_is_computed_for_old_files_and_pickles(kind, folder, table, monkeypatch):
+    column = Column(str, fill=lambda answer, row: f"{row['name']} {answer.status}")
+    monkeypatch.setitem(kind._TABLES[table], "newer", column)
+    name = kind.__name__.lower()
+    for answer in (unpickled(name, folder), kind.load(folder / f"{name}.json")):
+        rows = getattr(answer, table)
+        assert rows.columns[-1] == list(answer.to_dict()[table][0])[-1] == "newer"
+        assert rows["newer"].tolist() == [f"{name} optimal" for name in rows["name"]]

@@ -9,8 +9,9 @@ import numpy as np
 from hirs_opt.chains import designs, physics
 from hirs_opt.chains.result import Chain
 from hirs_opt.chains.route import Atlas, Route
-from hirs_opt.core.design import BEYOND_PHYSICS, FOURTEEN_DECIBELS, UNPROVEN, judge
+from hirs_opt.core.design import BEYOND_PHYSICS, FOURTEEN_DECIBELS
 from hirs_opt.core.link import capacity_of
+from hirs_opt.core.verdict import verdict_on
 from hirs_opt.errors import SolverError, shown
 from hirs_opt.ndarrays import Floats, Points
 
@@ -71,22 +72,24 @@ def certify(
     for name in broken.keys() - dropped:
         raise SolverError(f"The solver returned a chain that breaks {name!r}: {broken[name]}.")
 
-    objective = "custom" if custom else "capacity" if target is None else "cost"
-    value, maximised = custom or ((capacity, True) if target is None else (cost, False))
-    if bound is not None and (value > bound if maximised else value < bound):
-        if judge(value, bound, objective) != "optimal":
-            raise SolverError(f"The bound, {bound:.9g}, is beaten by its own chain, {value:.9g}.")
-        bound = value
-    status = judge(value, bound, objective, timed_out)
+    if custom:
+        objective, (value, maximised), absolute = "custom", custom, False
+    elif target is None:
+        objective, value, maximised, absolute = "capacity", capacity, True, True
+    else:
+        objective, value, maximised, absolute = "cost", cost, False, False
+    verdict = verdict_on(
+        "chain", value, bound, maximised=maximised, absolute=absolute, timed_out=timed_out
+    )
     bandwidth = pairs.scenarios[route.sites[-1]].bandwidth
     warnings = [*atlas.network.warnings, *_cautions(atlas, route, counts, found, dropped)]
     return Chain(
-        status=status,
+        status=verdict.status,
         user=atlas.user_name,
         base_station=atlas.network.base_stations[pairs.station[route.sites[0]]].name,
         objective=objective,
         objective_value=value,
-        bound=bound,
+        bound=verdict.bound,
         capacity=capacity,
         snr=snr,
         data_rate=bandwidth and bandwidth * capacity,
@@ -94,7 +97,7 @@ def certify(
         signal_power=float(found.signal),
         noise_power=float(found.noise),
         seconds=seconds,
-        warnings=tuple(dict.fromkeys(warnings + [UNPROVEN] * (status != "optimal"))),
+        warnings=tuple(dict.fromkeys([*warnings, *verdict.warnings])),
         network=atlas.network,
         _sites=[
             {

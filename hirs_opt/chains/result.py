@@ -1,38 +1,59 @@
 """What designing a chain returns."""
 
 import itertools
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self, get_args
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
-from hirs_opt.core.result import Status
+from pydantic import NonNegativeInt
+
+from hirs_opt.core.answer import Status
 from hirs_opt.errors import InputError
-from hirs_opt.io import files, units
-from hirs_opt.io.text import Summarised, Summary, Table
+from hirs_opt.io import units
+from hirs_opt.io.text import Summary, Table
 from hirs_opt.legible import Message
-from hirs_opt.network import stored
+from hirs_opt.network.answer import Column, Names, NetworkAnswer, Row
 from hirs_opt.network.baselines import Baseline
 from hirs_opt.network.network import Network
 
 if TYPE_CHECKING:
     from hirs_opt.channel.monte_carlo import Simulation
 
-SITE_COLUMNS = ("name", "n_active", "n_passive", "alpha", "cost", "power_drawn")
-
-_STORED = (
-    *("status", "user", "base_station", "objective", "objective_value", "bound", "capacity"),
-    *("snr", "data_rate", "cost", "signal_power", "noise_power", "seconds", "values"),
-)
+SITE_COLUMNS = {
+    "name": Column(str),
+    "n_active": Column(NonNegativeInt),
+    "n_passive": Column(NonNegativeInt),
+    "alpha": Column(float | None),
+    "cost": Column(float),
+    "power_drawn": Column(float),
+}
 _BASELINES = {
     "single_site": "best single surface",
     "all_passive": "all passive",
     "equal_split": "equal split of the budget",
 }
-_GOALS = {"capacity": "the highest capacity", "cost": "the least cost", "custom": "your objective"}
+
+
+class _Wording(NamedTuple):
+    """How a summary speaks of an objective."""
+
+    aim: str
+    digits: str = ".10g"
+    gain: str = "gain"
+    has_own_line: bool = False
+    """Whether its value is neither the capacity nor the cost, which are always shown."""
+
+
+_OBJECTIVES = {
+    "capacity": _Wording("the highest capacity", digits=".6f"),
+    "cost": _Wording("the least cost", gain="saving"),
+    "custom": _Wording("your objective", has_own_line=True),
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Chain(Summarised):
+class Chain(NetworkAnswer):
     """The surfaces between a base station and one user, with every figure computed in NumPy.
 
     `docs/chains.md` describes each attribute.
@@ -53,17 +74,12 @@ class Chain(Summarised):
     seconds: float = 0.0
     warnings: tuple[str, ...] = ()
     baselines: dict[str, Baseline] = field(default_factory=dict)
-    values: dict[str, float] = field(default_factory=dict)
+    values: dict[str, Any] = field(default_factory=dict)
     network: Network
-    _sites: list[dict[str, Any]]
+    _sites: list[Row]
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "warnings", tuple(map(Message, self.warnings)))
-
-    @property
-    def gap(self) -> float | None:
-        """The distance from the objective's value to its bound, in the objective's unit."""
-        return None if self.bound is None else abs(self.bound - self.objective_value)
+    _LAST_KEYS = ("gap", "through", "warnings", "sites", "baselines", "network")
+    _TABLES: ClassVar = {"sites": SITE_COLUMNS}
 
     @property
     def through(self) -> list[str]:
@@ -75,7 +91,7 @@ class Chain(Summarised):
         """A DataFrame with a row for each surface, in order. A passive one has no α."""
         import pandas as pd
 
-        return pd.DataFrame(self._sites, columns=SITE_COLUMNS).astype({"alpha": float})
+        return pd.DataFrame(self._sites, columns=list(SITE_COLUMNS)).astype({"alpha": float})
 
     def simulate(
         self,
@@ -113,52 +129,24 @@ class Chain(Summarised):
         nx.set_node_attributes(graph, positions, "position")
         return graph
 
-    def to_geojson(self) -> dict[str, Any]:
-        """The nodes and hops as GeoJSON, in longitude and latitude."""
-        from hirs_opt.network.geojson import to_geojson
-
-        return to_geojson(self.network, self.to_graph())
-
-    def to_dict(self) -> dict[str, Any]:
-        """The attributes by name, with the sites as a list of rows."""
-        return {name: getattr(self, name) for name in (*_STORED, "gap", "through", "warnings")} | {
-            "sites": [dict(row) for row in self._sites],
-            "baselines": {name: asdict(baseline) for name, baseline in self.baselines.items()},
-            "network": self.network.to_dict(),
-        }
-
-    def save(self, path: files.FilePath, *, overwrite: bool = False) -> None:
-        """Write the JSON that `chain --json` prints."""
-        files.write_text(path, files.to_json(self.to_dict()) + "\n", overwrite=overwrite)
-
     @classmethod
-    def load(cls, path: files.FilePath) -> Self:
-        """Read a file from `save` or `chain --json`."""
-        with stored.loading(path, "chain") as keys:
-            if "users" in keys:
-                raise InputError("this is a plan, not a chain. Use Plan.load.")
-            network = Network(**keys["network"])
-            choices: dict[str, Any] = {
-                "status": get_args(Status),
-                "objective": _GOALS,
-                "user": [user.name for user in network.users],
-                "base_station": [station.name for station in network.base_stations],
-                "name": [site.name for site in network.sites],
-            }
-            baselines = stored.baselines(keys["baselines"], _BASELINES)
-            return cls(
-                **stored.checked(keys, (key for key in _STORED if key != "values"), choices),
-                values=keys["values"],
-                warnings=tuple(keys["warnings"]),
-                baselines={name: Baseline(**row) for name, row in baselines.items()},
-                network=network,
-                _sites=[stored.checked(row, SITE_COLUMNS, choices) for row in keys["sites"]],
-            )
+    def _from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        if "users" in stored:
+            raise InputError("this is a plan, not a chain. Use Plan.load.")
+        return super()._from_dict(stored)
+
+    def _names(self) -> Iterator[Names]:
+        network = self.network
+        yield "objective", [self.objective], _OBJECTIVES
+        yield "baseline", self.baselines, _BASELINES
+        yield "user", [self.user], [user.name for user in network.users]
+        yield "base_station", [self.base_station], [bs.name for bs in network.base_stations]
+        yield "site", self.through, [site.name for site in network.sites]
 
     def _summary(self) -> Summary:
-        form = ".6f" if self.objective == "capacity" else ".10g"
+        wording = _OBJECTIVES[self.objective]
 
-        def figure(value: float | None, form: str = form) -> str | None:
+        def figure(value: float | None, form: str = wording.digits) -> str | None:
             return None if value is None else format(value, form)
 
         lines = {
@@ -166,12 +154,12 @@ class Chain(Summarised):
             "capacity": f"{self.capacity:.6f} bit/s/Hz",
             "data rate": self.data_rate and units.bit_rate(self.data_rate),
             "cost": f"{self.cost:.10g} of {self.network.budget:.10g}",
-            "objective": figure(self.objective_value) if self.objective == "custom" else None,
+            "objective": figure(self.objective_value) if wording.has_own_line else None,
             "bound": "none" if self.bound is None else f"{figure(self.bound)}, gap {self.gap:.2g}",
         }
         sites = [
             [
-                *(row[key] for key in SITE_COLUMNS[:3]),
+                *(row[key] for key in ("name", "n_active", "n_passive")),
                 figure(row["alpha"], ".3f"),
                 figure(row["cost"], ".10g"),
                 figure(1e3 * row["power_drawn"], ".4g"),
@@ -182,14 +170,13 @@ class Chain(Summarised):
             [_BASELINES[name], other.status, figure(other.objective_value), figure(other.gain)]
             for name, other in self.baselines.items()
         ]
-        gain = "saving" if self.objective == "cost" else "gain"
         tables = [
             Table((), [line for line in lines.items() if line[1]]),
             Table(("site", "active", "passive", "α", "cost", "power (mW)"), sites, left=1),
-            Table(("compared with", "status", self.objective, gain), others, left=2),
+            Table(("compared with", "status", self.objective, wording.gain), others, left=2),
         ]
         notes = [
             f"{_BASELINES[k].capitalize()}: {b.note}" for k, b in self.baselines.items() if b.note
         ]
-        title = f"Chain to {self.user}, {_GOALS[self.objective]}: {self.status}"
+        title = f"Chain to {self.user}, {wording.aim}: {self.status}"
         return Summary(title, tables, notes, self.warnings)

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from hirs_opt.core.answer import Status
 from hirs_opt.core.link import ROUNDING, Budget, Hops, Link, Values, capacity_of, given
-from hirs_opt.core.result import Result, Status
+from hirs_opt.core.result import Result
 from hirs_opt.core.scenario import Scenario, check_scenario, is_unplaced, remarks
 from hirs_opt.errors import InfeasibleError, SolverError
 from hirs_opt.io import units
@@ -186,10 +187,14 @@ def breaks(name: str, reason: str) -> str:
     return f"This design breaks {name!r}: {reason}."
 
 
+def is_closed(value: float, bound: float | None, *, absolute: bool) -> bool:
+    """Whether `bound` proves `value` optimal. Nothing but a bound can."""
+    return bound is not None and abs(bound - value) <= (GAP if absolute else GAP * abs(value))
+
+
 def judge(value: float, bound: float | None, objective: str, timed_out: bool = False) -> Status:
-    """The status that a checked design has earned. Only a bound makes it optimal."""
-    room = GAP if objective.endswith("capacity") else GAP * abs(value)
-    if bound is not None and abs(bound - value) <= room:
+    """The status that a checked design of one surface has earned."""
+    if is_closed(value, bound, absolute=objective.endswith("capacity")):
         return "optimal"
     return "time_limit" if timed_out else "feasible"
 

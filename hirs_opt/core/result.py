@@ -1,20 +1,16 @@
 """What a solve returns."""
 
 import math
-from dataclasses import dataclass, field, fields
-from typing import Any, Literal, Self, get_type_hints
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import numpy as np
-import pydantic
 from numpy.typing import NDArray
 
+from hirs_opt.core.answer import Answer, Status
 from hirs_opt.core.scenario import Scenario
-from hirs_opt.errors import InputError, shown
-from hirs_opt.io import files, units
-from hirs_opt.io.text import Summarised, Summary, Table
-from hirs_opt.legible import Message
-
-Status = Literal["optimal", "feasible", "time_limit", "estimated", "infeasible"]
+from hirs_opt.io import units
+from hirs_opt.io.text import Summary, Table
 
 _GOALS = {
     "capacity": "the highest capacity",
@@ -26,8 +22,12 @@ _GOALS = {
 }
 
 
+def _array(values: object) -> NDArray[np.float64] | None:
+    return None if values is None else np.array(values, dtype=float)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Result(Summarised):
+class Result(Answer):
     """A design, its figures computed again in NumPy, and how far it is proven.
 
     `docs/python.md` describes each attribute.
@@ -64,25 +64,17 @@ class Result(Summarised):
     outage: float | None = field(default=None, repr=False)
     objective_half_width: float | None = field(default=None, repr=False)
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "warnings", tuple(map(Message, self.warnings)))
+    _LAST_KEYS = ("gap", "data_rate", "scenario")
+    _READERS: ClassVar = {
+        "scenario": lambda keys: Scenario(**keys),
+        "alphas": _array,
+        "phases": _array,
+    }
 
     @property
     def data_rate(self) -> float | None:
         """The capacity over the scenario's bandwidth, in bit/s."""
         return self.scenario.bandwidth and self.capacity * self.scenario.bandwidth
-
-    @property
-    def gap(self) -> float | None:
-        """The distance from the objective's value to its bound, in the objective's unit."""
-        return None if self.bound is None else abs(self.bound - self.objective_value)
-
-    def to_dict(self) -> dict[str, Any]:
-        """The attributes by name, with the scenario's keys under "scenario"."""
-        keys = {item.name: getattr(self, item.name) for item in fields(self)}
-        del keys["scenario"]
-        derived = {"gap": self.gap, "data_rate": self.data_rate}
-        return {**keys, **derived, "scenario": self.scenario.to_dict()}
 
     def _summary(self) -> Summary:
         lines = figures(self)
@@ -93,32 +85,6 @@ class Result(Summarised):
         if self.method != "evaluate":
             lines["method"] = self.method
         return Summary(headline(self), [Table((), list(lines.items()))], warnings=self.warnings)
-
-    def save(self, path: files.FilePath, *, overwrite: bool = False) -> None:
-        """Write the JSON that `--json` prints."""
-        files.write_text(path, files.to_json(self.to_dict()) + "\n", overwrite=overwrite)
-
-    @classmethod
-    def load(cls, path: files.FilePath) -> Self:
-        """Read a file from `save`, `solve --json` or `evaluate --json`."""
-        stored = files.read_json(path)
-        keys = {item.name: stored[item.name] for item in fields(cls) if item.name in stored}
-        with files.reading(path, "a whole result"), units.named(str(path)):
-            keys["scenario"] = Scenario(**keys["scenario"])
-            for name in ("alphas", "phases"):
-                if keys.get(name) is not None:
-                    keys[name] = np.array(keys[name], dtype=float)
-            for name, kind in get_type_hints(cls).items():
-                if name in keys and name not in ("scenario", "alphas", "phases"):
-                    keys[name] = _checked(name, kind, keys[name])
-            return cls(**keys)
-
-
-def _checked(name: str, kind: Any, value: object) -> Any:
-    try:
-        return pydantic.TypeAdapter(kind).validate_python(value)
-    except ValueError:
-        raise InputError(f"{name} cannot be {shown(value)}. The file is damaged.") from None
 
 
 def headline(r: Result) -> str:

@@ -17,6 +17,8 @@ from matplotlib.ticker import (
 from hirs_opt.drawing import style
 from hirs_opt.errors import InputError, unknown
 from hirs_opt.io import units
+from hirs_opt.network.objectives import OBJECTIVES
+from hirs_opt.plans import objectives
 
 _MOST_TICKS = 20
 _FEW = 7
@@ -33,14 +35,10 @@ _NAMES = {
     "snr": "SNR",
     "tx_power": "Transmit power",
 }
-_OBJECTIVES = {
+_SINGLE_SURFACE_OBJECTIVES = {
     "capacity": "Capacity (bit/s/Hz)",
     "outage_capacity": "Outage capacity (bit/s/Hz)",
     "energy_efficiency": "Energy efficiency (bit/s/Hz/W)",
-    "max-min": "Least capacity (bit/s/Hz)",
-    "min-cost": "Cost",
-    "coverage": "Weight of the users covered",
-    "sum": "Weighted sum of capacities (bit/s/Hz)",
 }
 
 
@@ -60,11 +58,18 @@ def label(table: Any, column: str) -> str:
     if column in table.attrs.get("parameters", ()):
         return style.literal(column)
     if column == "objective_value" and len(goals := set(table["objective"]) - {""}) == 1:
-        return _OBJECTIVES.get(goals.pop(), "Objective value")
+        return _objective_label(goals.pop())
     key = column.rpartition("_")[0] if column.endswith(_DECIBELS) else column
     words = _NAMES.get(key, key.replace("_", " ").capitalize().replace("Bs ", "BS "))
     unit = table.attrs["units"].get(column)
     return style.literal(f"{words} ({unit})" if unit else words)
+
+
+def _objective_label(name: str) -> str:
+    if name not in OBJECTIVES:
+        return _SINGLE_SURFACE_OBJECTIVES.get(name, "Objective value")
+    objective = objectives.named(name)
+    return f"{objective.label} ({objective.unit})" if objective.unit else objective.label
 
 
 def tick(value: Any) -> str:

@@ -1,53 +1,76 @@
-"""A plan seen from above."""
+"""A plan or a chain seen from above."""
+
+from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.axes import Axes
 
 from hirs_opt.chains.result import Chain
 from hirs_opt.drawing import style
 from hirs_opt.drawing.backdrop import GREY, MOST_LABELS, Backdrop
-from hirs_opt.drawing.chain_map import plot_chain
 from hirs_opt.errors import InputError, shown
-from hirs_opt.network.geojson import check_positions
-from hirs_opt.plans.result import MEASURES, Plan
-
-__all__ = ["check_positions", "plot_plan"]
+from hirs_opt.plans import objectives
+from hirs_opt.plans.result import Plan
 
 _PLATE = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.8}
 
 
 def plot_plan(plan: Plan | Chain, ax: Axes | None = None) -> Axes:
     """Draw the buildings, the sites, the users coloured by capacity, and the links in use."""
-    if isinstance(plan, Chain):
-        return plot_chain(plan, ax)
-    if not isinstance(plan, Plan):
+    if not isinstance(plan, Plan | Chain):
         raise InputError(f"Expected a Plan or a Chain, not {shown(plan)}. Use plan(network).")
-    network, graph = plan.network, plan.to_graph()
-    nodes = graph.nodes
-    built = [site.name for site in network.sites if site.name in graph]
-    served = [user.name for user in network.users if graph.in_degree(user.name)]
-    view = Backdrop(network, graph, ax)
+    graph = plan.to_graph()
+    view = Backdrop(plan.network, graph, ax)
+    if isinstance(plan, Chain):
+        _draw_chain(view, plan, graph)
+        title = f"{plan.capacity:.6g} bit/s/Hz at a cost of {plan.cost:.10g}"
+    else:
+        _draw_plan(view, plan, graph)
+        measure = objectives.measures()[plan.objective]
+        title = f"{measure.label}: {plan.objective_value:.6g} {measure.unit}".rstrip()
+    return view.finish(f"{title} ({plan.status.replace('_', ' ')})")
 
+
+def _draw_plan(view: Backdrop, plan: Plan, graph: Any) -> None:
+    users = [user.name for user in plan.network.users]
+    built = [site.name for site in plan.network.sites if site.name in graph]
+    served = [name for name in users if graph.in_degree(name)]
     view.lines(graph.in_edges(built), linewidth=0.6, color=GREY, linestyle="--")
     view.lines(graph.in_edges(served), linewidth=0.7, color="0.2")
-    size = 40 if len(network.users) <= 50 else 22 if len(network.users) <= 200 else 10
-    colours = {"c": [nodes[name]["capacity"] for name in served], "cmap": "viridis"}
+    size = 40 if len(users) <= 50 else 22 if len(users) <= 200 else 10
+    colours = {"c": [graph.nodes[name]["capacity"] for name in served], "cmap": "viridis"}
     dots = view.scatter(served, "User", s=size, edgecolor="k", lw=0.3, zorder=4, **colours)
     view.scatter(plan.unserved, "Unserved user", s=size, marker="x", color=style.COLOURS[3], lw=1.2)
-    labelled = len(built) <= MOST_LABELS
-    legend = "Site (active + passive)" if labelled else "Site"
-    view.scatter(built, legend, s=25 + size, marker="s", color=style.COLOURS[1], lw=0)
-
-    for name in built if labelled else ():
-        counts = f"\n{nodes[name]['n_active']} + {nodes[name]['n_passive']}"
-        view.label(name, counts, size=8 if len(built) <= 10 else 6, weight="bold", bbox=_PLATE)
-    users = [user.name for user in network.users]
-    few = [names for names in ([*users, *view.unbuilt], users) if len(names) <= MOST_LABELS]
-    for name in few[0] if few else ():
-        view.label(name, color="0.3")
+    _draw_sites(view, built, graph, size=25 + size)
+    _name_faintly(view, [*users, *view.unbuilt], users)
     if dots is not None:
         low, high = dots.get_clim()
         dots.set_clim(low, max(high, low + 0.1))  # Rounding noise should not span the colours.
         view.ax.figure.colorbar(dots, ax=view.ax, label="Capacity (bit/s/Hz)", shrink=0.8)
-    status = plan.status.replace("_", " ")
-    measure, unit, _ = MEASURES[plan.objective]
-    return view.finish(f"{measure}: {plan.objective_value:.6g}{unit} ({status})")
+
+
+def _draw_chain(view: Backdrop, chain: Chain, graph: Any) -> None:
+    view.lines(graph.edges, linewidth=1.2, color="0.2")
+    view.scatter(
+        [chain.user], "User", s=50, color=style.COLOURS[0], edgecolor="k", lw=0.3, zorder=4
+    )
+    _draw_sites(view, chain.through, graph, size=60)
+    view.label(chain.user, size=8, bbox=_PLATE)
+    _name_faintly(view, view.unbuilt)
+    view.ax.update_datalim(view.ax.dataLim.expanded(1.15, 1.15).corners())  # Labels are tall.
+
+
+def _draw_sites(view: Backdrop, built: Sequence[str], graph: Any, size: float) -> None:
+    """Mark the sites that are built, with their counts where they are few enough."""
+    labelled = len(built) <= MOST_LABELS
+    legend = "Site (active + passive)" if labelled else "Site"
+    view.scatter(built, legend, s=size, marker="s", color=style.COLOURS[1], lw=0)
+    for name in built if labelled else ():
+        counts = "\n{n_active} + {n_passive}".format(**graph.nodes[name])
+        view.label(name, counts, size=8 if len(built) <= 10 else 6, weight="bold", bbox=_PLATE)
+
+
+def _name_faintly(view: Backdrop, *choices: Sequence[str]) -> None:
+    """Label the first of these groups of nodes that is small enough, if any is."""
+    for name in next((names for names in choices if len(names) <= MOST_LABELS), ()):
+        view.label(name, color="0.3")

@@ -133,19 +133,7 @@ def _shared_faults(
         yield f"{built} sites are built, beyond max_sites"
     if network.serves_all and not layout.served.all():
         yield "a user is unserved"
-    if network.objective in ("min-cost", "coverage"):
+    if network.needs_target:
         short = capacity < (network.target_capacity or 0.0) - TOLERANCE
         if short.any():
             yield f"a user gets {capacity[short].min():.12g} bit/s/Hz, under target_capacity"
-
-
-def objective_value(network: Network, figures: Audit) -> float:
-    weights = np.array([user.weight for user in network.users])
-    served = ~np.isnan(figures.capacity)
-    if network.objective == "max-min":
-        return float(figures.capacity.min())
-    if network.objective == "min-cost":
-        return figures.total_cost
-    if network.objective == "coverage":
-        return math.fsum(weights[served])
-    return math.fsum((weights * figures.capacity)[served])

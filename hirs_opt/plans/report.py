@@ -1,16 +1,18 @@
 """Make a checked `Plan` of a layout, or the error that says why there is none."""
 
-from typing import Any
-
 import numpy as np
 
-from hirs_opt.core.design import judge
+from hirs_opt.core.verdict import verdict_on
 from hirs_opt.errors import InfeasibleError, SolverError
+from hirs_opt.network.answer import Row
 from hirs_opt.network.network import Network
+from hirs_opt.network.objectives import OBJECTIVES
 from hirs_opt.network.reach import chain_hints
 from hirs_opt.network.visibility import NO_STATION
-from hirs_opt.plans.check import DIRECT, UNSERVED, Audit, Layout, audit, objective_value
-from hirs_opt.plans.result import MEASURES, Plan, distance_in_words
+from hirs_opt.plans import objectives
+from hirs_opt.plans.check import DIRECT, UNSERVED, Audit, Layout, audit
+from hirs_opt.plans.objective import Measure
+from hirs_opt.plans.result import Plan, distance_in_words
 from hirs_opt.solvers.outcome import Outcome
 
 
@@ -33,41 +35,44 @@ def certify(
             f"The {method} route returned a plan that fails the check: {figures.violations[0]}. "
             "Try the other method, or change the limit slightly."
         )
-    objective = "custom" if custom else network.objective
-    value, maximised = custom or (objective_value(network, figures), objective != "min-cost")
-    # A sum is judged relatively, as a cost is, until that is stricter than for one capacity.
-    absolute = objective == "max-min" or (objective == "sum" and value < 1)
-    kind, bound = "capacity" if absolute else objective, outcome.bound
-    if bound is not None and (value > bound if maximised else value < bound):
-        if judge(value, bound, kind) != "optimal":
-            raise SolverError(
-                f"The {method} route's bound, {bound:.9g}, is beaten by its own plan, "
-                f"{value:.9g}. Try the other method."
-            )
-        bound = value
-    status = judge(value, bound, kind, outcome.timed_out)
-    doubt = [] if status == "optimal" else [_unproven(objective, value, bound)]
+    objective = objectives.named(network.objective)
+    weights = np.array([user.weight for user in network.users])
+    if custom:
+        measure, (value, maximised) = objectives.CUSTOM, custom
+    else:
+        measure, maximised = objective, objective.maximised
+        value = objective.value(figures.capacity, weights, figures.total_cost)
+    verdict = verdict_on(
+        "plan",
+        value,
+        outcome.bound,
+        maximised=maximised,
+        # No value in bit/s/Hz is judged more strictly than one capacity is.
+        absolute=measure.absolute_gap or (measure.unit == "bit/s/Hz" and value < 1),
+        timed_out=outcome.timed_out,
+        unproven=_unproven(measure, value, outcome.bound),
+    )
     return Plan(
-        status=status,
+        status=verdict.status,
         method=method,
-        objective=objective,
+        objective=measure.name,
         objective_value=value,
-        bound=None if bound is None else float(bound),
+        bound=verdict.bound,
         min_capacity=float(np.nanmin(figures.capacity)) if layout.served.any() else None,
         cost=figures.total_cost,
         seconds=seconds,
-        warnings=tuple(dict.fromkeys([*_remarks(network), *figures.warnings, *doubt])),
+        warnings=tuple(dict.fromkeys([*_remarks(network), *figures.warnings, *verdict.warnings])),
         network=network,
         _sites=_site_rows(network, layout, figures),
         _users=_user_rows(network, layout, figures),
     )
 
 
-def _unproven(objective: str, value: float, bound: float | None) -> str:
+def _unproven(measure: Measure, value: float, bound: float | None) -> str:
     if bound is None:
         return "This plan is not proven the best, and no bound is known."
-    distance = distance_in_words(abs(bound - value)) + MEASURES[objective][1]
-    if objective != "max-min" and value:
+    distance = f"{distance_in_words(abs(bound - value))} {measure.unit}".rstrip()
+    if value and not measure.absolute_gap:
         distance += f" ({100 * abs(bound / value - 1):.2g} %)"
     return f"This plan is not proven the best. Another may be better by up to {distance}."
 
@@ -75,9 +80,10 @@ def _unproven(objective: str, value: float, bound: float | None) -> str:
 def no_plan(network: Network, best_capacity: float | None = None) -> InfeasibleError:
     """The error for a network that is proven to have no plan that serves every user."""
     if lost := _unreachable(network):
+        lenient = " and ".join(name for name, needs in OBJECTIVES.items() if not needs.serves_all)
         return InfeasibleError(
             f"{' '.join(lost)} Add a site or remove the user. The objectives "
-            "coverage and sum may leave users unserved."
+            f"{lenient} may leave users unserved."
         )
     keys = {
         "max_sites": network.max_sites is not None,
@@ -85,7 +91,7 @@ def no_plan(network: Network, best_capacity: float | None = None) -> InfeasibleE
         "the pool": network.total_amplification_power is not None,
     }
     limits = " and ".join(["the budget", *(key for key, given in keys.items() if given)])
-    if network.objective == "max-min":
+    if not network.needs_target:
         return InfeasibleError(
             f"No set of sites within {limits} sees every user. Raise a limit, or add a site."
         )
@@ -109,14 +115,15 @@ def _unreachable(network: Network, most: int = 5) -> list[str]:
 
 def _remarks(network: Network) -> list[str]:
     remarks = [*network.warnings, *_unreachable(network)]
-    if network.target_capacity is not None and network.objective in ("max-min", "sum"):
+    if network.target_capacity is not None and not network.needs_target:
         remarks.append(f"target_capacity has no effect on {network.objective!r}.")
-    if network.serves_all and len({user.weight for user in network.users}) > 1:
+    weights = {user.weight for user in network.users}
+    if len(weights) > 1 and not objectives.named(network.objective).weighted:
         remarks.append(f"Weights have no effect on {network.objective!r}.")
     return remarks
 
 
-def _site_rows(network: Network, layout: Layout, figures: Audit) -> list[dict[str, Any]]:
+def _site_rows(network: Network, layout: Layout, figures: Audit) -> list[Row]:
     return [
         {
             "name": network.sites[i].name,
@@ -135,7 +142,7 @@ def _station(network: Network, index: int) -> str | None:
     return None if index == NO_STATION else network.base_stations[index].name
 
 
-def _user_rows(network: Network, layout: Layout, figures: Audit) -> list[dict[str, Any]]:
+def _user_rows(network: Network, layout: Layout, figures: Audit) -> list[Row]:
     rows, rated = [], any(site.scenario.bandwidth for site in network.sites)
     for j, (user, i) in enumerate(zip(network.users, layout.site.tolist(), strict=True)):
         site = network.sites[i] if i >= 0 else None

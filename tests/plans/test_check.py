@@ -83,5 +83,31 @@ def test_only_a_matching_bound_makes_a_plan_optimal():
     assert status("solved", value + 5e-7) == "optimal"
     assert status("solved", value + 2e-6) == status("solved", None) == "feasible"
     assert status("time_limit", value + 1) == "time_limit"
+    assert status("time_limit", value) == "time_limit"
     with pytest.raises(ho.SolverError, match="beaten by its own plan"):
         status("solved", value - 1e-3)
+
+
+def test_a_closed_gap_at_the_time_limit_is_not_called_unproven():
+    network = ho.Network(**KEYS)
+    outcome = Outcome("time_limit", True, audit(network, layout()).capacity.min())
+    plan = certify(network, layout(), outcome, method="", seconds=0)
+    assert plan.gap == 0
+    assert "cut short" in plan.warnings[-1] and "not proven" not in str(plan)
+
+
+@pytest.mark.parametrize(
+    ("objective", "weight", "gap", "status"),
+    [
+        ("sum", 1, 1e-5, "optimal"),  # The sum is over 20, so this is under a millionth of it.
+        ("sum", 1, 1e-4, "feasible"),
+        ("sum", 1e-3, 5e-7, "optimal"),
+        ("coverage", 1e-3, 5e-7, "feasible"),
+    ],
+)
+def test_a_gap_is_relative_but_for_a_small_sum_of_capacities(objective, weight, gap, status):
+    users = [user | {"weight": weight} for user in KEYS["users"]]
+    network = ho.Network(**KEYS | {"users": users}, objective=objective, target_capacity=1)
+    value = certify(network, layout(), Outcome("solved"), method="", seconds=0).objective_value
+    outcome = Outcome("solved", True, value + gap)
+    assert certify(network, layout(), outcome, method="", seconds=0).status == status
