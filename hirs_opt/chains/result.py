@@ -1,10 +1,10 @@
 """What designing a chain returns."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from pydantic import NonNegativeInt
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from hirs_opt.channel.monte_carlo import Simulation
 
 SITE_COLUMNS = {
-    "name": Column(str),
+    "name": Column(str, names="site"),
     "n_active": Column(NonNegativeInt),
     "n_passive": Column(NonNegativeInt),
     "alpha": Column(float | None),
@@ -130,18 +130,14 @@ class Chain(NetworkAnswer):
         return graph
 
     @classmethod
-    def _from_dict(cls, stored: Mapping[str, Any]) -> Self:
+    def _read_fields(cls, stored: Mapping[str, Any]) -> dict[str, Any]:
         if "users" in stored:
             raise InputError("this is a plan, not a chain. Use Plan.load.")
-        return super()._from_dict(stored)
+        return super()._read_fields(stored)
 
-    def _names(self) -> Iterator[Names]:
-        network = self.network
-        yield "objective", [self.objective], _OBJECTIVES
-        yield "baseline", self.baselines, _BASELINES
-        yield "user", [self.user], [user.name for user in network.users]
-        yield "base_station", [self.base_station], [bs.name for bs in network.base_stations]
-        yield "site", self.through, [site.name for site in network.sites]
+    @classmethod
+    def _names(cls, network: Network) -> Names:
+        return super()._names(network) | {"objective": _OBJECTIVES, "baseline": _BASELINES}
 
     def _summary(self) -> Summary:
         wording = _OBJECTIVES[self.objective]

@@ -61,10 +61,10 @@ class Answer(Summarised):
         """Read a file from `save` or `--json`. A spoilt one fails here, and not later in use."""
         stored = files.read_json(path)
         with files.reading(path, f"a whole {cls.__name__.lower()}"), units.named(str(path)):
-            return cls._from_dict(stored)
+            return cls(**cls._read_fields(stored))
 
     @classmethod
-    def _from_dict(cls, stored: Mapping[str, Any]) -> Self:
+    def _read_fields(cls, stored: Mapping[str, Any]) -> dict[str, Any]:
         values = {}
         for item in fields(cls):
             key = _key(item)
@@ -76,7 +76,7 @@ class Answer(Summarised):
                 values[item.name] = cls._READERS[key](stored[key])
             else:
                 values[item.name] = checked(key, item.type, stored[key])
-        return cls(**values)
+        return values
 
 
 def _key(item: Field[Any]) -> str:

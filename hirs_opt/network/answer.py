@@ -1,8 +1,8 @@
 """What a `Plan` and a `Chain` share: a network, and tables of what is built on it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from typing import Any, ClassVar, NamedTuple, Self
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, ClassVar, NamedTuple
 
 from hirs_opt.core.answer import Answer, checked
 from hirs_opt.errors import InputError, unknown
@@ -10,8 +10,8 @@ from hirs_opt.network import geojson
 from hirs_opt.network.network import Network
 
 Row = dict[str, Any]
-Names = tuple[str, Iterable[str | None], Collection[str]]
-"""A kind of name, those that an answer uses, and those that there are."""
+Names = dict[str, Collection[str]]
+"""Each kind of name, and the names that there are of that kind."""
 
 
 class Column(NamedTuple):
@@ -19,6 +19,8 @@ class Column(NamedTuple):
 
     kind: Any
     """The type of its cells."""
+    names: str | None = None
+    """The kind of name that it holds, if it holds names."""
     fill: Callable[[Any, Row], Any] | None = None
     """The cell for a row that lacks it, as in an older file, from the answer and that row."""
     optional: bool = False
@@ -49,30 +51,43 @@ class NetworkAnswer(Answer, ABC):
         """The nodes and links of `to_graph`, in longitude and latitude."""
         return geojson.to_geojson(self.network, self.to_graph())
 
-    @abstractmethod
-    def _names(self) -> Iterator[Names]:
-        """What a file may name only if it exists."""
+    @classmethod
+    def _names(cls, network: Network) -> Names:
+        """What a file may name. A subclass adds its "objective" and "baseline"."""
+        sites = {site.name for site in network.sites}
+        stations = {station.name for station in network.base_stations}
+        return {
+            "site": sites,
+            "base_station": stations,
+            "site or base station": sites | stations,
+            "user": {user.name for user in network.users},
+        }
 
     @classmethod
-    def _from_dict(cls, stored: Mapping[str, Any]) -> Self:
-        tables = {
-            table: [_read_row(row, columns) for row in checked(table, list[Row], stored[table])]
-            for table, columns in cls._TABLES.items()
-            if table in stored
-        }
-        answer = super()._from_dict({**stored, **tables})
-        for kind, used, known in answer._names():
-            for name in used:
-                if name is not None and name not in known:
-                    raise unknown(kind, name, known)
-        return answer
+    def _read_fields(cls, stored: Mapping[str, Any]) -> dict[str, Any]:
+        values = super()._read_fields(stored)
+        names = cls._names(values["network"])
+        for kind in names:
+            _check_name(kind, values.get(kind), names)
+        for baseline in values.get("baselines", ()):
+            _check_name("baseline", baseline, names)
+        for table, columns in cls._TABLES.items():
+            values[f"_{table}"] = [_read_row(row, columns, names) for row in values[f"_{table}"]]
+        return values
 
 
-def _read_row(stored: Row, columns: Mapping[str, Column]) -> Row:
+def _read_row(stored: Row, columns: Mapping[str, Column], names: Names) -> Row:
     row = {}
-    for name, column in columns.items():
-        if name in stored:
-            row[name] = checked(name, column.kind, stored[name])
+    for key, column in columns.items():
+        if key in stored:
+            row[key] = checked(key, column.kind, stored[key])
+            if column.names:
+                _check_name(column.names, row[key], names)
         elif not (column.fill or column.optional):
-            raise InputError(f"a row has no {name!r}. The file is damaged.")
+            raise InputError(f"a row has no {key!r}. The file is damaged.")
     return row
+
+
+def _check_name(kind: str, name: str | None, names: Names) -> None:
+    if name is not None and name not in names[kind]:
+        raise unknown(kind, name, sorted(names[kind]))

@@ -1,6 +1,5 @@
 """What planning returns."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar
@@ -18,17 +17,17 @@ from hirs_opt.plans import objectives
 from hirs_opt.plans.check import DIRECT, UNSERVED, Layout
 
 SITE_COLUMNS = {
-    "name": Column(str),
+    "name": Column(str, names="site"),
     "n_active": Column(NonNegativeInt),
     "n_passive": Column(NonNegativeInt),
     "cost": Column(float),
     "power_drawn": Column(float),
     "n_users": Column(NonNegativeInt),
-    "base_station": Column(str | None, fill=lambda plan, row: BASE_STATION),
+    "base_station": Column(str | None, names="base_station", fill=lambda plan, row: BASE_STATION),
 }
 USER_COLUMNS = {
-    "name": Column(str),
-    "site": Column(str | None),
+    "name": Column(str, names="user"),
+    "site": Column(str | None, names="site or base station"),
     "alpha": Column(float | None),
     "capacity": Column(float | None),
     "weight": Column(float),
@@ -139,16 +138,10 @@ class Plan(NetworkAnswer):
                 graph.add_edge(row["site"], user.name, alpha=row["alpha"], capacity=row["capacity"])
         return graph
 
-    def _names(self) -> Iterator[Names]:
-        sites = {site.name for site in self.network.sites}
-        stations = {station.name for station in self.network.base_stations}
-        users = {user.name for user in self.network.users}
-        yield "objective", [self.objective], objectives.measures()
-        yield "baseline", self.baselines, ("single_site", "equal_split")
-        yield "site", (row["name"] for row in self._sites), sites
-        yield "base_station", (row["base_station"] for row in self._sites), stations
-        yield "user", (row["name"] for row in self._users), users
-        yield "site", (row["site"] for row in self._users), sites | stations
+    @classmethod
+    def _names(cls, network: Network) -> Names:
+        baselines = ("single_site", "equal_split")
+        return super()._names(network) | {"objective": objectives.measures(), "baseline": baselines}
 
 
 def _site_cells(site: Row) -> list[object]:
