@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -15,6 +16,16 @@ from hirs_opt.errors import InputError, SolverError, shown, unknown
 from hirs_opt.io import files
 from hirs_opt.solvers.conic_scaling import ScaledProblem, holds, size_here
 from hirs_opt.solvers.outcome import Clock, Outcome
+
+Sizes = list[tuple[Any, Any]]
+"""Variables, each with its typical value."""
+
+_SAME_SCALE = 1.5
+"""Decades between a solution and its sizes, within which Clarabel's tolerances are sound."""
+_MOST_SOLVES = 6
+"""A scale settles in two or three solves. The limit ends a cycle between optima that tie."""
+_FAR_SCALES = (1e4, 1e-4, 1e8, 1e12, 1e16)
+"""Factors on the sizes, to try after a failure. Dropping a limit mostly moves an optimum up."""
 
 
 class CvxpyForm:
@@ -181,22 +192,49 @@ class CvxpyForm:
 
     # Solving
 
-    def solve(self, clock: Clock, solver: Any, sizes: list[Any]) -> Outcome:
+    def solve(self, clock: Clock, solver: Any, sizes: Sizes) -> Outcome:
         """One call to the solver, or more where designs may lie far from `sizes`."""
+        solve = partial(self._solve, clock, solver)
+
+        def resize() -> Sizes:
+            return [(v, np.maximum(np.abs(v.value), size)) for v, size in sizes]
+
         try:
-            return self._solve(clock, solver, sizes)
+            return solve(sizes)
         except SolverError:
-            for factor in (1e4, 1e-4, 1e8, 1e12, 1e16):
+            for factor in _FAR_SCALES:
                 with suppress(SolverError):
-                    outcome = self._solve(clock, solver, [(v, factor * s) for v, s in sizes])
-                    if outcome.has_solution:
-                        found = [(v, np.maximum(np.abs(v.value), size)) for v, size in sizes]
-                        outcome = self._solve(clock, solver, found)
+                    far = [(v, factor * size) for v, size in sizes]
+                    outcome = self.solve_to_scale(solve, far, resize, fewest=2, most=2)
                     if not (outcome.has_solution and self.broken()):
                         return outcome  # A certificate is checked term by term, at any scale.
             raise
 
-    def _solve(self, clock: Clock, solver: Any, sizes: list[Any]) -> Outcome:
+    def solve_to_scale(
+        self,
+        solve: Callable[[Sizes], Outcome],
+        sizes: Sizes,
+        resize: Callable[[], Sizes],
+        *,
+        fewest: int = 1,
+        most: int = _MOST_SOLVES,
+    ) -> Outcome:
+        """Solve, and again at the sizes that `resize` reads off each solution, until they settle.
+
+        A solver's tolerances hide errors in a solution that is far from the scale it was given.
+        """
+        any_will_do = self.native.objective.expr.is_constant()
+        for solves in range(1, most + 1):
+            outcome = solve(sizes)
+            if not outcome.has_solution:
+                break
+            before, sizes = sizes, resize()
+            settled = solves >= fewest and _decades(before, sizes) < _SAME_SCALE
+            if (settled or any_will_do) and not self.broken():
+                break
+        return outcome
+
+    def _solve(self, clock: Clock, solver: Any, sizes: Sizes) -> Outcome:
         added = self.added_variables()
         ids = {variable.id for variable in added}
         bounds = [row for row in self.bounds.values() if row.variables()[0].id in ids]
@@ -258,6 +296,12 @@ class CvxpyForm:
         raise InputError(
             "This is a CVXPY model, which has no file format. Export P2 or P4 instead."
         )
+
+
+def _decades(before: Sizes, after: Sizes) -> float:
+    """How far the sizes have moved: the largest rise and the largest fall, together."""
+    ratios = [np.ravel(new / old) for (_, old), (_, new) in zip(before, after, strict=True)]
+    return float(np.ptp(np.log10(np.concatenate([[1], *ratios]))))
 
 
 def _parts(row: Any) -> list[Any]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -12,6 +13,7 @@ from hirs_opt.core.design import COUNT_LIMITS, LIMITS, Design, certify
 from hirs_opt.core.link import Link, capacity_of
 from hirs_opt.core.result import Result
 from hirs_opt.core.scenario import Scenario
+from hirs_opt.editing.cvxpy_form import Sizes
 from hirs_opt.editing.explanation import Gauge
 from hirs_opt.editing.route import Route
 from hirs_opt.errors import SolverError
@@ -62,7 +64,7 @@ class P3(Route[Result]):
             return super().achieved()
         return float(capacity_of(self.design().snr(self._link)))
 
-    def sizes(self) -> list[tuple[Any, Any]]:
+    def sizes(self) -> Sizes:
         return [(self._gain, self._typical)]
 
     def _centre(self, gain: Any) -> None:
@@ -94,17 +96,14 @@ class P3(Route[Result]):
         self._start()
         if not self.form.is_custom():
             return self._dinkelbach(clock, solver)
-        for solves in range(6):  # Each solve finds the scale for the next.
-            outcome, typical = super().optimise(clock, solver), self._typical
-            if not outcome.has_solution:
-                break
-            self._centre(self._gain.value)
-            any_will_do = self.form.native.objective.expr.is_constant()
-            if (
-                any_will_do or (solves and np.ptp(np.log10([1, *(self._typical / typical)])) < 2)
-            ) and not self.form.broken():
-                break
-        return outcome
+        solve = partial(self.form.solve, clock, solver)
+        # The first sizes suit the capacity, and are only a guess for another objective.
+        return self.form.solve_to_scale(solve, self.sizes(), self._resize, fewest=2)
+
+    def _resize(self) -> Sizes:
+        self.settle()
+        self._centre(self._gain.value)
+        return self.sizes()
 
     def _dinkelbach(self, clock: Clock, solver: Any) -> Outcome:
         """Maximise signal − level·noise, and raise the level, until no design reaches it."""

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -11,6 +12,7 @@ from hirs_opt.core.design import Design, certify
 from hirs_opt.core.link import Budget, Link, capacity_of
 from hirs_opt.core.result import Result
 from hirs_opt.core.scenario import Scenario
+from hirs_opt.editing.cvxpy_form import Sizes
 from hirs_opt.editing.explanation import Gauge
 from hirs_opt.editing.route import Route
 from hirs_opt.errors import InfeasibleError, InputError, SolverError
@@ -54,7 +56,7 @@ class P5(Route[Result]):
             raise SolverError("Clarabel did not prove P5's optimum. Solve P4 instead.")
         return self._relaxed()
 
-    def sizes(self) -> list[tuple[Any, Any]]:
+    def sizes(self) -> Sizes:
         return list(zip((self._a, self._unspent), self._typical, strict=True))
 
     def settle(self) -> None:
@@ -67,18 +69,19 @@ class P5(Route[Result]):
         most = {"budget": s.budget / s.active_cost, "max_elements": s.max_elements}
         in_force = [limit for name, limit in most.items() if limit and self.form.intact(name)]
         self._typical = np.full(2, min([self._los.power / self._ratio**2, *in_force]))
-        for _ in range(4):  # An edit can move the optimum to another scale.
-            outcome, before = super().optimise(clock, solver), self._typical
-            if not outcome.has_solution:
-                break
-            a = max(float(self._a.value), 1e-6 * before[0])
-            self._typical = np.array([a, max(abs(float(self._unspent.value)), a)])
-            if np.all(np.abs(np.log10(self._typical / before)) < 1.5):
-                break
+        solve = partial(self.form.solve, clock, solver)
+        outcome = self.form.solve_to_scale(solve, self.sizes(), self._resize)
         if outcome.bound is None or self.form.is_custom():
             return outcome
         amplitude_sum = self._ratio * outcome.bound + s.budget / s.passive_cost
         return replace(outcome, bound=self._capacity(amplitude_sum))
+
+    def _resize(self) -> Sizes:
+        """An edit can move the optimum to another scale, or to zero, which is no scale."""
+        self.settle()
+        a = max(float(self._a.value), 1e-6 * self._typical[0])
+        self._typical = np.array([a, max(abs(float(self._unspent.value)), a)])
+        return self.sizes()
 
     def achieved(self) -> float:
         return super().achieved() if self.form.is_custom() else self._relaxed().capacity
