@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hirs_opt.core.scenario import Key
+from hirs_opt.core.kinds import Key
 from hirs_opt.io import units
 
 

@@ -1,7 +1,7 @@
 """A link in physical units: the flat vocabulary of files, flags, sweeps and tables."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from types import SimpleNamespace
 from typing import Annotated, Any, Self
 
@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, field_validator
 
 from hirs_opt.core import kinds, link, radio, relations
-from hirs_opt.core.kinds import Key as Key
+from hirs_opt.core.kinds import Key, Mark, json_values, says_none
 from hirs_opt.core.link import MAX_ELEMENTS
 from hirs_opt.core.relations import DERIVED
 from hirs_opt.errors import InputError, shown, unknown
@@ -28,13 +28,13 @@ class Scenario(BaseModel):
     # `__init__` reads every value itself, so pydantic's schema is built only if a user asks for it.
     model_config = ConfigDict(frozen=True, arbitrary_types_allowed=True, defer_build=True)
 
-    tx_power: Annotated[Power, kinds.power("P_B", low=1e-30)] = Power("15 dBm")
+    tx_power: Annotated[Power, kinds.power("P_B", low=1e-30), Mark.STATION] = Power("15 dBm")
     amplification_power: Annotated[Power, kinds.power("P_I")] = Power("5 dBm")
     receiver_noise: Annotated[Power, kinds.power("sigma_0", low=1e-30)] = Power("-80 dBm")
     amplifier_noise: Annotated[Power, kinds.power("sigma_I")] = Power("-80 dBm")
     reference_gain: Annotated[float, kinds.gain("beta")] = 1e-3
-    bs_distance: Annotated[float, kinds.length("D_BI")] = 60.0
-    user_distance: Annotated[float, kinds.length("d_IU")] = 20.0
+    bs_distance: Annotated[float, kinds.length("D_BI"), Mark.GEOMETRY] = 60.0
+    user_distance: Annotated[float, kinds.length("d_IU"), Mark.GEOMETRY] = 20.0
     rician: Annotated[float, Key(units.rician, symbol="K")] = 10.0
     rician_bs: Annotated[float | None, Key(units.rician, symbol="K1")] = None
     rician_user: Annotated[float | None, Key(units.rician, symbol="K2")] = None
@@ -47,19 +47,19 @@ class Scenario(BaseModel):
 
     wavelength: Annotated[float, kinds.length("lambda")] = 0.05
     element_spacing: Annotated[float | None, kinds.length("d_I")] = None
-    bs_azimuth: Annotated[float, kinds.angle()] = 30.0
-    bs_elevation: Annotated[float, kinds.angle()] = 75.0
-    user_azimuth: Annotated[float, kinds.angle()] = 110.0
-    user_elevation: Annotated[float, kinds.angle()] = 80.0
+    bs_azimuth: Annotated[float, kinds.angle(), Mark.GEOMETRY] = 30.0
+    bs_elevation: Annotated[float, kinds.angle(), Mark.GEOMETRY] = 75.0
+    user_azimuth: Annotated[float, kinds.angle(), Mark.GEOMETRY] = 110.0
+    user_elevation: Annotated[float, kinds.angle(), Mark.GEOMETRY] = 80.0
     array_columns: Annotated[int | None, kinds.count("N_x")] = None
 
-    bs_exponent: Annotated[float, Key(units.number, 0, 10)] = 2.0
-    user_exponent: Annotated[float, Key(units.number, 0, 10)] = 2.0
+    bs_exponent: Annotated[float, kinds.exponent()] = 2.0
+    user_exponent: Annotated[float, kinds.exponent()] = 2.0
     bs_gain: Annotated[float | None, kinds.gain("g_BI")] = None
-    user_gain: Annotated[float | None, kinds.gain("g_IU")] = None
-    direct_gain: Annotated[float | None, kinds.gain("g_0", low=0)] = None
-    rician_direct: Annotated[float, Key(units.rician, symbol="K0")] = 0.0
-    bs_antennas: Annotated[int, kinds.count("M", high=1e6)] = 1
+    user_gain: Annotated[float | None, kinds.gain("g_IU"), Mark.GEOMETRY] = None
+    direct_gain: Annotated[float | None, kinds.gain("g_0", low=0), Mark.USER] = None
+    rician_direct: Annotated[float, Key(units.rician, symbol="K0"), Mark.USER] = 0.0
+    bs_antennas: Annotated[int, kinds.count("M", high=1e6), Mark.STATION] = 1
     phase_bits: Annotated[int | None, kinds.count("b", high=64)] = None
 
     frequency: Annotated[float | None, Key(units.frequency, 1e4, 1e14, "Hz")] = None
@@ -71,24 +71,28 @@ class Scenario(BaseModel):
     user_antenna_gain: Annotated[float, kinds.antenna()] = 1.0
     bs_path_loss: Annotated[str | None, kinds.choice("law", *radio.LAWS)] = None
     user_path_loss: Annotated[str | None, kinds.choice("law", *radio.LAWS)] = None
-    bs_height: Annotated[float, kinds.length(low=0)] = 10.0
-    surface_height: Annotated[float, kinds.length(low=0)] = 6.0
-    user_height: Annotated[float, kinds.length(low=0)] = 1.5
-    span: Annotated[float | None, kinds.length()] = None
-    surface_offset: Annotated[float, kinds.length(low=0)] = 0.0
-    position: Annotated[float | None, kinds.length(low=0)] = None
+    bs_height: Annotated[float, kinds.length(low=0), Mark.GEOMETRY] = 10.0
+    surface_height: Annotated[float, kinds.length(low=0), Mark.GEOMETRY] = 6.0
+    user_height: Annotated[float, kinds.length(low=0), Mark.GEOMETRY] = 1.5
+    span: Annotated[float | None, kinds.length(), Mark.GEOMETRY] = None
+    surface_offset: Annotated[float, kinds.length(low=0), Mark.GEOMETRY] = 0.0
+    position: Annotated[float | None, kinds.length(low=0), Mark.GEOMETRY] = None
 
     # The keys below switch on the functions of `hirs_opt.extensions`.
-    tile_size: Annotated[int | None, kinds.count()] = None
-    supply_cost: Annotated[float | None, kinds.cost(low=0)] = None
-    active_static_power: Annotated[Power | None, kinds.power()] = None
-    passive_static_power: Annotated[Power | None, kinds.power()] = None
-    max_static_power: Annotated[Power | None, kinds.power()] = None
-    shared_power: Annotated[Power | None, kinds.power(low=1e-30)] = None
-    maximize: Annotated[str, kinds.choice("goal", "capacity", "energy_efficiency")] = "capacity"
-    circuit_power: Annotated[Power | None, kinds.power()] = None
-    max_element_power: Annotated[Power | None, kinds.power()] = None
-    amplifier_group_size: Annotated[int | None, kinds.count()] = None
+    tile_size: Annotated[int | None, kinds.count(), Mark.ON_COUNTS] = None
+    supply_cost: Annotated[float | None, kinds.cost(low=0), Mark.ON_COUNTS] = None
+    active_static_power: Annotated[Power | None, kinds.power(), Mark.ON_COUNTS] = None
+    passive_static_power: Annotated[Power | None, kinds.power(), Mark.ON_COUNTS] = None
+    max_static_power: Annotated[Power | None, kinds.power(), Mark.ON_COUNTS] = None
+    shared_power: Annotated[
+        Power | None, kinds.power(low=1e-30), Mark.ON_POWER, Mark.ONE_SURFACE
+    ] = None
+    maximize: Annotated[
+        str, kinds.choice("goal", "capacity", "energy_efficiency"), Mark.ON_POWER, Mark.ONE_SURFACE
+    ] = "capacity"
+    circuit_power: Annotated[Power | None, kinds.power(), Mark.ON_COUNTS, Mark.ONE_SURFACE] = None
+    max_element_power: Annotated[Power | None, kinds.power(), Mark.ON_GAINS] = None
+    amplifier_group_size: Annotated[int | None, kinds.count(), Mark.ON_COUNTS] = None
 
     def __init__(self, /, **keys: Any) -> None:
         values = _read_keys(keys)
@@ -126,7 +130,7 @@ class Scenario(BaseModel):
     def to_dict(self) -> dict[str, Any]:
         """Every key, in JSON's types; None if it is derived. `Scenario(**s.to_dict()) == s`."""
         derived = {key: None for key, source in DERIVED.items() if getattr(self, source)}
-        return _plain_values(self.__dict__ | derived | stated(self))
+        return json_values(self.__dict__ | derived | stated(self))
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise InputError(f"A scenario cannot be changed. Use s.replace({name}=...) for a copy.")
@@ -142,24 +146,15 @@ class Scenario(BaseModel):
         return list(changed_keys(self).items())
 
 
-KEYS: dict[str, Key] = {name: field.metadata[0] for name, field in Scenario.model_fields.items()}
+KEYS = kinds.declared(Scenario)
 DEFAULTS: dict[str, Any] = {name: field.default for name, field in Scenario.model_fields.items()}
-EXTENSION_KEYS = tuple(KEYS)[tuple(KEYS).index("tile_size") :]
-PLACEMENT_KEYS = (
-    "span",
-    "position",
-    "surface_offset",
-    "bs_height",
-    "surface_height",
-    "user_height",
-)
-"""The keys that say where the three ends of one link stand."""
+EXTENSION_KEYS = kinds.marked(KEYS, Mark.ON_COUNTS, Mark.ON_GAINS, Mark.ON_POWER)
 
 _UNRELATED = (
     *("alpha_min", "alpha_max", "budget", "active_cost", "passive_cost", "bs_antennas", "maximize"),
     *("bs_azimuth", "bs_elevation", "user_azimuth", "user_elevation"),
 )
-"""The keys with a default that no other key replaces or overrides."""
+"""The keys that a saved file spells out even at their defaults, which no other key overrides."""
 _LISTED = (
     *("rician_bs", "rician_user", "max_elements", "wavelength", "element_spacing"),
     *("array_columns", "bs_gain", "direct_gain", "phase_bits"),
@@ -167,8 +162,8 @@ _LISTED = (
 """Keys that all appear, mostly as None, only where `to_dict` has spelt out every default."""
 
 
-def check_key(name: str) -> None:
-    """Refuse an unknown key, and lead from the paper's symbol or a near miss to the right one."""
+def check_key(name: str, known: Iterable[str] = KEYS) -> None:
+    """Refuse what is not a scenario key, with the key for its symbol or the nearest `known` one."""
     if name in KEYS:
         return
     for key, about in KEYS.items():
@@ -177,21 +172,23 @@ def check_key(name: str) -> None:
             kinds.plain(about.symbol) + "2",
         ):
             raise InputError(f"Unknown key {shown(name)}. The key for that symbol is {key!r}.")
-    raise unknown("key", name, KEYS)
+    raise unknown("key", name, known)
 
 
 def read_value(name: str, value: object) -> Any:
     """The value of one key, in the unit that a scenario holds it in. None leaves it out."""
     check_key(name)
     key, value = KEYS[name], units.scalar(value)
-    if (value is None or _says_none(value)) and (DEFAULTS[name] is None or name in DERIVED):
+    if (value is None or says_none(value)) and (DEFAULTS[name] is None or name in DERIVED):
         return None
     with units.named(name):
         return key.checked(value)
 
 
-def _says_none(value: object) -> bool:
-    return isinstance(value, str) and value.strip().lower() == "none"
+def check_noise(keys: Mapping[str, Any], figure_given: bool) -> None:
+    """Alone, "none" would give the default noise to a user who may have meant no noise."""
+    if says_none(keys.get("amplifier_noise")) and not figure_given:
+        raise InputError('amplifier_noise: none is ambiguous. For no noise write "0 W".')
 
 
 def _read_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -200,8 +197,7 @@ def _read_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
         check_key(name)
     read = {name: read_value(name, value) for name, value in keys.items()}
     values = {name: value for name, value in read.items() if value is not None}
-    if _says_none(keys.get("amplifier_noise")) and "amplifier_noise_figure" not in values:
-        raise InputError('amplifier_noise: none is ambiguous. For no noise write "0 W".')
+    check_noise(keys, "amplifier_noise_figure" in values)
     if all(name in keys for name in _LISTED):
         return {name: value for name, value in values.items() if _matters(name, values)}
     return values
@@ -259,11 +255,7 @@ def changed_keys(s: Scenario) -> dict[str, Any]:
 def saved_keys(s: Scenario) -> dict[str, Any]:
     """What a file holds, in JSON's types. A default is left out where writing it would bind."""
     keys = stated(s)
-    return _plain_values({k: v for k, v in s.__dict__.items() if k in keys or k in _UNRELATED})
-
-
-def _plain_values(keys: Mapping[str, Any]) -> dict[str, Any]:
-    return {k: str(v) if isinstance(v, Power) or v == math.inf else v for k, v in keys.items()}
+    return json_values({k: v for k, v in s.__dict__.items() if k in keys or k in _UNRELATED})
 
 
 def read_file(path: files.FilePath) -> dict[str, Any]:

@@ -1,32 +1,20 @@
 """A network's base stations, sites, users and measured links, and their simplest values."""
 
-import math
 import numbers
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
-import numpy as np
-
-from hirs_opt.core.scenario import KEYS, PLACEMENT_KEYS, Scenario
+from hirs_opt.core import kinds
+from hirs_opt.core.kinds import json_values, says_none
+from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError, shown
 from hirs_opt.io import units
 
 BASE_STATION = "bs"
 
 Point = tuple[float, ...]
-
-FROM_GEOMETRY = (
-    *("bs_distance", "user_distance", "user_gain"),
-    *("bs_azimuth", "bs_elevation", "user_azimuth", "user_elevation"),
-    *PLACEMENT_KEYS,
-)
-SINGLE_SURFACE_KEYS = ("shared_power", "maximize", "circuit_power")
-SCENARIO_KEYS = tuple(key for key in KEYS if key not in FROM_GEOMETRY + SINGLE_SURFACE_KEYS)
-"""The scenario keys that a network honours."""
-
-SITE_KEYS = ("opening_cost", "n_active", "n_passive", "existing", "max_users")
 
 
 class Located(tuple[float, ...]):
@@ -45,7 +33,7 @@ class Station:
     origin: str
 
     def to_dict(self) -> dict[str, Any]:
-        return present({"name": self.name, "position": self.position} | _plain(self.own))
+        return present({"name": self.name, "position": self.position} | json_values(self.own))
 
 
 @dataclass(frozen=True)
@@ -55,19 +43,19 @@ class Site:
     name: str
     position: Point | None
     facing: Point | None
-    opening_cost: float
+    opening_cost: Annotated[float, kinds.amount(default=0.0)]
     own: dict[str, Any]
     scenario: Scenario
     origin: str
-    n_active: int | None = None
-    n_passive: int | None = None
-    existing: bool = False
-    max_users: int | None = None
+    n_active: Annotated[int | None, kinds.count(low=0)] = None
+    n_passive: Annotated[int | None, kinds.count(low=0)] = None
+    existing: Annotated[bool, kinds.switch()] = False
+    max_users: Annotated[int | None, kinds.count()] = None
 
     def to_dict(self) -> dict[str, Any]:
         place = {"name": self.name, "position": self.position, "facing": self.facing}
         keys = {key: getattr(self, key) for key in SITE_KEYS} | {"existing": self.existing or None}
-        return present(place | keys) | _plain(self.own)
+        return json_values(present(place | keys) | self.own)
 
 
 @dataclass(frozen=True)
@@ -76,13 +64,14 @@ class User:
 
     name: str
     position: Point | None
-    weight: float
+    weight: Annotated[float, kinds.amount(default=1.0, high=1e9)]
     own: dict[str, Any]
     origin: str
 
     def to_dict(self) -> dict[str, Any]:
-        keys = {"name": self.name, "position": self.position, "weight": self.weight}
-        return present(keys | _plain(self.own))
+        place = {"name": self.name, "position": self.position}
+        keys = {key: getattr(self, key) for key in USER_KEYS}
+        return present(json_values(place | keys | self.own))
 
 
 @dataclass(frozen=True)
@@ -96,22 +85,17 @@ class Edge:
 
     def to_dict(self) -> dict[str, Any]:
         keys = {"from": self.ends[0], "to": self.ends[1], "gain": self.gain, "rician": self.rician}
-        return present(_plain(keys))
+        return present(json_values(keys))
 
 
 Node = Station | Site | User
 
+SITE_KEYS = kinds.declared(Site)
+USER_KEYS = kinds.declared(User)
+
 
 def present(keys: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if value is not None}
-
-
-def _plain(keys: dict[str, Any]) -> dict[str, Any]:
-    """JSON has no units and no infinity, so those values go as text."""
-    return {
-        key: str(value) if isinstance(value, units.Power) or value == math.inf else value
-        for key, value in keys.items()
-    }
 
 
 def read_name(value: object) -> str:
@@ -123,21 +107,7 @@ def read_name(value: object) -> str:
 
 
 def is_absent(value: object) -> bool:
-    return value is None or (isinstance(value, str) and value.strip().lower() == "none")
-
-
-def read_switch(name: str, value: object) -> bool:
-    """True or false, in any of the ways that a spreadsheet or a flag spells them."""
-    word = str(value).strip().lower() if isinstance(value, str | numbers.Real | np.bool_) else ""
-    if word in ("true", "yes", "y", "1", "1.0"):
-        return True
-    if word in ("false", "no", "n", "0", "0.0") or is_absent(value):
-        return False
-    raise InputError(f"{name}: {shown(value)} is neither true nor false. Write one of them.")
-
-
-def read_count(name: str, value: object, low: int = 0) -> int | None:
-    return None if is_absent(value) else units.count(name, value, low)
+    return value is None or says_none(value)
 
 
 def check_nodes(nodes: Sequence[Node], *, need_positions: bool) -> int:

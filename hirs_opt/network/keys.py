@@ -1,64 +1,28 @@
-"""Read a network's own keys, other than its tables and buildings."""
+"""Declare and read a network's own keys, other than its tables and buildings."""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
+from typing import Annotated, Any
 
+from hirs_opt.core import kinds
+from hirs_opt.core.kinds import Key, Mark
 from hirs_opt.errors import InputError, shown
 from hirs_opt.geometry import geography
 from hirs_opt.io import units
+from hirs_opt.io.units import Power
 from hirs_opt.network import reading
-from hirs_opt.network.entries import is_absent, read_name, read_switch
-from hirs_opt.network.objectives import OBJECTIVES, read_objective
+from hirs_opt.network.entries import Point, read_name
+from hirs_opt.network.objectives import DEFAULT, OBJECTIVES, read_objective
 
-PLAIN_KEYS = (
-    *("objective", "target_capacity", "max_sites", "total_amplification_power", "serve_direct"),
-    *("max_users", "crs", "base_station", "max_range", "direct_exponent", "blocked"),
-    *("building_height", "candidates"),
-)
-
-
-def read_keys(given: Mapping[str, Any]) -> dict[str, Any]:
-    values: dict[str, Any] = {}
-    for key in PLAIN_KEYS:
-        values[key] = _read(key, given[key], values.get("crs"))
-    if OBJECTIVES[values["objective"]].needs_target and values["target_capacity"] is None:
-        raise InputError(
-            f"The objective {values['objective']!r} needs a target_capacity. Give one, in bit/s/Hz."
-        )
-    return values
-
-
-def _read(key: str, value: Any, crs: str | None) -> Any:
-    if key == "objective":
-        return read_objective(value)
-    if key == "blocked":
-        return _read_blocked(() if value is None else value)
-    if key == "serve_direct":
-        return read_switch(key, value)
-    if is_absent(value):
-        return 15.0 if key == "building_height" else None
-    if key == "base_station":
-        return reading.read_point(key, value, crs)
-    if key in ("max_sites", "max_users"):
-        return units.count(key, value, low=1)
-    if key in ("target_capacity", "direct_exponent"):
-        return units.real(key, value, high=500 if key == "target_capacity" else 10)
-    with units.named(key):
-        if key == "crs":
-            return geography.read_crs(value)
-        if key == "candidates":
-            return _read_candidates(value)
-        if key in ("max_range", "building_height"):
-            return units.within(units.length(value), 0, 1e9 if key == "max_range" else 1000, "m")
-        power = units.Power(value)
-        units.within(power, 0, 1e12, "W")
-        return power
+TABLES = ("base_stations", "sites", "users", "links")
+FILES = ("buildings", *TABLES)
+"""The keys that may name a file."""
 
 
 def _read_blocked(value: Any) -> tuple[tuple[str, str], ...]:
     pairs = []
     for number, ends in enumerate(value if isinstance(value, list | tuple) else [value], 1):
-        with units.named(f"blocked, entry {number}"):
+        with units.named(f"entry {number}"):
             if not (isinstance(ends, list | tuple) and len(ends) == 2):
                 raise InputError(f'{shown(ends)} is not a pair. Write [["roof", "yard"], …].')
             pairs.append((read_name(ends[0]), read_name(ends[1])))
@@ -80,3 +44,42 @@ def _read_candidates(value: Any) -> dict[str, Any]:
     if site.position or site.facing:
         raise InputError("the walls decide position and facing. Remove them.")
     return sizes | site.to_dict()
+
+
+_OBJECTIVE = Key(read_objective, choices=tuple(OBJECTIVES), default=DEFAULT, takes_none=False)
+_BLOCKED = Key(_read_blocked, default=(), takes_none=False)
+_POINT = Key(lambda value: value)
+"""A point's units depend on `crs`, so `read_keys` reads it last."""
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class NetworkKeys:
+    """The attributes of a `Network` that are one key each. `docs/networks.md` describes them."""
+
+    objective: Annotated[str, _OBJECTIVE]
+    target_capacity: Annotated[float | None, kinds.capacity()]
+    max_sites: Annotated[int | None, kinds.count()]
+    total_amplification_power: Annotated[Power | None, kinds.power()]
+    serve_direct: Annotated[bool, kinds.switch()]
+    max_users: Annotated[int | None, kinds.count()]
+    crs: Annotated[str | None, Key(geography.read_crs), Mark.LAYOUT]
+    base_station: Annotated[Point | None, _POINT, Mark.LAYOUT]
+    max_range: Annotated[float | None, kinds.length(low=0)]
+    direct_exponent: Annotated[float | None, kinds.exponent()]
+    blocked: Annotated[tuple[tuple[str, str], ...], _BLOCKED, Mark.LAYOUT]
+    building_height: Annotated[float, Key(units.length, 0, 1000, "m", default=15.0)]
+    candidates: Annotated[dict[str, Any] | None, Key(_read_candidates), Mark.LAYOUT]
+
+
+KEYS = kinds.declared(NetworkKeys)
+
+
+def read_keys(given: Mapping[str, Any]) -> dict[str, Any]:
+    values = {name: key.value(name, given[name]) for name, key in KEYS.items()}
+    if (point := values["base_station"]) is not None:
+        values["base_station"] = reading.read_point("base_station", point, values["crs"])
+    if OBJECTIVES[values["objective"]].needs_target and values["target_capacity"] is None:
+        raise InputError(
+            f"The objective {values['objective']!r} needs a target_capacity. Give one, in bit/s/Hz."
+        )
+    return values

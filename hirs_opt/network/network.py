@@ -6,25 +6,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+from hirs_opt.core.kinds import json_values
 from hirs_opt.core.scenario import Scenario, saved_keys, without_defaults
 from hirs_opt.errors import InputError, shown
 from hirs_opt.io import files, units
-from hirs_opt.io.units import Power
 from hirs_opt.legible import Message
 from hirs_opt.network import graphs, reading, site_keys, site_rules
-from hirs_opt.network.entries import (
-    BASE_STATION,
-    SCENARIO_KEYS,
-    Edge,
-    Point,
-    Site,
-    Station,
-    User,
-    is_absent,
-)
-from hirs_opt.network.keys import PLAIN_KEYS, read_keys
+from hirs_opt.network.entries import BASE_STATION, Edge, Site, Station, User, is_absent
+from hirs_opt.network.keys import FILES, KEYS, TABLES, NetworkKeys, read_keys
 from hirs_opt.network.objectives import OBJECTIVES
-from hirs_opt.network.reading import Table
+from hirs_opt.network.reading import SCENARIO_KEYS, Table
 from hirs_opt.network.sight import Geometry, Sight
 from hirs_opt.network.survey import Survey
 from hirs_opt.network.toml_writer import to_toml
@@ -37,46 +28,31 @@ if TYPE_CHECKING:
 MAX_PAIRS = 10_000_000
 MAX_BYTES = 150_000_000
 
-_TABLES = ("base_stations", "sites", "users", "links")
-_KEYS = (*PLAIN_KEYS, "buildings", *_TABLES)
 _Spelling = Callable[[Scenario], dict[str, Any]]
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
-class Network:
+class Network(NetworkKeys):
     """A planning problem. It takes the keys that `docs/networks.md` and `docs/maps.md` list.
 
     Each table, such as `sites`, is a list of dicts, a DataFrame or the path of a file.
     Scenario keys are defaults for every site, and `budget` is shared.
     """
 
-    objective: str
-    target_capacity: float | None
-    max_sites: int | None
-    total_amplification_power: Power | None
-    serve_direct: bool
-    max_users: int | None
     scenario: Scenario
-    base_station: Point | None
     base_stations: tuple[Station, ...]
     sites: tuple[Site, ...]
     users: tuple[User, ...]
-    blocked: tuple[tuple[str, str], ...]
     links: tuple[Edge, ...] | None
-    max_range: float | None
-    direct_exponent: float | None
-    crs: str | None
     buildings: "Buildings | None"
-    building_height: float
-    candidates: dict[str, Any] | None
     warnings: tuple[str, ...]
     pairs: Pairs
     _tables: dict[str, Table]
     """The entries as they were read: with no candidates, and in their own coordinates."""
 
     def __init__(self, /, **keys: Any) -> None:
-        own = {key: keys.pop(key, None) for key in _KEYS}
-        scenario = Scenario(**reading.read_scenario_keys(keys, _KEYS))
+        own = {key: keys.pop(key, None) for key in (*KEYS, *FILES)}
+        scenario = Scenario(**reading.read_scenario_keys(keys, own))
         values = read_keys(own)
         tables = _read_tables(own, values)
         lone = Station(BASE_STATION, values["base_station"], {}, "base_station")
@@ -113,11 +89,11 @@ class Network:
         """Read a TOML file, with `changes` in place of its keys. Its tables lie beside it."""
         doubts: list[str] = []
         keys, version = files.read_toml_with_format(path, doubts, MAX_BYTES)
-        for kind in (*_TABLES, "buildings"):
+        for kind in FILES:
             if isinstance(keys.get(kind), str) and not is_absent(keys[kind]):
                 keys[kind] = Path(path).parent / keys[kind]
         with units.named(str(path)):
-            if not {*_TABLES, "base_station"} & {*keys, *changes}:
+            if not {*TABLES, "base_station"} & {*keys, *changes}:
                 raise InputError("it has no sites or users. For a scenario, use hirs-opt solve.")
             keys = without_defaults(keys) if version == 1 else keys
             return cls(**_changed(keys, changes))._warned(doubts)
@@ -211,7 +187,7 @@ def _read_tables(own: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str,
     needed = ("users",) if values["candidates"] else ("sites", "users")
     found = {
         kind: reading.gather(kind, own[kind], values["crs"])
-        for kind in _TABLES
+        for kind in TABLES
         if kind in needed or not is_absent(own[kind])
     }
     if "base_stations" in found and values["base_station"] is not None:
@@ -237,16 +213,13 @@ def _changed(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
 
 def _plain_keys(attributes: Mapping[str, Any], spell: _Spelling) -> dict[str, Any]:
     keys = {key: v for key, v in spell(attributes["scenario"]).items() if key in SCENARIO_KEYS}
-    for key in PLAIN_KEYS:
-        value = attributes.get(key)
-        keys[key] = str(value) if isinstance(value, Power) else value
-    return keys
+    return keys | json_values({key: attributes.get(key) for key in KEYS})
 
 
 def _all_keys(attributes: Mapping[str, Any], spell: _Spelling) -> dict[str, Any]:
     """The keys, in JSON's types, that give a network with these attributes."""
     keys = _plain_keys(attributes, spell)
-    for kind in _TABLES:
+    for kind in TABLES:
         entries = (entry for entry in attributes.get(kind) or () if entry.origin != "base_station")
         keys[kind] = [entry.to_dict() for entry in entries] or None
     buildings = attributes.get("buildings")

@@ -8,37 +8,38 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hirs_opt.core.scenario import KEYS, Scenario, check_key, read_value
+from hirs_opt.core import kinds
+from hirs_opt.core.kinds import Key, Mark
+from hirs_opt.core.scenario import KEYS, Scenario, check_key, check_noise, read_value
 from hirs_opt.errors import InputError, shown, unknown
 from hirs_opt.geometry import geography
 from hirs_opt.io import units
 from hirs_opt.io.tables import read_table
 from hirs_opt.network.entries import (
-    FROM_GEOMETRY,
-    SCENARIO_KEYS,
-    SINGLE_SURFACE_KEYS,
     SITE_KEYS,
+    USER_KEYS,
     Edge,
     Located,
     Point,
     Site,
     Station,
     User,
-    is_absent,
     present,
-    read_count,
     read_name,
-    read_switch,
 )
+
+_LINK_KEYS = kinds.marked(KEYS, Mark.GEOMETRY, Mark.ONE_SURFACE)
+SCENARIO_KEYS = tuple(key for key in KEYS if key not in _LINK_KEYS)
+"""The scenario keys that a network honours."""
 
 _AXES = ("x", "y", "z")
 _DEGREES = ("longitude", "latitude", "z")
 _FACING = tuple(f"facing_{axis}" for axis in _AXES)
 _PLACE = ("name", *_AXES, *_DEGREES[:2])
 _COLUMNS = {
-    "base_stations": (*_PLACE, "tx_power", "bs_antennas"),
+    "base_stations": (*_PLACE, *kinds.marked(KEYS, Mark.STATION)),
     "sites": (*_PLACE, *SITE_KEYS, *_FACING, *(key for key in KEYS if key != "position")),
-    "users": (*_PLACE, "weight", "direct_gain", "rician_direct"),
+    "users": (*_PLACE, *USER_KEYS, *kinds.marked(KEYS, Mark.USER)),
     "links": ("from", "to", "gain", "rician"),
 }
 _UNSET = Scenario()
@@ -167,6 +168,10 @@ def _pop_name(keys: dict[Any, Any], key: str = "name") -> str:
         return read_name(keys.pop(key))
 
 
+def _pop_declared(keys: dict[Any, Any], declared: Mapping[str, Key]) -> dict[str, Any]:
+    return {name: key.value(name, keys.pop(name, None)) for name, key in declared.items()}
+
+
 def _refuse_unknown(keys: Mapping[Any, Any], known: Collection[str]) -> None:
     for key in keys:
         if key not in known:
@@ -176,25 +181,18 @@ def _refuse_unknown(keys: Mapping[Any, Any], known: Collection[str]) -> None:
 def read_scenario_keys(keys: Mapping[Any, Any], others: Collection[str]) -> dict[str, Any]:
     """The values of scenario `keys`. `others` are the other keys that are valid in their place."""
     for key in keys:
-        if key in FROM_GEOMETRY:
+        check_key(str(key), (*others, *SCENARIO_KEYS))
+        if Mark.GEOMETRY in KEYS[key].marks:
             raise InputError(
                 f"{key} has no place in a network, where positions decide it. "
                 "Remove it, and give any measured gains as links."
             )
-        if key in SINGLE_SURFACE_KEYS:
+        if Mark.ONE_SURFACE in KEYS[key].marks:
             raise InputError(
                 f"{key} applies to a single surface, not to a network. Remove it, or write the "
                 'constraint yourself on build(network, method="minlp").'
             )
-        try:
-            check_key(str(key))
-        except InputError as error:
-            if "symbol" in str(error):
-                raise
-            raise unknown("key", key, (*others, *SCENARIO_KEYS)) from None
-    unsaid = keys.get("amplifier_noise")
-    if unsaid is not None and is_absent(unsaid) and "amplifier_noise_figure" not in keys:
-        raise InputError('amplifier_noise: none is ambiguous. For no noise write "0 W".')
+    check_noise(keys, "amplifier_noise_figure" in keys)
     return {key: read_value(key, value) for key, value in keys.items()}
 
 
@@ -206,14 +204,9 @@ def read_site(entry: Entry, crs: str | None) -> Site:
         position, facing = _pop_position(keys, entry.crs, crs), _pop_point(keys, "facing", _FACING)
         if facing is not None and not math.hypot(*facing) > 1e-12:
             raise InputError("facing has no direction. Give one, such as [-1, 1], or remove it.")
-        opening_cost = units.real("opening_cost", keys.pop("opening_cost", 0))
-        limits: dict[str, Any] = {
-            key: read_count(key, keys.pop(key, None), low)
-            for key, low in (("n_active", 0), ("n_passive", 0), ("max_users", 1))
-        }
-        limits["existing"] = read_switch("existing", keys.pop("existing", None))
+        values = _pop_declared(keys, SITE_KEYS)
         own = read_scenario_keys(keys, ("position", "facing", *SITE_KEYS))
-    return Site(name, position, facing, opening_cost, own, _UNSET, entry.origin, **limits)
+    return Site(name, position, facing, own=own, scenario=_UNSET, origin=entry.origin, **values)
 
 
 def read_candidate(keys: Mapping[str, Any]) -> Site:
@@ -238,9 +231,9 @@ def read_user(entry: Entry, crs: str | None) -> User:
     with units.named(entry.origin):
         _refuse_unknown(keys, (*_COLUMNS["users"], "position"))
         name, position = _pop_name(keys), _pop_position(keys, entry.crs, crs)
-        weight = units.real("weight", keys.pop("weight", 1), high=1e9)
+        values = _pop_declared(keys, USER_KEYS)
         own = present({key: read_value(key, value) for key, value in keys.items()})
-    return User(name, position, weight, own, entry.origin)
+    return User(name, position, own=own, origin=entry.origin, **values)
 
 
 def read_edge(entry: Entry) -> Edge:
@@ -250,6 +243,6 @@ def read_edge(entry: Entry) -> Edge:
         ends = _pop_name(keys, "from"), _pop_name(keys, "to")
         gain, rician = keys.get("gain"), keys.get("rician")
         with units.named("gain"):
-            gain = None if gain is None else units.within(units.ratio(gain), 1e-30, 1e6)
+            gain = None if gain is None else kinds.gain().checked(gain)
         rician = None if rician is None else read_value("rician", rician)
     return Edge(ends, gain, rician, entry.origin)

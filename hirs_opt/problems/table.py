@@ -5,8 +5,11 @@ from functools import partial
 from importlib import import_module
 from typing import Any, NamedTuple
 
+from hirs_opt.core import kinds
+from hirs_opt.core.kinds import Key, Mark
 from hirs_opt.core.scenario import (
     EXTENSION_KEYS,
+    KEYS,
     Scenario,
     check_scenario,
     extensions_in,
@@ -48,13 +51,27 @@ class Problem(NamedTuple):
         return option in self.options or any(option in m.options for m in self.methods.values())
 
 
+def _share(value: object) -> float:
+    amount, unit = units.split(value)
+    return amount * 0.01 if unit == "%" else units.number(value)
+
+
+OPTIONS = {
+    "target_capacity": kinds.capacity(),
+    "n_active": kinds.count(low=0),
+    "n_passive": kinds.count(low=0),
+    "draws": kinds.count(),
+    "seed": kinds.count(low=0, high=2**53 - 1),
+    "outage": Key(_share, 1e-9, 0.999999),
+}
+"""The arguments of `solve` that can be swept like a scenario key. A route may take less."""
+
 _SETTINGS = ("time_limit", "solver")
 _LINEAR_SOLVERS = ("highs", "cbc", "glpk")
 _OPEN = "span without position"
 _COUNTS = ("n_active", "n_passive")
-_ON_POWER = ("shared_power", "maximize", "max_element_power")
-_ON_COUNTS = tuple(key for key in EXTENSION_KEYS if key not in _ON_POWER)
-_ON_P3 = (*_ON_COUNTS, "max_element_power")
+_ON_COUNTS = kinds.marked(KEYS, Mark.ON_COUNTS)
+_ON_P3 = kinds.marked(KEYS, Mark.ON_COUNTS, Mark.ON_GAINS)
 
 
 def _allocation(problem: str, minlp_extensions: tuple[str, ...]) -> Problem:
@@ -186,4 +203,5 @@ def read_time_limit(time_limit: object) -> float | None:
 def read_target(target_capacity: object) -> float | None:
     if target_capacity is None:
         return None
-    return units.real("target_capacity", target_capacity, 0, 400)
+    with units.named("target_capacity"):
+        return float(OPTIONS["target_capacity"].checked(target_capacity))

@@ -9,68 +9,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hirs_opt.core import scenario
-from hirs_opt.core.link import MAX_ELEMENTS
-from hirs_opt.core.scenario import Key
-from hirs_opt.errors import InputError, shown, unknown
+from hirs_opt.core import kinds, scenario
+from hirs_opt.core.kinds import Mark
+from hirs_opt.errors import InputError, shown
 from hirs_opt.io import units
+from hirs_opt.network import keys as network
+from hirs_opt.problems.table import OPTIONS as OPTIONS
 
 Column = NDArray[Any]
 """A key's values in the unit that a scenario holds it in. NaN stands for None."""
 
 MAX_POINTS = 10_000_000
 
-
-def _share(value: object) -> float:
-    amount, unit = units.split(value)
-    return amount * 0.01 if unit == "%" else units.number(value)
-
-
-OPTIONS = {
-    "target_capacity": Key(units.number, 0, 400, "bit/s/Hz"),
-    "n_active": Key(units.integer, 0, MAX_ELEMENTS),
-    "n_passive": Key(units.integer, 0, MAX_ELEMENTS),
-    "draws": Key(units.integer, 1, 1e9),
-    "seed": Key(units.integer, 0, 2**53 - 1),
-    "outage": Key(_share, 1e-9, 0.999999),
-}
-"""The arguments of `solve` that can be swept like a scenario key."""
-
-
-def _objective(value: object) -> str:
-    from hirs_opt.network.objectives import OBJECTIVES  # A sweep of one link starts without it.
-
-    name = value.strip().lower().replace("_", "-") if isinstance(value, str) else shown(value)
-    if name not in OBJECTIVES:
-        raise unknown("objective", name, OBJECTIVES)
-    return name
-
-
-def _switch(value: object) -> str:
-    from hirs_opt.network.entries import read_switch
-
-    return "true" if read_switch("its value", value) else "false"
-
-
-NETWORK_KEYS = {
-    "objective": Key(_objective),
-    "serve_direct": Key(_switch),
-    "max_sites": Key(units.integer, 1, 1e9),
-    "max_users": Key(units.integer, 1, 1e9),
-    "total_amplification_power": Key(units.Power, 0, 1e12, "W"),
-    "max_range": Key(units.length, 0, 1e9, "m"),
-    "direct_exponent": Key(units.number, 0, 10),
-    "building_height": Key(units.length, 0, 1000, "m"),
-}
+_LAYOUT = (*network.FILES, *kinds.marked(network.KEYS, Mark.LAYOUT))
+NETWORK_KEYS = {name: key for name, key in network.KEYS.items() if name not in (*_LAYOUT, *OPTIONS)}
 """The keys of a network alone that hold one number or word."""
 
 KEYS = scenario.KEYS | OPTIONS | NETWORK_KEYS
 RANGES = ("lin", "log", "step")
-_STRUCTURES = (
-    *("sites", "users", "links", "blocked"),
-    *("base_station", "base_stations", "buildings", "candidates", "crs"),
-)
-_WORDS = {"objective", "serve_direct", *(name for name, key in KEYS.items() if key.choices)}
+_WORDS = {name for name, key in KEYS.items() if key.choices}
 
 _HEADING = re.compile(r"(.+?)[ _]?[(\[] ?(\S+?) ?[)\]]|(.+)_(dbm|dbi|db|w|m|km|deg|ghz|mhz|khz|hz)")
 _FORMS = "Write lin:START:STOP:COUNT, log:START:STOP:COUNT or step:START:STOP:STEP."
@@ -91,15 +48,12 @@ def read_heading(heading: object) -> tuple[str, str]:
     name = name.lower().replace(" ", "_")
     if name in OPTIONS:  # These are plain numbers, whatever they measure.
         unit = "" if unit.lower() == OPTIONS[name].unit.lower() else unit
-    elif name in _STRUCTURES:
+    elif name in _LAYOUT:
         raise InputError(
             f"{name} lays out a network, so it cannot be swept. Sweep a network for each."
         )
     elif name not in NETWORK_KEYS:
-        try:
-            scenario.check_key(name)
-        except InputError as error:
-            raise (error if "symbol" in str(error) else unknown("key", text, KEYS)) from None
+        scenario.check_key(name, KEYS)
     return name, unit
 
 
@@ -115,18 +69,18 @@ def read_one(name: str, value: object, unit: str = "") -> Any:
     """One entry of a `Column`. A bare number takes `unit`."""
     if unit and _is_bare(value):
         value = f"{units.split(value)[0]!r} {unit}"
-    if name in scenario.KEYS:
+    if name in OPTIONS:
+        if isinstance(value, str):  # A table's heading may have given the unit.
+            value = re.sub(f"(?i){OPTIONS[name].unit}$", "", value)
+        with units.named(name):
+            return OPTIONS[name].checked(value)
+    if name in NETWORK_KEYS:
+        result = NETWORK_KEYS[name].value(name, value)
+    else:
         result = scenario.read_value(name, value)
-        return math.nan if result is None else result
-    key = KEYS[name]
-    if name in OPTIONS and isinstance(value, str):  # A table's heading may have given the unit.
-        value = re.sub(f"(?i){key.unit}$", "", value)
-    with units.named(name):
-        if name in _WORDS:
-            return key.read(value)
-        if name in NETWORK_KEYS and str(value).strip().lower() == "none":
-            return math.nan
-        return units.within(key.read(value), key.low, key.high, key.unit)
+    if isinstance(result, bool):
+        return "true" if result else "false"
+    return math.nan if result is None else result
 
 
 def _is_bare(value: object) -> bool:

@@ -9,6 +9,7 @@ from hirs_opt.core.relations import DERIVED
 from hirs_opt.core.scenario import DEFAULTS, EXTENSION_KEYS, Scenario, stated
 from hirs_opt.errors import InputError, shown, unknown
 from hirs_opt.io import units
+from hirs_opt.network import Network
 from hirs_opt.problems import table as routes
 from hirs_opt.study import axes, batch, parameters, rows, table
 from hirs_opt.study.parameters import Customize
@@ -49,8 +50,7 @@ def prepare(
 
 
 def _network_study(base: object) -> type[Study]:
-    from hirs_opt.network import Network  # A sweep of one link starts without it.
-    from hirs_opt.study.networks import NetworkStudy
+    from hirs_opt.study.networks import NetworkStudy  # A sweep of one link needs no planner.
 
     if not isinstance(base, Network):
         raise InputError(

@@ -10,7 +10,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hirs_opt as ho
-from hirs_opt.network.entries import SINGLE_SURFACE_KEYS
 
 ROOF = {"name": "roof", "position": [60, 0]}
 YARD = {"name": "yard", "position": [60, 20]}
@@ -114,7 +113,9 @@ def test_bad_keys_are_refused(changes, message):
         ho.Network(**KEYS | changes)
 
 
-@pytest.mark.parametrize("key", [*SINGLE_SURFACE_KEYS, "bs_distance", "user_gain", "user_azimuth"])
+@pytest.mark.parametrize(
+    "key", ["shared_power", "maximize", "circuit_power", "bs_distance", "user_gain", "user_azimuth"]
+)
 def test_a_key_that_a_network_cannot_honour_is_refused_by_name(key):
     for changes in ({key: 1}, {"sites": [ROOF | {key: 1}]}):
         with pytest.raises(ho.InputError, match=f"{key} (applies to a single|has no place)"):

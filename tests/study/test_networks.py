@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hirs_opt as ho
-from hirs_opt import network
+from hirs_opt import plans
 from hirs_opt.drawing import style
 from hirs_opt.study import axes
 from tests.study.test_workers import assert_same
@@ -100,8 +100,8 @@ def test_a_bad_study_is_refused_as_a_whole(base, over, arguments, message):
 
 
 def test_a_gap_reaches_each_plan(monkeypatch):
-    asked, plan = [], network.plan
-    monkeypatch.setattr(network, "plan", lambda n, **keys: asked.append(keys) or plan(n, **keys))
+    asked, plan = [], plans.plan
+    monkeypatch.setattr(plans, "plan", lambda n, **keys: asked.append(keys) or plan(n, **keys))
     table = ho.sweep(NETWORK, {"objective": "sum"}, method="columns", gap=0.05, time_limit=60)
     assert (asked[0]["gap"], asked[0]["time_limit"], asked[0]["baselines"]) == (0.05, 60, False)
     assert table["method"][0] == "columns" and table["gap"][0] <= 0.05 * table["bound"][0]
@@ -144,3 +144,26 @@ def test_the_command_takes_a_network_file(cli):
     done = cli("sweep", "network.toml", *over, "-o", "out.csv", "--plot", "out.png")
     assert ho.load_sweep("out.csv")["n_served"].tolist() == [2, 0]
     assert "n_served" in done.stdout and Path("out.png").exists()
+
+
+@pytest.mark.parametrize("name", ["target_capacity", *axes.NETWORK_KEYS])
+def test_a_sweep_and_a_network_take_the_same_values(name):
+    def takes(read, *arguments, **keys):
+        try:
+            read(*arguments, **keys)
+        except ho.InputError as error:
+            return not str(error).startswith(f"{name}:")
+        return True
+
+    values = [-1, 0, 1, 1.5, 10, 11, 450, 500, 501, 1001, 2e9, "1 W", "2 km", "sum", "yes"]
+    taken = [v for v in values if takes(NETWORK.replace, **{name: v})]
+    assert taken == [v for v in values if takes(axes.read_one, name, v)]
+    assert 0 < len(taken) < len(values)
+
+
+@pytest.mark.parametrize("method", ["enumeration", "minlp", "milp"])
+def test_one_link_takes_any_target_that_a_network_does(method):
+    s = ho.Scenario(budget=20)
+    assert ho.sweep(s, {"target_capacity": [500]}, method=method)["status"][0] == "infeasible"
+    with pytest.raises(ho.InputError, match=r"target_capacity: 501 .* to 500"):
+        ho.solve(s, method=method, target_capacity=501)
