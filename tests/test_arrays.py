@@ -24,6 +24,7 @@ GAINS = np.array([0.1, 0.01, 10.0])
         ("-10 dB\n−20dB\n10 dB\n", ""),
         (",gain\n0,0.1\n1,0.01\n2,10\n", ""),
         ("bs,user_db\n1,-10\n1,-20\n1,10\n", ":user"),
+        ('bs,"user; far"\n1,0.1\n1,0.01\n1,10\n', ":user; far"),
         ("bs,1,1,1\nuser,0.1,0.01,10\n", ":user"),
     ],
 )

@@ -14,7 +14,7 @@ import shapely
 
 from hirs_opt.errors import InputError, shown
 from hirs_opt.geometry import geography
-from hirs_opt.io import files, units
+from hirs_opt.io import files, geojson, units
 from hirs_opt.ndarrays import Floats, Points
 
 MAX_BUILDINGS = 100_000
@@ -101,7 +101,7 @@ def _stored(keys: Mapping[str, Any]) -> Footprints:
 
 
 def _from_geojson(name: str, content: Any, crs: object) -> Footprints:
-    features = _features(content)
+    features = geojson.features(content, _REMEDY)
     _limit(len(features), 4 * MAX_BUILDINGS, "features")
     polygons: list[tuple[int, Any]] = []
     tags, others = {}, []
@@ -121,9 +121,7 @@ def _from_geojson(name: str, content: Any, crs: object) -> Footprints:
     notes = [f"{doubts[0]} is no height, and is not used{_more(len(doubts))}."] if doubts else []
     if others:
         notes += [f"feature {others[0]} is no building's outline{_more(len(others))}."]
-    if isinstance(member := content.get("crs"), Mapping):  # Older GeoJSON, as QGIS still writes it.
-        about = member.get("properties")
-        crs = about.get("name", about.get("code")) if isinstance(about, Mapping) else member
+    crs = geojson.crs_name(content) or crs
     with units.named("crs"):
         system = None if crs is None else geography.read_crs(crs)
     column = np.array([heights[number] for number in numbers.tolist()])
@@ -137,15 +135,6 @@ def _more(count: int) -> str:
 def _limit(count: int, most: int, what: str) -> None:
     if count > most:
         raise InputError(f"it has {count:,} {what}, and the limit is {most:,}. Cut out your area.")
-
-
-def _features(content: Any) -> Any:
-    kind = content.get("type") if isinstance(content, Mapping) else None
-    if kind == "FeatureCollection" and isinstance(content.get("features"), list | tuple):
-        return content["features"]
-    if kind in ("Feature", "Polygon", "MultiPolygon", "GeometryCollection"):
-        return [content]
-    raise InputError(f"this is not GeoJSON: it has no FeatureCollection. {_REMEDY}")
 
 
 def _parts(feature: Any) -> tuple[list[Any], dict[str, Any]]:
@@ -163,7 +152,7 @@ def _parts(feature: Any) -> tuple[list[Any], dict[str, Any]]:
 
 
 def _polygons(geometry: Any, nested: bool = False) -> Iterator[Any]:
-    kind = geometry.get("type") if isinstance(geometry, Mapping) else None
+    kind = geojson.type_of(geometry)
     if kind == "GeometryCollection" and not nested:
         for part in _listed(geometry.get("geometries")):
             yield from _polygons(part, nested=True)

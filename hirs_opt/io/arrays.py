@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hirs_opt.errors import InputError, shown, unknown
-from hirs_opt.io import files, matlab, units
+from hirs_opt.io import delimited, files, matlab, units
 from hirs_opt.io.headings import is_remark
 
 MAX_BYTES = 100_000_000
@@ -107,8 +107,9 @@ def _columns(text: str) -> dict[str, list[str]]:
         return {}
     if not re.search(r"[,;\t \"]", "".join(lines)):  # The usual case, which may be long.
         return {lines[0]: lines[1:]} if len(lines) > 1 and _WORD.match(lines[0]) else {"": lines}
-    sample = re.sub(r'"[^"]*"', "", "\n".join(lines[:50]))
-    delimiter = next((d for d in ";\t," if d in sample), "")
+    top = re.sub(r'"[^"]*"', "quoted", "\n".join(lines[: delimited.TOP_ROWS]))
+    # A bar is no delimiter here, as a heading may hold |h|².
+    delimiter = delimited.sniff(top, lambda rows: any(len(row) > 1 for row in rows), among=";\t,")
     if delimiter == "," and len(lines) > 2 and _is_words(lines[0]) and "," not in lines[0]:
         delimiter = ";"  # One heading, over decimal commas.
     if delimiter:

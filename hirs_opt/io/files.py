@@ -224,12 +224,6 @@ def versions() -> dict[str, str]:
     return {name: metadata.version(name) for name in _PACKAGES}
 
 
-def to_toml(keys: Mapping[str, Any]) -> str:
-    """Flat keys as TOML, stamped with `format`. TOML has no null, so those are left out."""
-    stamped = {"format": TOML_FORMAT, **keys}
-    return "".join(f"{key} = {json.dumps(v)}\n" for key, v in stamped.items() if v is not None)
-
-
 def to_json(keys: Mapping[str, Any]) -> str:
     """One strict JSON object, stamped with `format` and `versions`."""
     stamped = {"format": FORMAT, **keys, "versions": versions()}
@@ -245,3 +239,40 @@ def _strict(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_strict(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def to_toml(keys: Mapping[str, Any]) -> str:
+    """`format` and the plain keys, then each list with one entry a line. None is left out."""
+    plain, long = [f"format = {TOML_FORMAT}"], []
+    for key, value in keys.items():
+        if isinstance(value, Mapping) and any(map(_has_entries, value.values())):
+            # An inline table must fit on one line, so this one gets dotted keys.
+            for name, part in value.items():
+                long += _toml_lines(f"{key}.{name}", part)
+        elif _has_entries(value):
+            long += _toml_lines(key, value)
+        else:
+            plain += _toml_lines(key, value)
+    return "\n".join([*plain, *long]) + "\n"
+
+
+def _has_entries(value: Any) -> bool:
+    return isinstance(value, list) and any(isinstance(first, Mapping | str) for first in value[:1])
+
+
+def _toml_lines(key: str, value: Any) -> list[str]:
+    if _has_entries(value):
+        return ["", f"{key} = [", *(f"    {_toml_value(entry)}," for entry in value), "]"]
+    return [] if value in (None, ()) else [f"{key} = {_toml_value(value)}"]
+
+
+def _toml_value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{key} = {_toml_value(v)}' for key, v in value.items())}}}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml_value, value))}]"
+    if isinstance(value, str) and len(value) > 100 and value.isprintable() and "'" not in value:
+        return f"'{value}'"  # A literal string is many times quicker to read back.
+    # JSON's strings are TOML's, but for the surrogate pairs of its ASCII form and a bare DEL.
+    text = json.dumps("none" if value is None else value, ensure_ascii=False)
+    return text.replace("\x7f", r"\u007f")

@@ -6,7 +6,8 @@ from collections.abc import Collection
 from typing import Any
 
 from hirs_opt.errors import InputError, shown
-from hirs_opt.io.sheets import TITLE_ROWS, Record, Sheet, is_blank, is_number
+from hirs_opt.io.delimited import TOP_ROWS
+from hirs_opt.io.sheets import Record, Sheet, is_blank, is_number
 
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|average|mean):?", re.IGNORECASE)
 _NOTE = re.compile(
@@ -29,7 +30,7 @@ def find_footer(
 
     footer = {}
     usual = values(body[0][1]) if body else {}
-    for position in reversed(range(max(len(body) - TITLE_ROWS, 1), len(body))):
+    for position in reversed(range(max(len(body) - TOP_ROWS, 1), len(body))):
         line, cells = body[position]
         filled = [str(cell) for cell in cells if not is_blank(cell)]
         label, given = filled[0], values(cells)

@@ -73,6 +73,17 @@ def unit_of(text: str) -> str | None:
     return next(found, None)
 
 
+def split_unit(text: str) -> tuple[str, str]:
+    """The name and the unit, or "", of a heading such as "top (ft)" or "roof_height_ft"."""
+    if match := _BRACKETED.fullmatch(text):
+        # An unknown unit goes onto the cells as it is, where the key's own reader refuses it.
+        unit = unit_of(match[2])
+        return match[1], match[2] if unit is None else unit
+    if (match := _SUFFIXED.fullmatch(text)) and (unit := unit_of(match[2])) is not None:
+        return match[1], unit
+    return text, ""
+
+
 def _tidy(heading: object) -> str:
     return " ".join(unicodedata.normalize("NFKC", str(heading)[:200]).split())
 
@@ -104,13 +115,9 @@ class Vocabulary:
     def read(self, heading: object) -> Heading | None:
         """What `heading` means, whatever its case and spacing, or None if it is no key."""
         text = _tidy(heading)
-        readings = [(text, "")]
-        if match := _BRACKETED.fullmatch(text):
-            # An unknown unit goes onto the cells as it is, where the key's own reader refuses it.
-            unit = unit_of(match[2])
-            readings = [(match[1], match[2] if unit is None else unit), *readings]
-        elif (match := _SUFFIXED.fullmatch(text)) and (unit := unit_of(match[2])) is not None:
-            readings.append((match[1], unit))
+        readings = [(text, ""), split_unit(text)]
+        if _BRACKETED.fullmatch(text):  # Brackets mark a unit, where a suffix may be part of a key.
+            readings.reverse()
         for name, unit in readings:
             if meant := self._spelt.get(_letters(name)):
                 return Heading(meant[0], unit, meant[1])
@@ -119,10 +126,9 @@ class Vocabulary:
     def refuse_near_miss(self, heading: object, present: Collection[str] = ()) -> None:
         """Refuse a heading that was probably meant for a key that the table lacks."""
         text = _tidy(heading)
-        if (match := _BRACKETED.fullmatch(text)) or (
-            (match := _SUFFIXED.fullmatch(text)) and unit_of(match[2])
-        ):
-            text = match[1]
+        stem, unit = split_unit(text)
+        if unit or _BRACKETED.fullmatch(text):
+            text = stem
         scores = {name: _likeness(_words(text), name.split("_")) for name in self._names}
         ranked = sorted(filter(scores.get, scores), key=scores.__getitem__, reverse=True)
         meant = [self._doubtful.get(_letters(text), ""), *(self._names[n][0] for n in ranked)]

@@ -1,6 +1,5 @@
 """The cells of a CSV file, a workbook or a file of GeoJSON points, before they have a meaning."""
 
-import csv
 import io
 import math
 import numbers
@@ -10,23 +9,19 @@ import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from hirs_opt.errors import InputError, shown
-from hirs_opt.io import files
+from hirs_opt.io import delimited, files, geojson
 from hirs_opt.io.encoding import decode
 from hirs_opt.io.headings import Vocabulary, unit_of
 from hirs_opt.io.units import named
 
-TITLE_ROWS = 50
 MAX_CELLS = 1_000_000
 """The most cells of a workbook, which is read a cell at a time."""
 
 _MAX_UNPACKED = 10 * files.MAX_BYTES
-_DELIMITERS = ";\t,|"  # A table of one column fits them all, and must not be cut at "1,5".
-_DECLARED = re.compile(r'\A"?sep=.?"?$', re.IGNORECASE | re.MULTILINE)
 _INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\ufeff\u200b\x1a")
 _NUMBER = re.compile(r"[-+−–]?\s?(?:[0-9][0-9_.,]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
 _DEGREES = re.compile(r"(.*:)?(CRS:?84h?|4326|4979)", re.IGNORECASE)
@@ -103,39 +98,20 @@ def read_sheets(path: files.FilePath, vocabulary: Vocabulary) -> list[Sheet]:
 
 def _delimited(text: str, vocabulary: Vocabulary) -> Sheet:
     """The delimiter is the one that shows the most keys, or failing that the most columns."""
-    content = _DECLARED.sub("", text.translate(_INVISIBLE))
+    content = delimited.DECLARATION.sub("", text.translate(_INVISIBLE))
 
-    def evidence(delimiter: str) -> tuple[int, int]:
-        rows = [cells for _, cells in islice(csv_records(content, delimiter, False), TITLE_ROWS)]
+    def evidence(rows: list[list[str]]) -> tuple[int, int]:
         keys = max((known_keys(cells, vocabulary) for cells in rows), default=0)
         return keys, 0 if keys or not rows else len(rows[0])
 
-    delimiter = max(_DELIMITERS, key=evidence)
-    sheet = Sheet(list(csv_records(content, delimiter)), "line {}".format)
+    delimiter = delimited.sniff(content, evidence)
+    sheet = Sheet(list(delimited.records(content, delimiter)), "line {}".format)
     widths = [len(cells) for _, cells in sheet.records]
     if delimiter == ";" and max(widths, default=0) > 1:
         sheet.decimal_mark = ","
     if len(widths) > 2 and widths[-3] == widths[-2] > widths[-1] > 1 and content[-1] != "\n":
         sheet.warnings.append("the last line is short and unfinished. Check that none is lost.")
     return sheet
-
-
-def csv_records(content: str, delimiter: str, strict: bool = True) -> Iterator[Record]:
-    """Each row that is not empty, with its first line."""
-    if strict:  # Padding after a closing quote is harmless, but the strict reader refuses it.
-        content = re.sub(rf'(?<=[^"{delimiter}\s]") +(?=[{delimiter}\n]|\Z)', "", content)
-    source = io.StringIO(content)
-    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=strict)
-    line = 1
-    try:
-        for record in reader:
-            cells = [cell.strip() for cell in record]
-            if any(cells):
-                yield line, cells
-            line = reader.line_num + 1
-    except csv.Error as error:
-        if strict:
-            raise InputError(f"line {line} cannot be read: {error}. Check its quotes.") from None
 
 
 def _workbook(data: bytes) -> list[Sheet]:
@@ -209,10 +185,7 @@ def _value(cell: Any, is_formula: bool) -> Any:
 
 
 def _points(document: Any, vocabulary: Vocabulary) -> Sheet:
-    kind = document.get("type") if isinstance(document, dict) else None
-    features = [document] if kind == "Feature" else kind and document.get("features")
-    if kind not in ("Feature", "FeatureCollection") or not isinstance(features, list):
-        raise InputError("it is not GeoJSON. Give a FeatureCollection of points.")
+    features = geojson.features(document, "Give a collection of points.")
     points, properties = [], []
     for number, feature in enumerate(features, 1):
         with named(f"feature {number}"):
@@ -269,14 +242,13 @@ def _properties(feature: dict[str, Any]) -> dict[str, Any]:
 
 
 def _crs(document: dict[str, Any]) -> str | None:
-    """The system that a file names in the manner of GeoJSON's first edition, as GDAL still does."""
+    """The system that the file names, unless that is longitude and latitude."""
     if document.get("crs") is None:
         return None
-    try:
-        name = document["crs"]["properties"]["name"]
-        return None if _DEGREES.fullmatch(name) else name
-    except (LookupError, TypeError):
-        raise InputError("its crs has no name. Export it in longitude and latitude.") from None
+    name = geojson.crs_name(document)
+    if not isinstance(name, str):
+        raise InputError("its crs has no name. Export it in longitude and latitude.")
+    return None if _DEGREES.fullmatch(name) else name
 
 
 def frame_sheet(frame: Any) -> Sheet:

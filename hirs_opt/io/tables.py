@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from hirs_opt.errors import InputError, shown
 from hirs_opt.io import files, sheets
+from hirs_opt.io.delimited import TOP_ROWS
 from hirs_opt.io.footers import find_footer
 from hirs_opt.io.headings import REMARKS, Heading, Vocabulary, is_remark, unit_of
 from hirs_opt.io.sheets import Record, Sheet, is_blank, is_number
@@ -94,7 +95,7 @@ def _choose(
     found = [s for s in found if s.title.strip().lower() in (wanted, wanted[:-1])] or found
     tables = []
     for sheet in found:
-        top = sheet.records[: sheets.TITLE_ROWS if sheet.is_free_form else 1]
+        top = sheet.records[: TOP_ROWS if sheet.is_free_form else 1]
         keys = [sheets.known_keys(cells, vocabulary) for _, cells in top]
         if any(keys):
             tables.append((max(keys), sheet, keys.index(max(keys))))
