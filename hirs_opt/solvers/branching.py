@@ -1,9 +1,13 @@
-"""Solve a nonconvex Pyomo model whose quantities span many decades, one cell at a time."""
+"""Spatial branch and bound, for a nonconvex Pyomo model whose quantities span many decades.
+
+A node is a `Cell`. It is split until it is narrow enough for a solver to be believed, and only then
+solved. Every objective is read as one to maximise. See `formulations/verdicts.md`.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import pyomo.environ as pyo
 
@@ -12,9 +16,19 @@ from hirs_opt.solvers import rows
 from hirs_opt.solvers.cells import Axis, Cell, Cells
 from hirs_opt.solvers.outcome import Clock, Outcome, Stop
 
+_GAP = 2e-7
+"""Relative. A fifth of the gap that counts as optimal, which leaves room to repair the design."""
 _NODES = (2000, 10_000, 500_000)
-"""The node limits of successive solves. A solve that drags is usually one at a poor scale."""
-_MOST_TRIES, _MOST_SOLVES, _MOST_CELLS = 8, 120, 2000
+"""The node limits of a cell's successive solves. One that drags is usually at a poor scale."""
+_LINEAR_NODES = 1000
+"""For the linear rows alone. It is a short cut, and a conflict among them shows near the root."""
+_MOST_TRIES, _MOST_FAILURES = 8, 3
+"""Solves of one region that may settle nothing, or that may fail, before splitting is given up."""
+_MOST_SOLVES, _MOST_CELLS = 120, 2000
+"""Limits on the whole search, as an endless range never runs out of cells. One solve is usual."""
+_LAX_GAP = 1e-3
+"""Relative. A solver that says "solved" this far from its bound has a loose gap of its own."""
+
 _COSTLY = (
     *(f"heuristics/{name}" for name in ("alns", "mpec", "multistart", "nlpdiving", "undercover")),
     *(f"heuristics/{name}" for name in ("rens", "rins", "crossover", "gins", "feaspump")),
@@ -26,32 +40,45 @@ _SMALL_MODELS = {f"{name}/freq": -1 for name in _COSTLY} | {
     "presolving/maxrestarts": 0,
     "misc/usesymmetry": 0,
 }
-_FIRST = _SMALL_MODELS | {"presolving/maxrounds": 0}
+_RETRY = _SMALL_MODELS | {"presolving/maxrounds": 0}
 """Presolve fixes variables whose range is narrow, and its rounding can then empty a cell."""
-_HASTY = _FIRST | {"heuristics/subnlp/freq": -1}
-"""For a cell's first solve. Ipopt would take two thirds of the time, and is seldom needed."""
-_SECOND = _SMALL_MODELS | {
+_FIRST_TRY = _RETRY | {"heuristics/subnlp/freq": -1}
+"""Ipopt would take two thirds of the time, and is seldom needed."""
+_SECOND_OPINION = _SMALL_MODELS | {
     "numerics/epsilon": 1e-11,
     "presolving/maxrounds": -1,
     "heuristics/subnlp/freq": -1,
     "separating/maxroundsroot": 5,
     "limits/totalnodes": 30,
 }
-"""A brief second opinion, by another path. About one first proof in a thousand is false."""
+"""A brief run after each proof, by another path. About one first proof in a thousand is false."""
 
 
 class Problem(Protocol):
-    """What the search asks of a formulation. `problems/p2_search.py` describes each method."""
+    """What the search asks of a formulation. "The design" is the one that the variables hold."""
 
     form: Any
 
-    def axes(self) -> Sequence[Axis]: ...
-    def sizes_in(self, limits: Any) -> Any: ...
-    def settle(self) -> None: ...
-    def is_allowed(self) -> bool: ...
-    def off_centre(self, sizes: Any) -> Any: ...
-    def near_miss(self) -> list[Any] | None: ...
-    def runs_away(self) -> bool: ...
+    def axes(self) -> Sequence[Axis]:
+        """The variables to branch on."""
+
+    def sizes_in(self, limits: Any) -> Any:
+        """Each variable's typical value, given its interval in a cell."""
+
+    def settle(self) -> None:
+        """Compute the auxiliary variables again from the design."""
+
+    def is_allowed(self) -> bool:
+        """Whether the design meets every row and bound."""
+
+    def off_centre(self, sizes: Any) -> Any:
+        """A variable that is too far from its size for the solver's proof to count, or None."""
+
+    def near_miss(self) -> list[Any] | None:
+        """Integers that meet a row only within the solver's tolerance."""
+
+    def runs_away(self) -> bool:
+        """Whether the design can grow without end, and keep gaining."""
 
 
 def search(
@@ -59,7 +86,7 @@ def search(
     clock: Clock,
     solver: Any,
     *,
-    gap: float = 2e-7,
+    gap: float = _GAP,
     offset: float = 0,
     incumbent: bool = False,
 ) -> Outcome:
@@ -70,8 +97,16 @@ def search(
     """
     state = _Search(problem, clock, solver, gap, offset)
     if incumbent:
-        state.keep()
+        state.update_incumbent()
     return state.run()
+
+
+class _Answer(NamedTuple):
+    """What a solver says of one cell, with the reasons to doubt it."""
+
+    outcome: Outcome
+    near_miss: list[Any] | None = None
+    off_centre: Any = None
 
 
 class _Search:
@@ -79,139 +114,175 @@ class _Search:
         self, problem: Problem, clock: Clock, solver: Any, gap: float, offset: float
     ) -> None:
         self.problem, self.form, self.clock, self.solver = problem, problem.form, clock, solver
-        self.cells = Cells(self.form.native, problem.axes())
         self.sign, self.gap, self.offset = 1 if self.form.is_maximising() else -1, gap, offset
-        self.kept: list[tuple[Any, Any]] = []
+        self.cells = Cells(self.form.native, problem.axes())
+        self.incumbent: list[tuple[Any, Any]] = []
+        """Each variable with its value in the best design, whose objective is `cells.best`."""
+        self.closed_bound = -math.inf
+        """The weakest bound of the cells that are done with."""
+        self.solves = 0
         self.failure: SolverError | None = None
-        self.bound, self.solves, self.asked = -math.inf, 0, -math.inf
+        self.probed: set[float] = set()
+        """Each value of `cells.best` at which `_probe_endless` has had its turn."""
 
     def run(self) -> Outcome:
         stop: Stop | None = None
         for _ in range(_MOST_CELLS):
             if stop or self.solves >= _MOST_SOLVES or (cell := self.cells.pop()) is None:
                 break
-            if self._is_closed(cell.ceiling) or self.cells.is_remote(cell):
-                self.bound = max(self.bound, cell.ceiling)
-            elif self.cells.is_endless(cell) and (verdict := self._verdict_on_all()):
+            if cell.bound <= self._cutoff or self.cells.is_remote(cell):
+                self._close(cell.bound)
+            elif self.cells.is_endless(cell) and (verdict := self._probe_endless()):
                 return Outcome(verdict)
-            elif not self.cells.narrow(cell):
-                stop = self._solve_or_split(cell)
-        if self.failure and not self.kept:
+            elif not self.cells.split_if_wide(cell):
+                stop = self._process(cell)
+        return self._outcome(stop)
+
+    def _outcome(self, stop: Stop | None) -> Outcome:
+        if self.failure and not self.incumbent:
             raise self.failure
-        self.form.restore(self.kept)
-        bound = max(self.bound, self.cells.floor, *(cell.ceiling for cell in self.cells.waiting))
+        self.form.restore(self.incumbent)
+        bound = max(self.closed_bound, self.cells.best, *(cell.bound for cell in self.cells.open))
         if stop == "unbounded" or bound == -math.inf:
             return Outcome(stop or "infeasible")
         proven = self.sign * bound if bound < math.inf else None
-        return Outcome(stop or "solved", bool(self.kept), proven)
+        return Outcome(stop or "solved", bool(self.incumbent), proven)
 
-    def keep(self) -> bool:
+    # The incumbent and the bound
+
+    def update_incumbent(self) -> bool:
         """Keep the design that the variables hold, if it is allowed and the best so far."""
         value = self.sign * self.form.objective_value()
-        if not (value > self.cells.floor and self.problem.is_allowed()):
+        if not (value > self.cells.best and self.problem.is_allowed()):
             return False
-        self.cells.floor, self.kept = value, self.form.snapshot()
+        self.cells.best, self.incumbent = value, self.form.snapshot()
         return True
 
     @property
     def _cutoff(self) -> float:
         """What a design must reach to be worth finding."""
-        best = self.cells.floor
-        return best + self.gap * (abs(best) + self.offset) if self.kept else -math.inf
+        best = self.cells.best
+        return best + self.gap * (abs(best) + self.offset) if self.incumbent else -math.inf
 
-    def _is_closed(self, ceiling: float) -> bool:
-        return ceiling <= self._cutoff
+    def _close(self, bound: float) -> None:
+        self.closed_bound = max(self.closed_bound, bound)
+
+    # One cell
+
+    def _process(self, cell: Cell) -> Stop | None:
+        """Solve `cell`, and close it or branch. A value that is returned ends the search."""
+        try:
+            answer = self._solve(cell)
+        except SolverError as error:
+            self._recover(cell, error)
+            return None
+        stop = answer.outcome.stop
+        if stop not in ("infeasible", "unbounded"):
+            self._close_or_branch(cell, answer)
+        return stop if stop in ("unbounded", "time_limit") else None
+
+    def _solve(self, cell: Cell) -> _Answer:
+        """One call to the solver, at the cell's own scale."""
+        self.solves += 1
+        with self.cells.confined(cell):
+            sizes = self.problem.sizes_in(self.cells.limits(cell))
+            with self._cutoff_row():
+                outcome = self.form.solve(
+                    self.clock,
+                    self.solver,
+                    sizes.items(),
+                    gap=self.gap / 2,
+                    scip_nodes=_NODES[min(cell.tries, len(_NODES) - 1)],
+                    scip_options=_RETRY if cell.tries else _FIRST_TRY,
+                    scip_second=_SECOND_OPINION,
+                )
+        self._close(self._cutoff)  # The solver saw nothing of the cell below the cutoff.
+        if outcome.stop == "unbounded" and cell.bound < math.inf:
+            raise SolverError("The solver calls a bounded problem unbounded. Try another.")
+        if not outcome.has_solution:
+            return _Answer(outcome)
+        self.problem.settle()
+        return _Answer(outcome, self.problem.near_miss(), self.problem.off_centre(sizes))
 
     @contextmanager
-    def _only_better(self) -> Iterator[None]:
+    def _cutoff_row(self) -> Iterator[None]:
         """With this row the solver need not find the best of a cell that holds nothing better."""
         block = self.form.native.definitions
-        if self._cutoff > self.cells.floor:
+        if self._cutoff > self.cells.best:
             block.better = pyo.Constraint(expr=self.sign * self.form.objective.expr >= self._cutoff)
         try:
             yield
         finally:
             block.del_component("better")
 
-    def _solve_or_split(self, cell: Cell) -> Stop | None:
+    def _recover(self, cell: Cell, error: SolverError) -> None:
         """An LP solver that fails on a cell seldom does on its parts."""
-        try:
-            return self._solve(cell)
-        except SolverError as error:
-            if self.solver is not None:  # A local solver cannot show that a cell is empty.
-                self.failure, self.bound = error, max(self.bound, cell.ceiling)
-            elif cell.tries > 2 or not self.cells.refine(cell._replace(tries=cell.tries + 1)):
-                raise
+        if self.solver is not None:  # A local solver cannot show that a cell is empty.
+            self.failure = error
+            self._close(cell.bound)
+        elif cell.tries >= _MOST_FAILURES or not self.cells.split_widest(cell.tried()):
+            raise error
+
+    def _close_or_branch(self, cell: Cell, answer: _Answer) -> None:
+        """Take the solver's design, and put back whatever part of `cell` is still in doubt."""
+        outcome, near_miss, off_centre = answer
+        improved = outcome.has_solution and near_miss is None and self.update_incumbent()
+        bound = cell.bound
+        if outcome.bound is not None and off_centre is None:
+            bound = min(bound, self.sign * outcome.bound)
+
+        if outcome.timed_out:
+            self._close(bound)
+        elif near_miss is not None:
+            self.cells.exclude(cell, near_miss)
+        elif bound <= self._cutoff or self._is_futile(cell, answer, improved):
+            self._close(bound)
+        elif improved and not cell.tries:  # The new cutoff may shrink it to the answer's scale.
+            self.cells.put_back(cell.tried())
+        elif not self._branch(cell.tried(), answer):
+            self._close(bound)
+
+    def _branch(self, cell: Cell, answer: _Answer) -> bool:
+        """Split `cell`, or else give it more nodes. False if neither can be done."""
+        if answer.off_centre is not None and self.cells.split_near(cell, answer.off_centre):
+            return True
+        if self.cells.split_widest(cell):
+            return True
+        if answer.outcome.stop == "node_limit":
+            self.cells.put_back(cell)
+            return True
+        return False
+
+    def _is_futile(self, cell: Cell, answer: _Answer, improved: bool) -> bool:
+        """Whether more solves in `cell` would prove no more."""
+        outcome = answer.outcome
+        if cell.tries >= _MOST_TRIES:
+            return True
+        if outcome.stop == "node_limit":
+            return cell.tries >= len(_NODES) - 1
+        # A solver that is content with no bound, or a distant one, would be so on any cell.
+        if outcome.bound is None:
+            return True
+        is_distant = self.sign * outcome.bound - self._cutoff > _LAX_GAP * abs(self._cutoff)
+        return improved and answer.off_centre is None and is_distant
+
+    # Endless ranges
+
+    def _probe_endless(self) -> Stop | None:
+        """Cells cannot exhaust an endless range, so look for a verdict on the whole model."""
+        if self.cells.best in self.probed:
             return None
-
-    def _solve(self, cell: Cell) -> Stop | None:
-        """Solve `cell`, and put back whatever part of it is still in doubt."""
-        cells, problem, self.solves = self.cells, self.problem, self.solves + 1
-        nodes, missed, stray = _NODES[min(cell.tries, len(_NODES) - 1)], None, None
-        with cells.confined(cell):
-            sizes = problem.sizes_in(cells.limits(cell))
-            with self._only_better():
-                outcome = self.form.solve(
-                    self.clock,
-                    self.solver,
-                    sizes.items(),
-                    gap=self.gap / 2,
-                    scip_nodes=nodes,
-                    scip_options=_FIRST if cell.tries else _HASTY,
-                    scip_second=_SECOND,
-                )
-        if outcome.has_solution:
-            problem.settle()
-            missed, stray = problem.near_miss(), problem.off_centre(sizes)
-        self.bound = max(self.bound, self._cutoff)
-        if outcome.stop == "unbounded" and cell.ceiling < math.inf:
-            raise SolverError("The solver calls a bounded problem unbounded. Try another.")
-        if outcome.stop in ("infeasible", "unbounded"):
-            return "unbounded" if outcome.stop == "unbounded" else None
-        improved = outcome.has_solution and missed is None and self.keep()
-        ceiling = cell.ceiling
-        if outcome.bound is not None and stray is None:
-            ceiling = min(ceiling, self.sign * outcome.bound)
-
-        again = cell._replace(tries=cell.tries + 1)
-        spent = cell.tries >= _MOST_TRIES or (outcome.stop, nodes) == ("node_limit", _NODES[-1])
-        if missed is not None and not outcome.timed_out:
-            cells.exclude(cell, missed)
-        elif (
-            self._is_closed(ceiling)
-            or outcome.timed_out
-            or spent
-            or self._is_lax(outcome, improved and stray is None)
-        ):
-            self.bound = max(self.bound, ceiling)
-        elif improved and not cell.tries:  # The new floor may shrink it to the answer's scale.
-            cells.put_back(again)
-        elif not ((stray is not None and cells.split_near(again, stray)) or cells.refine(again)):
-            if outcome.stop == "node_limit":
-                cells.put_back(again)
-            else:
-                self.bound = max(self.bound, ceiling)
-        return "time_limit" if outcome.timed_out else None
-
-    def _is_lax(self, outcome: Outcome, improved: bool) -> bool:
-        """A solver that is content with no bound, or a distant one, would be so on any cell."""
-        if outcome.stop != "solved" or outcome.bound is None:
-            return outcome.stop == "solved"
-        return improved and self.sign * outcome.bound - self._cutoff > 1e-3 * abs(self._cutoff)
-
-    def _verdict_on_all(self) -> Stop | None:
-        """Cells cannot exhaust an endless range, so ask once for each design whether it has to."""
-        asked, self.asked = self.asked, self.cells.floor if self.kept else math.nan
-        if self.kept and asked != self.asked:
-            self.form.restore(self.kept)
+        self.probed.add(self.cells.best)
+        if self.incumbent:
+            self.form.restore(self.incumbent)
             return "unbounded" if self.problem.runs_away() else None
-        if self.kept or math.isnan(asked):
-            return None
+        every = rows.rows_of(self.form.native)
+        nonlinear = [row for row in every if rows.linear_form(row).nonlinear_expr is not None]
         with ExitStack() as undo, self.form.aiming_at(0), suppress(SolverError):
-            for row in rows.rows_of(self.form.native):
-                if rows.linear_form(row).nonlinear_expr is not None:
-                    undo.callback(row.activate)
-                    row.deactivate()
-            if self.form.solve(Clock(min(self.clock.left, 2)), "highs").stop == "infeasible":
-                return "infeasible"  # By the linear rows alone.
+            for row in nonlinear:
+                undo.callback(row.activate)
+                row.deactivate()
+            limit = {"mip_max_nodes": _LINEAR_NODES}
+            stop: Stop = self.form.solve(self.clock, "highs", highs_options=limit).stop
+            return stop if stop in ("infeasible", "time_limit") else None
         return None

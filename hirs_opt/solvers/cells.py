@@ -15,6 +15,15 @@ from pyomo.common.collections import ComponentMap
 from hirs_opt.solvers import rows
 from hirs_opt.solvers.intervals import Box, Interval, Propagator
 
+_REMOTE = 1e60
+"""Beyond this a product of a few variables could overflow."""
+_NARROW = 4
+"""The ratio of an axis's ends below which a split would not change the scale of a solve."""
+_THIN, _NEARLY_THIN = 1e-10, 1e-6
+"""Relative widths: of a range that is all rounding, and of one that may follow from it."""
+_ROOM, _THIN_ROOM = 1e-8, 1e-5
+"""Relative room around a range: SCIP's tolerance, and enough to make a nearly thin range wide."""
+
 
 class Axis(NamedTuple):
     """A variable whose values above `floor` may differ by a factor of `span` within a cell."""
@@ -26,12 +35,15 @@ class Axis(NamedTuple):
 
 class Cell(NamedTuple):
     box: Box
-    ceiling: float
-    """A bound on the objective, which is read as one to maximise."""
+    bound: float
+    """On the objective, which is read as one to maximise."""
     tries: int = 0
     """How many solves of this region have come to nothing."""
-    floor: float = -math.inf
-    """The floor for which it was last tightened."""
+    best: float = -math.inf
+    """The incumbent's value when the box was last tightened."""
+
+    def tried(self) -> "Cell":
+        return self._replace(tries=self.tries + 1)
 
 
 def reach(native: Any) -> Any:
@@ -48,13 +60,13 @@ def ceiling(native: Any) -> float:
 
 
 class Cells:
-    """The cells still to be solved. Together they hold every design that reaches `floor`."""
+    """The cells still to be solved. Together they hold every design that reaches `best`."""
 
     def __init__(self, native: Any, axes: Sequence[Axis]) -> None:
         self._rows = Propagator(native)
         self._axes = [axis for axis in axes if axis.variable in self._rows.index]
-        self.floor = -math.inf
-        self.waiting: list[Cell] = []
+        self.best = -math.inf
+        self.open: list[Cell] = []
         self._offer(self._rows.start(), 0)
 
     def limits(self, cell: Cell) -> Any:
@@ -65,23 +77,22 @@ class Cells:
         return any(self._along(cell, axis.variable)[1] == math.inf for axis in self._axes)
 
     def is_remote(self, cell: Cell) -> bool:
-        """Whether it lies where a product of its variables could overflow."""
-        return any(self._along(cell, axis.variable)[0] > 1e60 for axis in self._axes)
+        return any(self._along(cell, axis.variable)[0] > _REMOTE for axis in self._axes)
 
     def pop(self) -> Cell | None:
         """The most promising cell, and an endless one only when no other is left."""
-        while self.waiting:
+        while self.open:
             cell = max(
-                self.waiting, key=lambda c: (False, 0) if self.is_endless(c) else (True, c[1])
+                self.open, key=lambda c: (False, 0) if self.is_endless(c) else (True, c.bound)
             )
-            self.waiting.remove(cell)
-            if cell.floor == self.floor:
+            self.open.remove(cell)
+            if cell.best == self.best:
                 return cell
-            if cell.ceiling >= self.floor:
+            if cell.bound >= self.best:
                 self._offer(cell.box, cell.tries)
         return None
 
-    def narrow(self, cell: Cell) -> bool:
+    def split_if_wide(self, cell: Cell) -> bool:
         """Split `cell` if it is too wide: from the top, or from the bottom where it has no top."""
         for variable, floor, span in self._axes:
             low, high = self._along(cell, variable)
@@ -92,12 +103,12 @@ class Cells:
                 return self.split(cell, variable, cut)
         return False
 
-    def refine(self, cell: Cell) -> bool:
+    def split_widest(self, cell: Cell) -> bool:
         """Split `cell` along its widest axis, unless every axis is narrow already."""
         ends = [(*self._along(cell, v), floor, v) for v, floor, _ in self._axes]
         wide = [(high / max(low, floor), high, v) for low, high, floor, v in ends]
         ratio, high, variable = max(wide, key=lambda entry: entry[0], default=(0, 0, None))
-        return ratio > 4 and self.split(cell, variable, high / math.sqrt(ratio))
+        return ratio > _NARROW and self.split(cell, variable, high / math.sqrt(ratio))
 
     def split_near(self, cell: Cell, variable: Any) -> bool:
         """Split `cell` so that the value of `variable` is near the top of a part."""
@@ -129,7 +140,7 @@ class Cells:
         fixed. Others that are as thin get more room, since fixing them could contradict it.
         """
         real = (axis.variable for axis in self._axes if not axis.variable.is_integer())
-        thin = next((v for v in real if math.isclose(*self._along(cell, v), rel_tol=1e-10)), None)
+        thin = next((v for v in real if math.isclose(*self._along(cell, v), rel_tol=_THIN)), None)
         with ExitStack() as undo:
             for variable, (low, high) in self.limits(cell).items():
                 undo.callback(variable.setlb, variable.lower)
@@ -137,8 +148,8 @@ class Cells:
                 if variable is thin or (low == high and (variable.is_integer() or not low)):
                     undo.callback(variable.unfix)
                     variable.fix(rows.nearest(variable, (low + high) / 2), skip_validation=True)
-                follows = thin is not None and math.isclose(low, high, rel_tol=1e-6)
-                room = 0 if variable.is_integer() else 1e-5 if follows else 1e-8
+                follows = thin is not None and math.isclose(low, high, rel_tol=_NEARLY_THIN)
+                room = 0 if variable.is_integer() else _THIN_ROOM if follows else _ROOM
                 for end, sign, limit in ((low, -1, variable.setlb), (high, 1, variable.setub)):
                     if abs(end) < 1e200:
                         limit(rows.nearest(variable, end + sign * room * abs(end)))
@@ -155,5 +166,5 @@ class Cells:
         self._offer(cell.box, cell.tries)
 
     def _offer(self, box: Box, tries: int) -> None:
-        if all(low <= high for low, high in box) and (tight := self._rows.tighten(box, self.floor)):
-            self.waiting.append(Cell(*tight, tries, self.floor))
+        if all(low <= high for low, high in box) and (tight := self._rows.tighten(box, self.best)):
+            self.open.append(Cell(*tight, tries, self.best))

@@ -98,6 +98,8 @@ def solve(
             )
             if "values" in rival and rival["status"] in _STOPS:
                 answer = rival
+            elif _STOPS.get(rival["status"]) == "time_limit":  # The proof has not been tested.
+                answer |= {"status": "timelimit", "bound": math.inf}
 
     if answer["status"] == "unreadable":
         raise InputError(
