@@ -95,7 +95,7 @@ class ChainRoute(editing.Route[Chain]):
         if m.snr.fixed:
             raise InputError('The SNR follows from the design. Use m.fix("snr", …), or a floor.')
         reader = reading.Reader(m, [part for part, built in self._as_built if part.expr is built])
-        return reader.read(self.route, list(self.form.named().values()))
+        return reader.read(self.route, self.form.rows())
 
     @contextmanager
     def as_one_model(self) -> Iterator[list[tuple[Any, Any]]]:

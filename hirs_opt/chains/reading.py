@@ -9,23 +9,23 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.common.collections import ComponentMap
-from pyomo.core.expr.visitor import replace_expressions
-from pyomo.repn import generate_standard_repn
 
-from hirs_opt.chains.route import CountRow, Route, Surface
+from hirs_opt.chains.route import CountRow, Route
 from hirs_opt.chains.search import Goal, cost_step
 from hirs_opt.chains.statement import ALPHA_RANGE
 from hirs_opt.core.link import MAX_ELEMENTS, capacity_of
+from hirs_opt.editing.inequalities import Affine, Inequality, Parts
 from hirs_opt.ndarrays import Floats
+from hirs_opt.network.site_spec import SiteSpec
 from hirs_opt.solvers import rows
 
 VARIABLES = ("n_active", "n_passive", "has_active", "alpha")
 QUANTITIES = ("amplification_power", "element_output", "passed_on", "gain_sum")
 _KINDS = (*VARIABLES, *QUANTITIES, "snr", "capacity")
-_ACTIVE, _PASSIVE, _, _ALPHA, _POWER, _OUTPUT, _PASSED_ON, _GAIN_SUM = range(8)
+_ACTIVE, _PASSIVE, _HAS_ACTIVE, _ALPHA, _POWER, _OUTPUT, _PASSED_ON, _GAIN_SUM = range(8)
 _SNR, _CAPACITY = 8, 9
+_ROUNDING = 1e-12
+"""Relative room in a limit that is read, for the division that gave it."""
 
 
 class Reading(NamedTuple):
@@ -37,8 +37,8 @@ class Reading(NamedTuple):
     is_empty: bool
     is_exact: bool
     """Whether nothing was left out."""
-    objective: tuple[Floats, float] | None
-    """Its weights and its constant, if it is linear."""
+    objective: Affine | None
+    """If it is linear."""
 
     def bound(self, level: float) -> float | None:
         """The search's bound, in the terms of the model's objective."""
@@ -55,36 +55,43 @@ class Reader:
     """`unedited` lists the named expressions that are still what the statement made them."""
 
     def __init__(self, m: Any, unedited: list[Any]) -> None:
-        self.m, self.length = m, len(m.sites)
-        self.place, self._stand_ins = ComponentMap(), dict[int, Any]()
+        self.m, self.parts = m, Parts(len(_KINDS), len(m.sites))
         for kind, name in enumerate(_KINDS):
-            for k, part in enumerate(m.component(name).values()):
-                if part.is_variable_type():
-                    self.place[part] = kind, k
-                elif any(part is other for other in unedited):
-                    stand_in = self._stand_ins[id(part)] = pyo.Var()
-                    stand_in.construct()
-                    self.place[stand_in] = kind, k
-        self.low, self.high = (
-            np.zeros((len(_KINDS), self.length)),
-            np.full((len(_KINDS), self.length), np.inf),
-        )
+            for site, part in enumerate(m.component(name).values()):
+                if part.is_variable_type() or any(part is other for other in unedited):
+                    self.parts.add(part, kind, site)
+        self.low, self.high = np.zeros(self.parts.shape), np.full(self.parts.shape, np.inf)
         self.pool, self.rows = math.inf, list[CountRow]()
         self.is_exact = True
 
-    def weights(self, body: Any) -> tuple[Floats, float] | None:
-        """A linear expression's weight on each kind of part at each surface, and its constant."""
-        form = generate_standard_repn(replace_expressions(body, self._stand_ins), quadratic=False)
-        if form.nonlinear_expr is not None or not all(v in self.place for v in form.linear_vars):
-            return None
-        weights = np.zeros_like(self.low)
-        for variable, weight in zip(form.linear_vars, form.linear_coefs, strict=True):
-            weights[self.place[variable]] += weight
-        return weights, float(form.constant)
+    def read(self, route: Route, constraints: list[Any]) -> Reading:
+        """`constraints` are the rows in force, and `route` is a batch of one."""
+        found = [*map(self.parts.of_row, constraints), *map(self.parts.of_bounds, self.parts.place)]
+        for sides in found:
+            self.is_exact &= sides is not None
+            for side in sides or ():
+                self._take(side)
+        self._round_limits(route)
 
-    def at_most(self, weights: Floats, limit: float) -> None:
+        least_snr = self.low[_SNR, 0] * (1 + _ROUNDING)
+        floor = max(self.low[_CAPACITY, 0], float(capacity_of(least_snr)))
+        objective = self.parts.read(rows.objective_of(self.m))
+        prices, goal = self._goal(objective, floor, route)
+        surfaces = tuple(self._surface(s, k, prices[:, k]) for k, s in enumerate(route.surfaces))
+        if goal is not None and goal.target is not None:
+            goal = replace(goal, step=cost_step(SiteSpec._make(np.hstack(surfaces))))
+        budget, added = np.array([np.inf]), tuple(self.rows)
+        route = replace(route, surfaces=surfaces, budget=budget, pool=self.pool, rows=added)
+        is_empty = bool((self.low > self.high).any()) or self.pool < 0
+        unread = self.low[_POWER:_SNR].any() or np.isfinite(self.high[_SNR:]).any()
+        is_exact = self.is_exact and goal is not None and not unread
+        return Reading(route, goal, floor, is_empty, is_exact, objective)
+
+    def _take(self, row: Inequality) -> None:
+        """Keep `row` as a limit on one part, as a row on the counts, or as the pool."""
+        weights, limit = row
         kinds, places = np.nonzero(weights)
-        if len(kinds) == 1 and kinds[0] != VARIABLES.index("has_active"):
+        if len(kinds) == 1 and kinds[0] != _HAS_ACTIVE:
             where = kinds[0], places[0]
             end, pick = (self.high, min) if weights[where] > 0 else (self.low, max)
             end[where] = pick(end[where], limit / weights[where])
@@ -97,59 +104,26 @@ class Reader:
         else:
             self.is_exact = False
 
-    def read(self, route: Route, parts: list[Any]) -> Reading:
-        """`parts` are the constraints in force, and `route` is a batch of one."""
-        limited = [rows.sides(row) for part in parts for row in part.values() if row.active]
-        for lower, body, upper in limited:
-            if found := self.weights(body):
-                self._between(lower, *found, upper)
-            else:
-                self.is_exact = False
-        for v, where in self.place.items():
-            weights = np.zeros_like(self.low)
-            weights[where] = 1
-            lower, upper = (v.value, v.value) if v.fixed else v.bounds
-            if not (v.is_binary() and (lower, upper) == (0, 1)):
-                self._between(lower, weights, 0.0, upper)
-
+    def _round_limits(self, route: Route) -> None:
+        """Bring the limits on the counts in to whole tiles, and those on α into its range."""
         tile = route.counts("tile_size", "tile_size").reshape(2, -1)
-        self.low[:2] = np.ceil(self.low[:2] * (1 - 1e-12) / tile) * tile
-        self.high[:2] = (
-            np.floor(np.minimum(self.high[:2] * (1 + 1e-12), MAX_ELEMENTS) / tile) * tile
-        )
-        self.low[_ALPHA], self.high[_ALPHA] = np.clip(
-            [self.low[_ALPHA], self.high[_ALPHA]], *ALPHA_RANGE
-        )
-        floor = max(self.low[_CAPACITY, 0], float(capacity_of(self.low[_SNR, 0] * (1 + 1e-12))))
-        objective = self.weights(rows.objective_of(self.m).expr)
-        prices, goal = self._goal(objective, floor, route)
-        surfaces = tuple(self._surface(s, k, prices[:, k]) for k, s in enumerate(route.surfaces))
-        if goal is not None and goal.target is not None:
-            goal = replace(goal, step=cost_step(Surface._make(np.hstack(surfaces))))
-        budget, added = np.array([np.inf]), tuple(self.rows)
-        route = replace(route, surfaces=surfaces, budget=budget, pool=self.pool, rows=added)
-        is_empty = bool((self.low > self.high).any()) or self.pool < 0
-        unread = self.low[_POWER:_SNR].any() or np.isfinite(self.high[_SNR:]).any()
-        is_exact = self.is_exact and goal is not None and not unread
-        return Reading(route, goal, floor, is_empty, is_exact, objective)
-
-    def _between(self, lower: Any, weights: Floats, constant: float, upper: Any) -> None:
-        if lower is not None:
-            self.at_most(-weights, constant - lower)
-        if upper is not None:
-            self.at_most(weights, upper - constant)
+        most = np.minimum(self.high[:2] * (1 + _ROUNDING), MAX_ELEMENTS)
+        self.low[:2] = np.ceil(self.low[:2] * (1 - _ROUNDING) / tile) * tile
+        self.high[:2] = np.floor(most / tile) * tile
+        for end in (self.low, self.high):
+            end[_ALPHA] = np.clip(end[_ALPHA], *ALPHA_RANGE)
 
     def _goal(self, objective: Any, floor: float, route: Route) -> tuple[Floats, Goal | None]:
         """Prices for the counts and `has_active`: the objective's, if it is some sort of cost."""
         usual = np.hstack([[s.active_cost, s.passive_cost, s.supply_cost] for s in route.surfaces])
         if objective is None:
             return usual, None
-        weights = objective[0] * int(rows.objective_of(self.m).sense)  # That is 1 to minimise.
+        weights = objective.weights * int(rows.objective_of(self.m).sense)  # That is 1 to minimise.
         if (weights >= 0).all() and not weights[_ALPHA:].any():
             return weights[:_ALPHA], Goal(floor)
         return usual, Goal() if (weights <= 0).all() and not weights[:_SNR].any() else None
 
-    def _surface(self, s: Surface, k: int, prices: Floats) -> Surface:
+    def _surface(self, s: SiteSpec, k: int, prices: Floats) -> SiteSpec:
         """The surface with the limits that were read, and no others."""
         low, high = self.low[:, k], self.high[:, k]
         keys = dict.fromkeys(("budget", "max_elements", "max_static_power"), math.inf)

@@ -7,43 +7,18 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from hirs_opt.core.link import MAX_ELEMENTS, Values, given, los_share
+from hirs_opt.core.link import Values, given, los_share
 from hirs_opt.errors import InfeasibleError, InputError, shown, unknown
 from hirs_opt.ndarrays import Floats, Points
 from hirs_opt.network.entries import read_name
 from hirs_opt.network.network import Network
 from hirs_opt.network.sight import OBSTACLES
+from hirs_opt.network.site_spec import SiteSpec
 
 _MOST_HOPS = 10_000_000
 
-
-class Surface(NamedTuple):
-    """A site's keys. A limit that is not set is infinite, and an existing site's costs are 0."""
-
-    alpha_min: Values
-    alpha_max: Values
-    amplification_power: Values
-    max_element_power: Values
-    amplifier_noise: Values
-    phase_share: Values
-    """The share of the in-phase power that quantised phases keep."""
-    active_cost: Values
-    passive_cost: Values
-    opening_cost: Values
-    supply_cost: Values
-    budget: Values
-    active_static_power: Values
-    passive_static_power: Values
-    max_static_power: Values
-    max_elements: Values
-    tile_size: Values
-    least_active: Values
-    most_active: Values
-    least_passive: Values
-    most_passive: Values
-    most_gain_sum: Values
-    most_passed_on: Values
-    """The most of its output that the next surface may receive: 1, by `conservation`."""
+Surface = SiteSpec
+"""A site, as one stop of a route."""
 
 
 class Hop(NamedTuple):
@@ -64,7 +39,7 @@ class Route:
     """One route, or many of one length: then each number is an array with an entry for each."""
 
     sites: Points
-    surfaces: tuple[Surface, ...]
+    surfaces: tuple[SiteSpec, ...]
     feed: Hop
     """Its gain is the power at one element of the first surface, in watts."""
     hops: tuple[Hop, ...]
@@ -110,7 +85,7 @@ class Atlas:
         self.user_name = network.users[self.user].name
         self.names = [site.name for site in network.sites]
         self._graphs: dict[int, tuple[Points, Hop]] = {}
-        self.surfaces = _surfaces(network)
+        self.surfaces = pairs.spec
         self.pool = float(given(network.total_amplification_power, np.inf))
         self.last_hops = pairs.sight.to_user(self.user)
 
@@ -171,7 +146,7 @@ class Atlas:
         sight, order = self.network.pairs.sight, sites.T
         hops = [sight.hops(a, b, strict=True) for a, b in itertools.pairwise(order)]
         hops.append((self.last_hops.gain[order[-1]], self.last_hops.rician[order[-1]]))
-        *inner, last = (Surface._make(key[i] for key in self.surfaces) for i in order)
+        *inner, last = map(self.surfaces.take, order)
         return Route(
             sites=sites,
             surfaces=(*inner, last._replace(most_passed_on=np.full(len(sites), np.inf))),
@@ -229,27 +204,3 @@ def _find(kind: str, name: object, names: list[str]) -> int:
     if (wanted := read_name(name)) not in names:
         raise unknown(kind, wanted, names)
     return names.index(wanted)
-
-
-def _surfaces(network: Network) -> Surface:
-    pairs = network.pairs
-
-    def key(name: str, default: float = np.inf) -> Floats:
-        return given(np.array([getattr(s, name) for s in pairs.scenarios], dtype=float), default)
-
-    costs = "active_cost", "passive_cost", "supply_cost"
-    keys = {name: key(name, 0.0) * ~pairs.existing for name in costs}
-    keys |= {name: key(name, 0.0) for name in ("active_static_power", "passive_static_power")}
-    keys |= {
-        "phase_share": np.sinc(2.0 ** -key("phase_bits")) ** 2,
-        "opening_cost": pairs.opening_cost,
-        "budget": np.where(key("budget") < network.budget, key("budget"), np.inf),
-        "most_gain_sum": np.full(len(network.sites), np.inf),
-        "most_passed_on": np.ones(len(network.sites)),
-        "tile_size": key("tile_size", 1.0),
-        "least_active": given(pairs.n_active, 0.0),
-        "most_active": given(pairs.n_active, MAX_ELEMENTS),
-        "least_passive": given(pairs.n_passive, 0.0),
-        "most_passive": given(pairs.n_passive, MAX_ELEMENTS),
-    }
-    return Surface(*(keys[name] if name in keys else key(name) for name in Surface._fields))

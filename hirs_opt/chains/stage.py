@@ -9,9 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hirs_opt.chains.route import Surface
 from hirs_opt.core.link import Values
 from hirs_opt.ndarrays import Floats
+from hirs_opt.network.site_spec import Prices, SiteSpec
+
+_NOMINAL = Prices(active=5.0, passive=1.0)
+"""Stand-ins for the prices of 0 at an existing site. Any would give a true bound."""
+_SLACK = 1e-9
+"""The share by which a range of spending is widened, so that rounding loses no design."""
 
 
 class Purse(NamedTuple):
@@ -29,7 +34,7 @@ class Purse(NamedTuple):
 
 class Stage(NamedTuple):
     purse: Purse
-    surface: Surface
+    surface: SiteSpec
     noise: Values
     """τ·σI²."""
     kept: Values
@@ -84,12 +89,13 @@ class Spending(NamedTuple):
     passive_cost: Floats
 
     @classmethod
-    def of(cls, s: Surface) -> "Spending":
+    def of(cls, s: SiteSpec) -> "Spending":
         paid = s.passive_cost > 0
-        active, passive = np.where(paid, s.active_cost, 5.0), np.where(paid, s.passive_cost, 1.0)
-        least = active * s.least_active + passive * s.least_passive
-        most = active * s.most_active + passive * s.most_passive
-        most = np.minimum(most, s.max_elements * np.maximum(active, passive))
-        most = np.minimum(most, np.where(paid, s.budget * (1 + 1e-9) - s.opening_cost, np.inf))
+        active: Floats = np.where(paid, s.active_cost, _NOMINAL.active)
+        passive: Floats = np.where(paid, s.passive_cost, _NOMINAL.passive)
+        least = Prices(active, passive).cost(s.least_active, s.least_passive)
         least = np.maximum(least, s.tile_size * np.minimum(active, passive))
-        return cls(least * (1 - 1e-9), most * (1 + 1e-9), paid * 1.0, active, passive)
+        most = Prices(active, passive).cost(s.most_active, s.most_passive)
+        most = np.minimum(most, s.max_elements * np.maximum(active, passive))
+        most = np.minimum(most, np.where(paid, s.budget * (1 + _SLACK) - s.opening_cost, np.inf))
+        return cls(least * (1 - _SLACK), most * (1 + _SLACK), paid * 1.0, active, passive)

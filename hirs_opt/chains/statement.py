@@ -1,15 +1,16 @@
 """A chain on a given route, as a MINLP. See `formulations/chain.md`."""
 
 import math
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from hirs_opt.chains.physics import site_cost
-from hirs_opt.chains.route import Hop, Route, Surface
+from hirs_opt.chains.route import Hop, Route
 from hirs_opt.core.link import MAX_ELEMENTS, snr_for
 from hirs_opt.ndarrays import Floats
+from hirs_opt.network.site_spec import SiteSpec
 from hirs_opt.solvers.rows import value_of
 
 ALPHA_RANGE = 1e-6, 1e9
@@ -26,21 +27,15 @@ def statement(route: Route, sites: list[str], user: str, target: float | None) -
     m.snr = pyo.Var(domain=pyo.NonNegativeReals)
 
     a, p, after = m.n_active, m.n_passive, dict(zip(sites, [*sites[1:], user], strict=True))
-    s = {i: Surface._make(map(float, keys)) for i, keys in zip(sites, route.surfaces, strict=True)}
+    s = {i: SiteSpec._make(map(float, keys)) for i, keys in zip(sites, route.surfaces, strict=True)}
     hop = {i: Hop._make(map(float, keys)) for i, keys in zip(sites, route.hops, strict=True)}
 
     def quantity(rule: Any, over: list[str] = sites) -> Any:
         return pyo.Expression(over, rule=lambda _, i: rule(i))
 
-    def limit(name: str, value: Any, key: str) -> None:
-        """A row for each site that sets `key`."""
-        if limited := [i for i in sites if getattr(s[i], key) < math.inf]:
-            rows = pyo.Constraint(limited, rule=lambda _, i: value(i) <= getattr(s[i], key))
-            m.add_component(name, rows)
-
     m.gain_sum = quantity(lambda i: a[i] * m.alpha[i] ** 2)
     incident = define_snr(m, route, s, hop, after)
-    m.site_cost = quantity(lambda i: site_cost(s[i], a[i], p[i], m.has_active[i]))
+    m.site_cost = quantity(lambda i: s[i].prices.cost(a[i], p[i], m.has_active[i]))
     m.cost = pyo.Expression(expr=sum(m.site_cost.values()))
     m.amplification_power = quantity(lambda i: m.gain_sum[i] * incident[i])
     m.element_output = quantity(lambda i: m.has_active[i] * m.alpha[i] ** 2 * incident[i])
@@ -49,18 +44,8 @@ def statement(route: Route, sites: list[str], user: str, target: float | None) -
     )
     m.capacity = pyo.Expression(expr=pyo.log(1 + m.snr) / math.log(2))
 
-    def static_power(i: str) -> Any:
-        return s[i].active_static_power * a[i] + s[i].passive_static_power * p[i]
-
     m.budget = pyo.Constraint(expr=m.cost <= float(route.budget))
-    m.alpha_min = pyo.Constraint(m.sites, rule=lambda _, i: m.alpha[i] >= s[i].alpha_min)
-    limit("alpha_max", lambda i: m.alpha[i], "alpha_max")
-    limit("power", lambda i: m.amplification_power[i], "amplification_power")
-    limit("conservation", lambda i: m.passed_on[i], "most_passed_on")
-    limit("site_budget", lambda i: m.site_cost[i], "budget")
-    limit("max_elements", lambda i: a[i] + p[i], "max_elements")
-    limit("element_power", lambda i: m.element_output[i], "max_element_power")
-    limit("static_power", static_power, "max_static_power")
+    _add_site_limits(m, s)
     if route.pool < math.inf:
         m.pool = pyo.Constraint(expr=sum(m.amplification_power.values()) <= route.pool)
     fixed = [a[i] == s[i].most_active for i in sites if s[i].least_active == s[i].most_active]
@@ -76,8 +61,26 @@ def statement(route: Route, sites: list[str], user: str, target: float | None) -
     return m
 
 
+def _add_site_limits(m: Any, s: dict[str, SiteSpec]) -> None:
+    """A row for each site that sets the limit."""
+    m.alpha_min = pyo.Constraint(m.sites, rule=lambda _, i: m.alpha[i] >= s[i].alpha_min)
+    limits = defaultdict[str, dict[str, tuple[Any, float]]](dict)
+    for i, site in s.items():
+        limits["alpha_max"][i] = m.alpha[i], site.alpha_max
+        limits["power"][i] = m.amplification_power[i], site.amplification_power
+        if i in m.passed_on:
+            limits["conservation"][i] = m.passed_on[i], site.most_passed_on
+        limits["site_budget"][i] = m.site_cost[i], site.budget
+        limits["element_power"][i] = m.element_output[i], site.max_element_power
+        for name, limit in site.count_limits.items():
+            limits[name][i] = limit.used(m.n_active[i], m.n_passive[i]), limit.most
+    for name, ends in limits.items():
+        if rows := {i: value <= most for i, (value, most) in ends.items() if most < math.inf}:
+            m.add_component(name, pyo.Constraint(list(rows), rule=rows))
+
+
 def define_snr(
-    m: Any, route: Route, s: dict[str, Surface], hop: dict[str, Hop], after: dict[str, str]
+    m: Any, route: Route, s: dict[str, SiteSpec], hop: dict[str, Hop], after: dict[str, str]
 ) -> dict[str, Any]:
     """Follow the four mean powers by equalities, and return each surface's incident power.
 

@@ -9,9 +9,12 @@ import pyomo.environ as pyo
 from hirs_opt.editing.explanation import ConstraintReport, Gauge
 from hirs_opt.solvers.rows import is_whole, linear_form, magnitude, sides, slack
 
+STEP = 0.01
+"""The share by which a limit is relaxed: small, yet far above what a solver's tolerance gains."""
+
 
 def row_gauge(name: str, part: Any) -> Gauge:
-    """The step is one more of any element for a row on counts, and 1 % for any other."""
+    """The step is one more of any element for a row on counts, and `STEP` for any other."""
     rows = [row for row in part.values() if row.active]
     tightest = min(rows, key=lambda row: slack(row)[0])
     lower, body, upper = sides(tightest)
@@ -27,13 +30,14 @@ def row_gauge(name: str, part: Any) -> Gauge:
     if is_whole(tightest) and form.nonlinear_expr is None:
         step = max(map(abs, form.linear_coefs), default=0.0)
     else:
-        step = 0.01 * (abs(limit) or magnitude(body))
+        step = STEP * (abs(limit) or magnitude(body))
     unit = "W" if getattr(body, "local_name", "").partition("[")[0].endswith("power") else "unit"
-    return Gauge(reading, lambda steps: _widened(rows, steps * step), step, unit)
+    return Gauge(reading, lambda steps: widened(rows, steps * step), step, unit)
 
 
 @contextmanager
-def _widened(rows: list[Any], step: float) -> Iterator[None]:
+def widened(rows: list[Any], step: float) -> Iterator[None]:
+    """Move both limits of each row outwards by `step`, for a while."""
     saved = [row.expr for row in rows]
     for row in rows:
         lower, body, upper = sides(row)

@@ -1,6 +1,6 @@
 """A statement in Pyomo: its parts by name, the edits to it, and one scaled call to a solver."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -300,6 +300,17 @@ class PyomoForm:
             self.aiming_at(self.objective.expr * unit, self.objective.sense),
         ):
             export.write(self.native, path, overwrite=overwrite)
+
+
+@contextmanager
+def held(variables: Iterable[Any]) -> Iterator[None]:
+    """Fix for a while those of `variables` that are free, each at its value or else at 0."""
+    with ExitStack() as undo:
+        for variable in variables:
+            if not variable.fixed:
+                undo.callback(variable.unfix)
+                variable.fix(variable.value or 0, skip_validation=True)
+        yield
 
 
 def _signature(part: Any) -> list[Any]:

@@ -7,6 +7,7 @@ import numpy as np
 from hirs_opt.core.link import ROUNDING, Link
 from hirs_opt.errors import InputError, shown
 from hirs_opt.network.entries import Site
+from hirs_opt.network.site_spec import SiteSpec
 from hirs_opt.network.visibility import Pairs
 
 
@@ -17,36 +18,36 @@ def check_keys(sites: Sequence[Site], direct_exponent: float | None) -> None:
                 f"direct_exponent and direct_gain both set the direct links of site "
                 f"{shown(site.name)}. Keep one, or give direct_gain to single users."
             )
-        if site.existing or site.n_active is not None or site.n_passive is not None:
-            for fault in _contradictions(site):
-                raise _refusal(site, fault)
+    fixed = [s for s in sites if s.existing or s.n_active is not None or s.n_passive is not None]
+    for site, spec in zip(fixed, SiteSpec.of(fixed).each(), strict=True):
+        for fault in _contradictions(site, spec):
+            raise _refusal(site, fault)
 
 
 def _refusal(site: Site, fault: str) -> InputError:
     return InputError(f"{site.origin}: site {shown(site.name)} {fault}")
 
 
-def _contradictions(site: Site) -> Iterator[str]:
+def _contradictions(site: Site, spec: SiteSpec) -> Iterator[str]:
     s, a, p = site.scenario, site.n_active or 0, site.n_passive or 0
     if site.existing and None in (site.n_active, site.n_passive):
         yield "is existing, so it needs both n_active and n_passive. Give them, even if one is 0."
     for key, count in (("n_active", a), ("n_passive", p)):
-        if count % (s.tile_size or 1):
+        if count % spec.tile_size:
             yield (
                 f"has {key} = {count}, which is no whole number of tiles of {s.tile_size}. "
                 "Change the count, or give the site its own tile_size."
             )
-    if s.max_elements is not None and a + p > s.max_elements:
+    if a + p > spec.max_elements:
         yield f"has {a + p} elements, and max_elements is {s.max_elements}. Change one of them."
-    static = a * (s.active_static_power or 0) + p * (s.passive_static_power or 0)
-    if s.max_static_power is not None and static > s.max_static_power * (1 + ROUNDING):
+    static = spec.count_limits["static_power"].used(a, p)
+    if static > spec.max_static_power * (1 + ROUNDING):
         yield (
             f"has elements that draw {static:.6g} W, and max_static_power is "
             f"{s.max_static_power}. Lower the counts, or raise the limit."
         )
-    cost = site.opening_cost + a * s.active_cost + p * s.passive_cost
-    cost += (s.supply_cost or 0) * (a > 0)
-    if not site.existing and cost > site.own.get("budget", np.inf) * (1 + ROUNDING):
+    cost = spec.prices.cost(a, p, a > 0)
+    if cost > site.own.get("budget", np.inf) * (1 + ROUNDING):
         yield (
             f"costs {cost:.10g} with its fixed counts, and its own budget is "
             f"{site.own['budget']:.10g}. Lower the counts, or raise that budget."
@@ -55,17 +56,17 @@ def _contradictions(site: Site) -> Iterator[str]:
 
 def check_existing(pairs: Pairs) -> None:
     """A site that stands already must be able to power its amplifiers."""
-    for i in np.flatnonzero(pairs.existing & (pairs.n_active > 0) & (pairs.count > 0)).tolist():
+    amplifying = pairs.existing & (pairs.spec.least_active > 0) & (pairs.count > 0)
+    for i in np.flatnonzero(amplifying).tolist():
         site, s = pairs.sight.geometry.sites[i], pairs.scenarios[i]
-        link = Link.of(s)
-        if site.n_active > (most := link.most_active()):
+        if site.n_active > (most := Link.of(s).most_active()):
             raise _refusal(
                 site,
                 f"has {site.n_active} active elements, and its amplification_power feeds "
                 f"{most:.0f} at alpha_min. Raise the power, or lower the count.",
             )
-        least = s.alpha_min**2 * s.amplification_power / link.power
-        if s.max_element_power is not None and least > s.max_element_power * (1 + ROUNDING):
+        least = s.alpha_min**2 * pairs.incident[i]
+        if least > pairs.spec.max_element_power[i] * (1 + ROUNDING):
             raise _refusal(
                 site,
                 f"has amplifiers that put out {least:.6g} W each at alpha_min, and "

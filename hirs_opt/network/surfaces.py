@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from hirs_opt.core.link import MAX_ELEMENTS, ROUNDING, Hops, Link, Values, capacity_of, given
+from hirs_opt.core.link import ROUNDING, Link, Values, capacity_of, given
 from hirs_opt.ndarrays import Floats, Mask, Points
 from hirs_opt.network.network import Network
 
 NO_PAIR = -1
 """Pads a row of pairs."""
 
+_LIMIT_ROUNDING = 1e-12
+"""Relative room in a limit on the counts, so that 0.3 W feeds three elements of 0.1 W."""
+
 
 class Surfaces:
-    """Every site key, as an array over the sites.
+    """What follows for a plan from each site's `SiteSpec`, as arrays over the sites.
 
     A design is `a` active elements, `p` passive ones, and the most Σα² of any of its slots,
     its `gain_sum`. Methods take arrays of sites and counts that broadcast together.
@@ -25,37 +28,37 @@ class Surfaces:
         """`allowance` is the most that each site may cost, beside the network's own limits."""
         self.network = network
         self.pairs = pairs = network.pairs
-        self.count = len(network.sites)
+        self.count, spec = len(network.sites), pairs.spec
+        self.tile, self.supply_cost = spec.tile_size, spec.supply_cost
+        self._tiled = (self.tile > 1).any()
+        self._prices = spec.prices
+        self.active_cost: Floats = pairs.budget.active_cost + np.zeros(self.count)
+        self.passive_cost: Floats = pairs.budget.passive_cost + np.zeros(self.count)
+        """The list prices, which are never 0, even at a site that stands already."""
 
-        def key(name: str, default: float = np.nan) -> Floats:
-            return given(np.asarray(pairs.of_sites(name)), default) + np.zeros(self.count)
-
-        self.tile, self.supply_cost = key("tile_size", 1), key("supply_cost", 0)
-        self.active_cost, self.passive_cost = key("active_cost"), key("passive_cost")
-        self.incident: Floats = np.array([Hops.of(s).incident_power for s in pairs.scenarios])
-        """The watts that a site draws for a Σα² of 1."""
+        self.incident = pairs.incident
         pool = given(network.total_amplification_power, np.inf)
-        self.most_gain = np.minimum(key("amplification_power"), pool) / self.incident
-        self.alpha_min = key("alpha_min")
-        highest = np.sqrt(key("max_element_power", np.inf) / self.incident)
-        self.alpha_max = np.clip(highest, self.alpha_min, key("alpha_max"))
+        self.most_gain = np.minimum(spec.amplification_power, pool) / self.incident
+        self.alpha_min = spec.alpha_min
+        highest = np.sqrt(spec.max_element_power / self.incident)
+        self.alpha_max = np.clip(highest, spec.alpha_min, spec.alpha_max)
 
-        left = (
-            np.minimum(key("budget"), given(allowance, np.inf)) * (1 + ROUNDING)
-            - pairs.opening_cost
-        )
+        allowed = np.minimum(spec.budget, given(allowance, np.inf)).clip(max=network.budget)
+        left = allowed * (1 + ROUNDING) - spec.opening_cost
         self.budget = replace(pairs.budget, total=np.maximum(left, 0))
         """What each site can spend on elements, were it the only one built."""
         self._money = np.where(pairs.existing, np.inf, self.budget.total * (1 + ROUNDING))
-        self._room = key("max_elements", np.inf)
-        self._static = key("active_static_power", 0), key("passive_static_power", 0)
-        self._static_limit = key("max_static_power", np.inf) * (1 + 1e-12)
-        self._static_limited = np.isfinite(self._static_limit).any()
-        self._tiled = (self.tile > 1).any()
-        self.least: Floats = np.nan_to_num([pairs.n_active, pairs.n_passive])
+        self._limits = [
+            limit._replace(most=limit.most * (1 + _LIMIT_ROUNDING))
+            for limit in spec.count_limits.values()
+            if np.isfinite(limit.most).any()
+        ]
+
+        self.least: Floats = np.array([spec.least_active, spec.least_passive])
         """Each site's fewest active (row 0) and passive (row 1) elements."""
+        self.most: Floats = np.array([spec.most_active, spec.most_passive])
+        fixed = (self.least == self.most).any(axis=0)
         fed = self.fed(slice(None), self.most_gain) * (highest >= self.alpha_min * (1 - ROUNDING))
-        self.most: Floats = np.fmin([pairs.n_active, pairs.n_passive], MAX_ELEMENTS**2)
         self.most[0] = np.minimum(self.most[0], fed)
         self.most[0] = self.most_active(slice(None), self.least[1])
         self.most[1] = self.most_passive(slice(None), self.least[0])
@@ -64,19 +67,16 @@ class Surfaces:
         self.pooled = bool(pool < drawn * (1 - ROUNDING))
         """Whether the sites together could draw more than the pool."""
 
-        fixed = ~np.isnan(pairs.n_active) | ~np.isnan(pairs.n_passive)
         self.plain: Mask = ~fixed & (self.tile == 1) & (self.supply_cost == 0)
         """The sites whose designs are limited only as in P2."""
-        self.plain &= np.isinf(self._static_limit) & (highest >= self.alpha_min)
+        self.plain &= np.isinf(spec.max_static_power) & (highest >= self.alpha_min)
         self._link = replace(pairs.link, power=0.0, alpha_min=0.0, alpha_max=0.0)
         self.rows = rows_of(pairs.site, np.arange(len(pairs)), self.count)
         """Each site's pairs."""
 
     def cost(self, site: Any, a: Values, p: Values) -> Floats:
         """With opening. A site that stands already costs nothing."""
-        elements = a * self.active_cost[site] + p * self.passive_cost[site]
-        whole = elements + (a > 0) * self.supply_cost[site] + self.pairs.opening_cost[site]
-        return np.where(self.pairs.existing[site], 0.0, whole)
+        return self._prices.take(site).cost(a, p, a > 0)
 
     def fed(self, site: Any, gain_sum: Values) -> Floats:
         """How many active elements `gain_sum` feeds at α_min."""
@@ -102,11 +102,12 @@ class Surfaces:
         return self._fill(site, 1, a, money / self.passive_cost[site])
 
     def _fill(self, site: Any, kind: int, others: Values, bought: Values) -> Floats:
-        most = np.minimum(np.minimum(bought, self._room[site] - others), self.most[kind][site])
-        if self._static_limited:
-            watts = self._static_limit[site] - others * self._static[1 - kind][site]
-            each, free = self._static[kind][site], np.copysign(np.inf, watts)
-            most = np.minimum(most, np.where(each > 0, watts / np.where(each > 0, each, 1), free))
+        """The most elements of one `kind`, 0 for active, of which the money buys `bought`."""
+        most = np.minimum(bought, self.most[kind][site])
+        for limit in self._limits:
+            each, left = limit[kind][site], limit.most[site] - others * limit[1 - kind][site]
+            fit = np.where(each > 0, left / np.where(each > 0, each, 1), np.copysign(np.inf, left))
+            most = np.minimum(most, fit)
         return self.whole_tiles(site, most)
 
     def gain_range(self, site: Any, a: Values) -> tuple[Floats, Floats]:

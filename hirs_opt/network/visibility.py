@@ -1,18 +1,20 @@
 """Which sites can serve which users, and the link of each such pair."""
 
 from collections import Counter
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hirs_opt.core.link import ROUNDING, Budget, Link, Values, given, los_share
+from hirs_opt.core.link import ROUNDING, Budget, Hops, Link, Values, given, los_share
 from hirs_opt.core.scenario import Scenario, joint_rules
 from hirs_opt.errors import InputError, shown
 from hirs_opt.io import units
 from hirs_opt.ndarrays import Floats, Points
 from hirs_opt.network.sight import CLEAR, OBSTACLES, Sight, View
 from hirs_opt.network.site_keys import NO_LAWS, SiteKeys, compact, gather, remarks
+from hirs_opt.network.site_spec import SiteSpec
 
 NO_STATION = -1
 
@@ -39,23 +41,14 @@ class Pairs:
         self._serve_directly(serve_direct)
 
         self.existing: NDArray[np.bool_] = np.array([site.existing for site in self._sites])
-        self.n_active: Floats = np.array([site.n_active for site in self._sites], dtype=float)
-        self.n_passive: Floats = np.array([site.n_passive for site in self._sites], dtype=float)
-        """A site's fixed count, or NaN where it is free."""
         self.max_users: Floats = np.array(
             [site.max_users or max_users or np.inf for site in self._sites], dtype=float
         )
-        self.opening_cost: Floats = np.array(
-            [0.0 if site.existing else site.opening_cost for site in self._sites]
-        )
+        self.spec = SiteSpec.of(self._sites, sight.geometry.scenario.budget)
+        self.opening_cost: Floats = self.spec.opening_cost
         left = self.of_sites("budget") * (1 + ROUNDING) - self.opening_cost
-        self.affordable: NDArray[np.bool_] = left >= 0
-        self.budget = Budget(
-            np.maximum(left, 0),
-            self.of_sites("active_cost"),
-            self.of_sites("passive_cost"),
-            given(np.asarray(self.of_sites("max_elements")), np.inf),
-        )
+        prices = self.of_sites("active_cost"), self.of_sites("passive_cost")
+        self.budget = Budget(np.maximum(left, 0), *prices, compact(self.spec.max_elements))
         """What each site can spend on elements, were it the only one built."""
 
     def _choose_feeds(self) -> None:
@@ -137,6 +130,15 @@ class Pairs:
 
     def __len__(self) -> int:
         return len(self.site)
+
+    @cached_property
+    def incident(self) -> Floats:
+        """The watts that each site draws for a Σα² of 1."""
+        return np.array([Hops.of(s).incident_power for s in self.scenarios], dtype=float)
+
+    def at_site(self, site: int) -> range:
+        """The pairs of one site."""
+        return range(self.first[site], self.first[site] + self.count[site])
 
     def of_sites(self, key: str, sites: Any = slice(None)) -> Values:
         """A scenario key at each of `sites`, or one number where all agree. NaN means None."""

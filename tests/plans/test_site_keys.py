@@ -25,7 +25,8 @@ def test_a_sites_own_keys_come_before_the_networks():
     assert [site.scenario.tile_size for site in network.sites] == [4, 16]
     assert (pairs.max_users.tolist(), pairs.existing.tolist()) == ([1, 2], [True, False])
     assert pairs.opening_cost.tolist() == [0, 0]
-    np.testing.assert_equal([pairs.n_active, pairs.n_passive], [[8, np.nan], [0, np.nan]])
+    ranges = {"active": ([8, 0], [8, 1e9]), "passive": ([0, 0], [0, 1e9])}
+    np.testing.assert_equal(pairs.spec.count_ranges, ranges)
 
 
 STANDS = {"existing": True, "n_passive": 0}

@@ -2,18 +2,21 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
 
-from hirs_opt.editing.pyomo_form import PyomoForm
+from hirs_opt.editing.pyomo_form import PyomoForm, held
 from hirs_opt.ndarrays import Points
 from hirs_opt.network.network import Network
 from hirs_opt.plans.check import DIRECT, UNSERVED, Layout
 from hirs_opt.plans.models import edits
 from hirs_opt.plans.models.model import NetworkModel, set_values, site_model, values_of
 from hirs_opt.plans.search.incumbent import Incumbent
+from hirs_opt.solvers import rows
 from hirs_opt.solvers.outcome import Clock, Outcome
 
 _MEANINGS = {
@@ -25,6 +28,8 @@ _MEANINGS = {
 }
 _FEW_PAIRS = 100
 """Up to this many, a solver proves the whole statement in reasonable time."""
+_GAP_SHARE = 0.5
+"""Of the user's gap, for the solver. It measures from another base, before the plan is settled."""
 
 
 def assignment_model(network: Network) -> Any:
@@ -44,7 +49,7 @@ def assignment_model(network: Network) -> Any:
 
     def room(m: Any, name: str) -> Any:
         i = m.sites.ord(name) - 1
-        slots = ends[pairs.first[i] : pairs.first[i] + pairs.count[i]]
+        slots = (ends[pair] for pair in pairs.at_site(i))
         return sum(m.serve[slot] for slot in slots) <= int(pairs.max_users[i]) * m.open[name]
 
     if crowded := [sites[i] for i in np.flatnonzero(pairs.count > pairs.max_users)]:
@@ -93,16 +98,18 @@ class AssignmentModel(NetworkModel):
 
     def _by_solver(self, clock: Clock, solver: Any) -> Outcome:
         outcome = self._once(clock, solver)
-        covers = self.network.objective == "coverage" and not self.form.is_custom()
-        if covers and outcome.has_solution:
-            self._economise(clock, solver)
-        return outcome
+        if not (outcome.has_solution and self._ignores_waste()):
+            return outcome
+        cheaper = self._economise(clock, solver)
+        return replace(outcome, stop="time_limit") if cheaper.timed_out else outcome
+
+    def _solver_gap(self) -> float:
+        """The relative gap at which a solver may stop, or 0 if no such gap implies the user's."""
+        return 0.0 if self.measure.absolute_gap else _GAP_SHARE * (self._gap or 0)
 
     def _once(self, clock: Clock, solver: Any) -> Outcome:
-        # For max-min the solver's gap is not in bit/s/Hz, but log2(1 + x²) grows no faster.
-        gap = (self._gap or 0) * (0.3 if self.network.objective == "max-min" else 0.5)
-        is_final = gap and (self._method == "minlp" or self.network.objective != "max-min")
-        outcome = self.form.solve(clock, solver, self.sizes(), **({"gap": gap} if is_final else {}))
+        gap = self._solver_gap()
+        outcome = self.form.solve(clock, solver, self.sizes(), **({"gap": gap} if gap else {}))
         if outcome.has_solution:
             self.settle()
         return outcome
@@ -144,21 +151,29 @@ class AssignmentModel(NetworkModel):
         self.form.restore(kept[0])
         self._layout = kept[1]
 
-    def _economise(self, clock: Clock, solver: Any) -> None:
-        """Coverage does not mind waste, so solve again for the least cost of the same slots."""
-        m, kept = self.form.native, (self.form.snapshot(), self._layout)
-        ways = [*m.serve.values(), *(m.component("direct") or {}).values()]
-        free = [serve for serve in ways if not serve.fixed]
-        try:
-            for serve in free:
-                serve.fix()
-            with self.form.aiming_at(m.cost, pyo.minimize):
-                solved = self._once(clock, solver).stop == "solved"
-        finally:
-            for serve in free:
-                serve.unfix()
-        if not solved or self.form.broken():
+    def _assignments(self) -> list[Any]:
+        """The binaries that say how each user is served."""
+        m = self.form.native
+        return [*m.serve.values(), *(m.component("direct") or {}).values()]
+
+    def _ignores_waste(self) -> bool:
+        """Whether the statement's own objective asks only who is served, and not how well."""
+        if self.form.is_custom() or not self.form.is_maximising():
+            return False
+        assignments = ComponentSet(self._assignments())
+        return all(variable in assignments for variable in rows.variables_in(self.form.objective))
+
+    def _economise(self, clock: Clock, solver: Any) -> Outcome:
+        """Solve again for the least cost of the same slots, and keep that plan if it is sound."""
+        kept = self.form.snapshot(), self._layout
+        with (
+            held(self._assignments()),
+            self.form.aiming_at(self.form.native.cost, pyo.minimize),
+        ):
+            outcome = self._once(clock, solver)
+        if outcome.stop != "solved" or self.form.broken():
             self._return_to(kept)
+        return outcome
 
     @abstractmethod
     def _choices_at(self, site: str) -> list[Any]:

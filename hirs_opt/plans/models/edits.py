@@ -1,18 +1,22 @@
 """Read a model's edits as linear rows on which sites open and what they cost."""
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyomo.common.collections import ComponentMap
 from pyomo.repn import generate_standard_repn
 
+from hirs_opt.editing.inequalities import Inequality, Parts
 from hirs_opt.editing.pyomo_form import PyomoForm
 from hirs_opt.errors import InputError, shown
 from hirs_opt.ndarrays import Floats
 from hirs_opt.network.network import Network
 from hirs_opt.plans.search.master import COST, OPEN, LinkingConstraint
 from hirs_opt.solvers import rows
+
+_LARGEST = 1e15
+"""From this coefficient up, HiGHS loses rows."""
+_SAME = 1e-12
+"""The relative difference between two weights that rounding can explain."""
 
 
 class BeyondSitesError(InputError):
@@ -34,94 +38,90 @@ class Edits(NamedTuple):
 
 
 def read(form: PyomoForm, network: Network) -> Edits:
-    m, changes = form.native, dict[str, Any]()
     if form.is_custom() and not rows.is_number(form.objective.expr):
         raise BeyondSitesError("The objective is replaced")
     if form.is_rewritten("cost") or form.is_rewritten("total_power"):
         raise BeyondSitesError("A built-in quantity is redefined")
-    if "max_sites" in form.built and not form.intact("max_sites"):
-        changes["max_sites"] = None
-    named = form.named()
-    if "pool" in form.built and not form.intact("pool"):
-        changes["total_amplification_power"] = None
-        if "pool" in named and m.pool.body is m.total_power and m.pool.lb is None:
-            changes["total_amplification_power"] = f"{named.pop('pool').ub!r} W"
-
-    found, holds = [], form.holds()
-    for i, is_open in enumerate(m.open.values()):
-        low, high = (is_open.value,) * 2 if is_open.fixed else is_open.bounds
-        if low or high < 1:
-            terms = np.zeros((3, len(m.sites)))
-            terms[OPEN, i] = 1
-            found += _sides(f"open[{i}]", terms, low, high, network)
+    holds, named = form.holds(), form.named()
     if foreign := [name for name in holds if " open[" not in name]:
         raise BeyondSitesError(shown(foreign[0]))
-    with form.without(holds):
-        reader = _Reader(m, network)
+    changes = _changed_keys(form)
+    if changes.get("total_amplification_power"):
+        del named["pool"]
+
+    added = []
+    with form.without(holds):  # A fixed variable would be read as a constant.
+        reader = _Reader(form.native, network)
         for name, part in named.items():
             if not (form.intact(name) or name == "budget"):
-                found += [
-                    row for each in part.values() if each.active for row in reader.rows(name, each)
-                ]
+                added += reader.constraint(name, part)
+    found = [*reader.bounds(), *added]
     return Edits(network.replace(**changes) if changes else network, *_simplified(found, network))
 
 
 def admit(form: PyomoForm, network: Network, name: str) -> None:
+    """Refuse an added constraint that cannot be read."""
     if name not in form.built:
         with form.without(form.holds()):
-            reader = _Reader(form.native, network)
-            for row in form.named()[name].values():
-                list(reader.rows(name, row))
+            _Reader(form.native, network).constraint(name, form.named()[name])
+
+
+def _changed_keys(form: PyomoForm) -> dict[str, Any]:
+    """The network's keys whose constraints were dropped, or for the pool given a new limit."""
+    m, changes = form.native, dict[str, Any]()
+    if "max_sites" in form.built and not form.intact("max_sites"):
+        changes["max_sites"] = None
+    if "pool" in form.built and not form.intact("pool"):
+        moved = "pool" in form.named() and m.pool.body is m.total_power and m.pool.lb is None
+        changes["total_amplification_power"] = f"{m.pool.ub!r} W" if moved else None
+    return changes
 
 
 class _Reader:
-    """Each model spells a site's cost in its own variables, so a row is matched against those."""
+    """Each model spells a site's cost in its own variables, so a row is matched against those.
+
+    A site's first part is its `open`, and the others are the rest of what its cost is made of.
+    """
 
     def __init__(self, m: Any, network: Network) -> None:
-        self.network, self.opened = network, list(m.open.values())
-        self.costs = [_terms(cost) for cost in m.site_cost.values()]
-        self.site = ComponentMap((v, i) for i, cost in enumerate(self.costs) for v in cost)
-        self.site.update((v, i) for i, v in enumerate(self.opened))
+        costs = [generate_standard_repn(cost, quadratic=False) for cost in m.site_cost.values()]
+        most_terms = max([1, *(len(cost.linear_vars) for cost in costs)])
+        self.parts = Parts(1 + most_terms, len(costs))
+        self.prices, self.existing = np.zeros(self.parts.shape), network.pairs.existing
+        self.opened = list(m.open.values())
+        for site, (is_open, cost) in enumerate(zip(self.opened, costs, strict=True)):
+            others = [variable for variable in cost.linear_vars if variable is not is_open]
+            for kind, variable in enumerate([is_open, *others]):
+                self.parts.add(variable, kind, site)
+            for variable, price in zip(cost.linear_vars, cost.linear_coefs, strict=True):
+                self.prices[self.parts.place[variable]] = price
 
-    def rows(self, name: str, row: Any) -> Iterator[LinkingConstraint]:
-        form, terms = rows.linear_form(row), np.zeros((3, len(self.costs)))
-        given = ComponentMap(zip(form.linear_vars, form.linear_coefs, strict=True))
-        if form.nonlinear_expr is not None or not all(v in self.site for v in given):
-            raise BeyondSitesError(shown(name))
-        if not (np.abs([form.constant, *form.linear_coefs]) < 1e15).all():
-            raise InputError(f"{shown(name)} has a coefficient that is NaN, infinite or over 1e15.")
-        for i in {self.site[v] for v in given}:
-            cost, is_open = self.costs[i], self.opened[i]
-            shares = [given.get(v, 0) / c for v, c in cost.items() if v is not is_open] or [0]
-            if not np.allclose(shares, shares[0], rtol=1e-12, atol=0):
+    def bounds(self) -> list[LinkingConstraint]:
+        """The rows that hold sites open or closed."""
+        limited = ((v, side) for v in self.opened for side in self.parts.of_bounds(v))
+        return [self._linking(variable.name, side) for variable, side in limited]
+
+    def constraint(self, name: str, part: Any) -> list[LinkingConstraint]:
+        found = []
+        for row in (row for row in part.values() if row.active):
+            if (sides := self.parts.of_row(row)) is None:
                 raise BeyondSitesError(shown(name))
-            own, paid = given.get(is_open, 0), shares[0] * cost.get(is_open, 0)
-            terms[:2, i] = (
-                (0 if np.isclose(own, paid, rtol=1e-12, atol=0) else own - paid),
-                shares[0],
-            )
-        low, _, high = rows.sides(row)
-        low, high = (None if end is None else end - form.constant for end in (low, high))
-        yield from _sides(name, terms, low, high, self.network)
+            found += [self._linking(name, side) for side in sides]
+        return found
 
-
-def _terms(expression: Any) -> Any:
-    form = generate_standard_repn(expression, quadratic=False)
-    return ComponentMap(zip(form.linear_vars, form.linear_coefs, strict=True))
-
-
-def _sides(
-    name: str, terms: Floats, low: float | None, high: float | None, network: Network
-) -> list[LinkingConstraint]:
-    """An upper limit for each side, with the existing sites' terms moved into it."""
-    existing = network.pairs.existing
-    fixed, terms = terms[OPEN, existing].sum(), terms * ~existing
-    ends = ((1, high), (-1, low))
-    return [
-        LinkingConstraint(name, sign * terms, sign * (end - fixed))
-        for sign, end in ends
-        if end is not None
-    ]
+    def _linking(self, name: str, row: Inequality) -> LinkingConstraint:
+        """The row on opening and cost, with the existing sites' terms moved into its limit."""
+        weights, prices, terms = row.weights, self.prices, np.zeros((3, len(self.existing)))
+        if not ((np.abs(weights) < _LARGEST).all() and np.isfinite(row.limit)):
+            raise InputError(f"{shown(name)} has a coefficient that is NaN, infinite or over 1e15.")
+        np.divide(weights[1], prices[1], out=terms[COST], where=prices[1] != 0)
+        by_cost = terms[COST] * prices
+        explained = np.isclose(weights, by_cost, rtol=_SAME, atol=0)
+        if not explained[1:].all():
+            raise BeyondSitesError(shown(name))
+        terms[OPEN] = np.where(explained[0], 0.0, weights[0] - by_cost[0])
+        limit = row.limit - terms[OPEN, self.existing].sum()
+        return LinkingConstraint(name, terms * ~self.existing, limit)
 
 
 def _simplified(

@@ -11,6 +11,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hirs_opt.core.link import MAX_ELEMENTS
+from hirs_opt.editing import prices
 from hirs_opt.editing.explanation import Gauge
 from hirs_opt.editing.pyomo_form import PyomoForm
 from hirs_opt.editing.route import Route
@@ -20,6 +21,7 @@ from hirs_opt.plans import objectives
 from hirs_opt.plans.check import Layout
 from hirs_opt.plans.live import live_line
 from hirs_opt.plans.models import edits
+from hirs_opt.plans.objective import Measure
 from hirs_opt.plans.report import certify, no_plan
 from hirs_opt.plans.result import Plan
 from hirs_opt.plans.search import loop
@@ -42,6 +44,10 @@ MEANINGS = {
 
 _DROPPABLE = {"max_sites": "max_sites", "pool": "total_amplification_power"}
 """Constraints from which no bound or price is derived, and the network's key for each."""
+_STALL_SHARE_FOR_PRICES = 0.3
+"""Of the usual stall limit. A price takes several solves, and each starts from a good plan."""
+_ANY_GAP = 1e9
+"""A gap at which the first plan ends the search."""
 
 
 def site_model(network: Network) -> Any:
@@ -58,10 +64,11 @@ def site_model(network: Network) -> Any:
 
 
 def add_costs(m: Any, network: Network, site_cost: Callable[[str], Any]) -> None:
-    new = {site.name: site.scenario.budget for site in network.sites if not site.existing}
+    budgets = zip(network.sites, network.pairs.spec.budget.tolist(), strict=True)
+    new = {site.name: most for site, most in budgets if not site.existing}
     m.site_cost = pyo.Expression(m.sites, rule=lambda m, i: site_cost(i) if i in new else 0)
     m.cost = pyo.Expression(expr=sum(m.site_cost.values()))
-    if capped := [name for name, most in new.items() if most < network.budget]:
+    if capped := [name for name, most in new.items() if most < math.inf]:
         m.site_budget = pyo.Constraint(capped, rule=lambda m, i: m.site_cost[i] <= new[i])
     m.budget = pyo.Constraint(expr=m.cost <= network.budget)
     if network.max_sites is not None and new:
@@ -72,6 +79,12 @@ def add_pool(m: Any, network: Network) -> None:
     if network.total_amplification_power is not None:
         m.total_power = pyo.Expression(expr=sum(m.power.values()))
         m.pool = pyo.Constraint(expr=m.total_power <= float(network.total_amplification_power))
+
+
+def add_objective(m: Any, network: Network) -> None:
+    objective = objectives.named(network.objective)
+    sense = pyo.maximize if objective.maximised else pyo.minimize
+    m.objective = pyo.Objective(expr=getattr(m, objective.quantity), sense=sense)
 
 
 class NetworkModel(Route[Plan]):
@@ -98,6 +111,12 @@ class NetworkModel(Route[Plan]):
         """The plan that is being explained, from which each solve for a price starts."""
         self._is_pricing = False
 
+    @property
+    def measure(self) -> Measure:
+        """How the objective in force is shown and judged."""
+        custom = self.form.is_custom()
+        return objectives.CUSTOM if custom else objectives.named(self.network.objective)
+
     # Solving by prices
 
     def stop_within(self, gap: float | None) -> None:
@@ -106,13 +125,14 @@ class NetworkModel(Route[Plan]):
     def _by_prices(self, edited: edits.Edits, clock: Clock) -> Outcome:
         """Give the planner a model whose edits are only rows on the sites' opening and cost."""
         network, exact = edited.network, self._method == "milp"
-        stall_limit = loop.stall_limit(network, exact=exact) * (0.3 if self._is_pricing else 1)
-        gap = self._gap
-        if self.form.is_custom():  # Any plan will do, and a set cover proves that there is none.
-            gap, is_sum = 1e9, network.objective == "sum"
-            network = (
-                network.replace(objective="coverage", target_capacity=0) if is_sum else network
-            )
+        stall_limit, gap = loop.stall_limit(network, exact=exact), self._gap
+        if self._is_pricing:
+            stall_limit *= _STALL_SHARE_FOR_PRICES
+        if self.form.is_custom():  # A constant, which asks only whether any plan meets the rows.
+            gap = _ANY_GAP
+            if not (network.serves_all or network.needs_target):
+                # A set cover at a level of 0 has the same plans, and can prove that there is none.
+                network = network.replace(objective="coverage", target_capacity=0)
         with live_line("Planning", network.objective, show=clock.limit > 10) as watch:
             stop = {"gap": gap, "stall_limit": stall_limit, "watch": watch}
             incumbent = loop.new_incumbent(
@@ -124,10 +144,8 @@ class NetworkModel(Route[Plan]):
         if incumbent.candidate is not None and layout is not None:
             self._candidates = self._candidates if self._is_pricing else [incumbent.candidate]
             self._load(layout, incumbent)
-            self._layout, self._planned = (
-                layout,
-                (abs(incumbent.score), "milp" if exact else "columns"),
-            )
+            self._layout = layout
+            self._planned = abs(incumbent.score), "milp" if exact else "columns"
             self.prices_need_proof = False
         return outcome
 
@@ -164,21 +182,17 @@ class NetworkModel(Route[Plan]):
     def _is_feasible_within(self, factor: float, clock: Clock, solver: Any) -> bool | None:
         """On `factor` times the budget, or on the most that a network may have."""
         network, budget = self.network, self.network.pairs.budget
-        most = MAX_ELEMENTS * min(np.min(budget.active_cost), np.min(budget.passive_cost))
-        most = min(
-            most, MAX_ELEMENTS * min(network.scenario.active_cost, network.scenario.passive_cost)
-        )
-        self.network = network.replace(budget=min(factor * (network.budget or 1), most))
-        try:
+        usual = network.scenario.active_cost, network.scenario.passive_cost
+        most = MAX_ELEMENTS * min(np.min(budget.active_cost), np.min(budget.passive_cost), *usual)
+        richer = network.replace(budget=min(factor * (network.budget or 1), most))
+        with self._with(network=richer):
             return super().is_feasible(clock, solver)
-        finally:
-            self.network = network
 
     def reword(self, error: InfeasibleError, clock: Clock, solver: Any) -> InfeasibleError:
         if not error.conflict:
             return no_plan(self.network)
         given = "Every user needs a site that sees it" if self.network.serves_all else ""
-        if self.network.objective == "min-cost":
+        if self.network.serves_all and self.network.needs_target:
             given += f" and gives it {self.network.target_capacity:.9g} bit/s/Hz"
         limits = "Each site keeps to its own limits."
         return InfeasibleError(
@@ -187,36 +201,48 @@ class NetworkModel(Route[Plan]):
 
     def gauge(self, name: str) -> Gauge:
         gauge = super().gauge(name)
-        if name in self.locked and name != "budget":
+        if name == "budget":
+            step = prices.STEP * self.network.budget
+            gauge = replace(gauge, step=step, relaxed=lambda n: self._budget_raised(n * step))
+        elif name in self.locked:
             return Gauge(gauge.reading)
 
         @contextmanager
         def relaxed(steps: int) -> Iterator[None]:
-            network, locked = self.network, self.locked
-            try:
-                if name == "budget":  # Each site's limits follow from it, and must follow now.
-                    self.network = network.replace(budget=network.budget + steps * gauge.step)
-                    self.locked = [other for other in locked if other != name]
-                self._is_pricing = True
-                with gauge.relaxed(steps):
-                    yield
-            finally:
-                self.network, self.locked, self._is_pricing = network, locked, False
+            with gauge.relaxed(steps), self._with(_is_pricing=True):
+                yield
 
-        step = 0.01 * self.network.budget if name == "budget" else gauge.step
-        if name == "budget":
-            row = self.form.native.budget
-            gauge = replace(gauge, step=step, relaxed=lambda steps: _raised(row, steps * step))
         return replace(gauge, relaxed=relaxed)
 
+    @contextmanager
+    def _budget_raised(self, step: float) -> Iterator[None]:
+        """Each site's limits follow from the network's budget, so that rises with the row."""
+        network = self.network.replace(budget=self.network.budget + step)
+        locked = [name for name in self.locked if name != "budget"]
+        with (
+            self._with(network=network, locked=locked),
+            prices.widened([self.form.native.budget], step),
+        ):
+            yield
+
+    @contextmanager
+    def _with(self, **attributes: Any) -> Iterator[None]:
+        """Give some attributes other values for a while."""
+        saved = {name: vars(self)[name] for name in attributes}
+        vars(self).update(attributes)
+        try:
+            yield
+        finally:
+            vars(self).update(saved)
+
     def goal_unit(self) -> str:
-        units = {"max-min": "bit/s/Hz", "sum": "bit/s/Hz", "min-cost": "cost", "coverage": "weight"}
-        return "objective" if self.form.is_custom() else units[self.network.objective]
+        return self.measure.counted_in
 
     def is_maximising(self) -> bool:
-        """The set cover reaches max-min through models that minimise cost."""
-        own = self.network.objective == "max-min" and not self.form.is_custom()
-        return own or super().is_maximising()
+        """The statement's sense may differ: a search over levels minimises the cost of each."""
+        if self.form.is_custom():
+            return super().is_maximising()
+        return objectives.named(self.network.objective).maximised
 
     def _is_feasible_at_any_cost(self, clock: Clock, solver: Any) -> bool | None:
         return self._is_feasible_within(math.inf, clock, solver)
@@ -224,16 +250,6 @@ class NetworkModel(Route[Plan]):
     @abstractmethod
     def _load(self, layout: Layout, incumbent: Incumbent) -> None:
         """Put the planner's `layout` into the variables."""
-
-
-@contextmanager
-def _raised(row: Any, step: float) -> Iterator[None]:
-    saved = row.expr
-    row.set_value(row.body <= row.ub + step)
-    try:
-        yield
-    finally:
-        row.set_value(saved)
 
 
 def set_values(variables: Any, values: Any) -> None:

@@ -7,14 +7,20 @@ import pyomo.environ as pyo
 from hirs_opt.editing.pyomo_form import PyomoForm
 from hirs_opt.errors import InputError
 from hirs_opt.network.network import Network
+from hirs_opt.plans import objectives
 from hirs_opt.plans.check import Layout
 from hirs_opt.plans.models import edits
-from hirs_opt.plans.models.model import NetworkModel, add_costs, add_pool, set_values, site_model
+from hirs_opt.plans.models.model import (
+    NetworkModel,
+    add_costs,
+    add_objective,
+    add_pool,
+    set_values,
+    site_model,
+)
 from hirs_opt.plans.search.incumbent import Incumbent
 from hirs_opt.plans.search.master import COST, POWER
 from hirs_opt.solvers.outcome import Clock, Outcome
-
-_GOALS = {"max-min": "min_capacity", "coverage": "covered", "sum": "capacity_sum"}
 
 
 class ColumnsModel(NetworkModel):
@@ -32,11 +38,10 @@ class ColumnsModel(NetworkModel):
         add_costs(m, network, lambda i: d.spent[i])
         m.power = pyo.Expression(m.sites, rule=lambda m, i: d.drawn[i])
         add_pool(m, network)
-        if network.objective in _GOALS:
-            m.add_component(_GOALS[network.objective], goal := pyo.Expression(expr=d.reached))
-            m.objective = pyo.Objective(expr=goal, sense=pyo.maximize)
-        else:
-            m.objective = pyo.Objective(expr=m.cost, sense=pyo.minimize)
+        quantity = objectives.named(network.objective).quantity
+        if m.component(quantity) is None:  # Only the columns know its value.
+            m.add_component(quantity, pyo.Expression(expr=d.reached))
+        add_objective(m, network)
         super().__init__(PyomoForm(m, "highs"), network, "Column generation", {})
 
     def admit(self, name: str) -> None:

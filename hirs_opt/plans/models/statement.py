@@ -1,14 +1,16 @@
 """The whole network as one MINLP. See `formulations/network.md`."""
 
 import math
+from collections import defaultdict
 from typing import Any
 
 import pyomo.environ as pyo
 
-from hirs_opt.core.link import Budget, Hops, Link, snr_for
+from hirs_opt.core.link import Link, snr_for
 from hirs_opt.network.network import Network
+from hirs_opt.network.site_spec import SiteSpec
 from hirs_opt.plans.models.assignment import assignment_model, sum_by_user
-from hirs_opt.plans.models.model import add_costs, add_pool
+from hirs_opt.plans.models.model import add_costs, add_objective, add_pool
 
 MEANINGS = {
     "n_active": "[site] its active elements",
@@ -25,62 +27,51 @@ MEANINGS = {
 
 
 def statement(network: Network) -> Any:
-    m, sites = assignment_model(network), {site.name: site for site in network.sites}
+    m = assignment_model(network)
+    specs = dict(zip(m.sites, network.pairs.spec.each(), strict=True))
     m.n_active = pyo.Var(m.sites, domain=pyo.NonNegativeIntegers)
     m.n_passive = pyo.Var(m.sites, domain=pyo.NonNegativeIntegers)
-    supply = {
-        i: site.scenario.supply_cost for i, site in sites.items() if site.scenario.supply_cost
-    }
-    if supply:
-        m.has_active = pyo.Var(list(supply), domain=pyo.Binary)
+    if supplied := [site.name for site in network.sites if site.scenario.supply_cost]:
+        m.has_active = pyo.Var(supplied, domain=pyo.Binary)
     _define_capacities(m, network)
 
     def cost(i: str) -> Any:
-        elements = Budget.of(sites[i].scenario).cost(m.n_active[i], m.n_passive[i])
-        supplied = supply[i] * m.has_active[i] if i in supply else 0
-        return sites[i].opening_cost * m.open[i] + elements + supplied
+        has_active = m.has_active[i] if specs[i].supply_cost else 0
+        return specs[i].prices.cost(m.n_active[i], m.n_passive[i], has_active, m.open[i])
 
     add_costs(m, network, cost)
-    _add_site_limits(m, network)
+    _add_site_limits(m, specs)
     add_pool(m, network)
-    if network.objective in ("min-cost", "coverage"):
+    if network.needs_target:
         level = math.sqrt(snr_for(network.target_capacity))
         m.target = pyo.Constraint(
             m.users, rule=lambda m, j: m.definitions.user_root[j] >= level * m.served[j]
         )
-
-    goals = {"max-min": m.min_capacity, "coverage": m.covered, "sum": m.capacity_sum}
-    sense = pyo.maximize if network.objective in goals else pyo.minimize
-    m.objective = pyo.Objective(expr=goals.get(network.objective, m.cost), sense=sense)
+    add_objective(m, network)
     return m
 
 
-def _add_site_limits(m: Any, network: Network) -> None:
+def _add_site_limits(m: Any, specs: dict[str, SiteSpec]) -> None:
     """A row for each site that has the key."""
-    d, found = m.definitions, dict[str, dict[Any, Any]]()
+    d, named = m.definitions, defaultdict[str, dict[Any, Any]](dict)
     d.tile_counts = pyo.VarList(domain=pyo.NonNegativeIntegers)
     d.tiles, d.supplied = pyo.ConstraintList(), pyo.ConstraintList()
-    for site in network.sites:
-        i, s = site.name, site.scenario
+    for i, spec in specs.items():
         a, p = m.n_active[i], m.n_passive[i]
-        rows = {"site_power": m.power[i] <= float(s.amplification_power)}
-        if s.max_elements is not None:
-            rows["max_elements"] = a + p <= s.max_elements
-        if s.max_element_power is not None:
-            rows["element_power"] = m.power[i] <= float(s.max_element_power) * a
-        each = float(s.active_static_power or 0), float(s.passive_static_power or 0)
-        if s.max_static_power is not None and any(each):
-            rows["static_power"] = each[0] * a + each[1] * p <= float(s.max_static_power)
-        for name, row in rows.items():
-            found.setdefault(name, {})[i] = row
-        for kind, count, given in (("active", a, site.n_active), ("passive", p, site.n_passive)):
-            if given is not None:
-                found.setdefault("counts", {})[i, kind] = count == given * m.open[i]
-            if s.tile_size is not None:
-                d.tiles.add(count == s.tile_size * d.tile_counts.add())
-        if s.supply_cost:
-            d.supplied.add(m.has_active[i] <= a)
-    for name, rows in found.items():
+        named["site_power"][i] = m.power[i] <= spec.amplification_power
+        if spec.max_element_power < math.inf:
+            named["element_power"][i] = m.power[i] <= spec.max_element_power * a
+        for name, limit in spec.count_limits.items():
+            if limit.most < math.inf and (limit.per_active or limit.per_passive):
+                named[name][i] = limit.used(a, p) <= limit.most
+        for count, (kind, (least, most)) in zip((a, p), spec.count_ranges.items(), strict=True):
+            if least == most:
+                named["counts"][i, kind] = count == most * m.open[i]
+            if spec.tile_size > 1:
+                d.tiles.add(count == spec.tile_size * d.tile_counts.add())
+    for i, has_active in (m.component("has_active") or {}).items():
+        d.supplied.add(has_active <= m.n_active[i])
+    for name, rows in named.items():
         m.add_component(name, pyo.Constraint(list(rows), rule=rows))
 
 
@@ -107,9 +98,7 @@ def _define_capacities(m: Any, network: Network) -> None:
         n_active = site.n_active * m.serve[i, j] if site.existing else m.n_active[i]
         _add_slot(m, i, j, pairs.link.take(pair), n_active)
 
-    incident = {
-        i: float(Hops.of(s).incident_power) for i, s in zip(m.sites, pairs.scenarios, strict=True)
-    }
+    incident = dict(zip(m.sites, pairs.incident.tolist(), strict=True))
     m.power = pyo.Expression(m.sites, rule=lambda m, i: incident[i] * d.peak[i])
     alone = dict(zip(m.users, (pairs.direct_snr**0.5).tolist(), strict=True))
     root = sum_by_user(m, lambda i, j: d.root_snr[i, j], alone.__getitem__)
