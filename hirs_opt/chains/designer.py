@@ -2,9 +2,9 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import Self
 
 import numpy as np
 
@@ -12,19 +12,20 @@ from hirs_opt.chains import check
 from hirs_opt.chains.result import Chain
 from hirs_opt.chains.route import Atlas, Route
 from hirs_opt.chains.screening import Screen
-from hirs_opt.chains.search import Found, Goal, Search, cost_step
+from hirs_opt.chains.search import ChainGoal, Search, SearchResult, cost_step
 from hirs_opt.errors import InfeasibleError, InputError, SolverError, shown
 from hirs_opt.io import units
 from hirs_opt.ndarrays import Points
 from hirs_opt.network import reach
-from hirs_opt.network.baselines import Baseline, compare
+from hirs_opt.network.driver import SECONDS_ASIDE, Task
 from hirs_opt.network.network import Network
 from hirs_opt.solvers.outcome import Clock
 
 MOST_REFLECTIONS = 16
 _USUAL_REFLECTIONS = 3
-_SECONDS_ASIDE = 10.0
-"""The most that a baseline, or the advice in an error, may take."""
+_WARM_GAP, _WARM_ROUNDS = 0.1, 500
+"""Where the search of short routes ends, as it need only give the long ones a cutoff. Fifty nearly
+equal sites reach that gap in some 200 rounds."""
 
 
 def chain(
@@ -47,37 +48,28 @@ def chain(
     """
     clock, atlas = Clock(time_limit), Atlas(network, user)
     target, notes = read_target(network, target_capacity)
-    goal = Goal(target, None if gap is None else units.real("gap", gap), cost_step(atlas.surfaces))
+    gap = None if gap is None else units.real("gap", gap)
+    goal = ChainGoal(target, gap, cost_step(atlas.surfaces))
     longest = _USUAL_REFLECTIONS if through is None else MOST_REFLECTIONS
     if max_reflections is not None:
         longest = units.count("max_reflections", max_reflections, 1, MOST_REFLECTIONS)
     if through is None:
-        task = Task(atlas, goal, _within_reach(atlas, longest))
+        task = ChainTask(atlas, goal, _within_reach(atlas, longest), notes=notes)
     else:
         sites = atlas.through(through)
         if len(sites) > longest:
             raise InputError(
                 f"through names {len(sites)} sites, and max_reflections is {longest}. Name fewer."
             )
-        task = Task(atlas, goal, len(sites), sites)
-
-    result = task.solve(clock)
-    if result is None:
-        raise task.explained(clock)
-    result = replace(result, warnings=(*result.warnings, *notes))
-    try:
-        compared = _baselines(task, result, clock.limit / 10) if baselines else {}
-    except KeyboardInterrupt as stop:
-        vars(stop)["chain"] = result
-        raise
-    return replace(result, baselines=compared)
+        task = ChainTask(atlas, goal, len(sites), sites, notes)
+    return task.run(clock, baselines=baselines)
 
 
 def read_target(network: Network, target: float | None) -> tuple[float | None, list[str]]:
-    """The capacity to reach, which is the network's own under min-cost, and any warning."""
+    """The capacity to reach, which is the network's if all its users must, and any warning."""
     if target is not None:
         return units.real("target_capacity", target, high=500), []
-    if network.objective == "min-cost" or network.target_capacity is None:
+    if (network.serves_all and network.needs_target) or network.target_capacity is None:
         return network.target_capacity, []
     return None, [
         f"The network's target_capacity has no effect on a chain under {network.objective!r}. "
@@ -106,51 +98,53 @@ def _within_reach(atlas: Atlas, longest: int) -> int:
 
 
 @dataclass(frozen=True)
-class Task:
+class ChainTask(Task[Chain]):
     """A goal on any route of up to `longest` surfaces, or on the one through `sites`."""
 
+    noun = "chain"
+
     atlas: Atlas
-    goal: Goal
+    goal: ChainGoal
     longest: int
     sites: Points | None = None
+    notes: Sequence[str] = ()
+    """Warnings on the request, which the chain carries."""
 
-    def solve(self, clock: Clock) -> Chain | None:
-        """The chain, or None where it is proven that there is none."""
+    @property
+    def saving(self) -> bool:
+        return self.goal.target is not None
+
+    def search(self, clock: Clock) -> tuple[Chain | None, bool]:
         search = Search(self.goal, clock)
-        try:
-            if self.sites is None and self.longest > _USUAL_REFLECTIONS:
-                # Long routes are slow to list, and a good short one rules many of them out.
-                search = Search(replace(self.goal, gap=0.1), Clock(clock.left / 3))
-                short = self._run(search, _USUAL_REFLECTIONS)
-                search = Search(self.goal, clock)
-                if short.route is not None and short.design is not None:
-                    search.offer(short.route, short.design)
-            found = self._run(search, self.longest)
-        except KeyboardInterrupt as stop:
-            found = search.so_far(timed_out=True)
-            if search.clock is not clock:  # The bound on the short routes says nothing of the rest.
-                found = found._replace(bound=-math.inf)
-            vars(stop)["chain"] = self._certified(found, clock)
-            raise
-        if found.design is None and found.timed_out:
-            raise SolverError(
-                f"No chain was found within the time limit of {clock.limit:g} s. Raise it."
-            )
-        if found.design is None and found.bound < math.inf:
+        if self.sites is None and self.longest > _USUAL_REFLECTIONS:
+            self._warm_start(search, clock)
+        with self.on_interrupt(lambda: self._certified(search.result(timed_out=True), clock)):
+            screen = Screen(self.atlas, self.longest, self.goal.snr, self.sites)
+            found = search.run(screen.candidates(lambda: search.cutoff))
+        if found.design is None and found.bound < math.inf and not found.timed_out:
             raise SolverError(
                 "No chain was found, and none is ruled out: a limit or the target is met only to "
                 "within rounding. Change it slightly."
             )
-        return self._certified(found, clock)
+        return self._certified(found, clock), found.timed_out
 
-    def _run(self, search: Search, longest: int) -> Found:
-        screen = Screen(self.atlas, longest, self.goal.snr, self.sites)
-        return search.run(screen.candidates(lambda: search.cutoff))
+    def _warm_start(self, search: Search, clock: Clock) -> None:
+        """Long routes are slow to list, and a good short one rules many of them out."""
+        short = Search(replace(self.goal, gap=_WARM_GAP), clock)
 
-    def _certified(self, found: Found, clock: Clock) -> Chain | None:
+        def without_bound() -> Chain | None:  # That of the short routes says nothing of the rest.
+            return self._certified(short.result(timed_out=True)._replace(bound=-math.inf), clock)
+
+        with self.on_interrupt(without_bound):
+            screen = Screen(self.atlas, _USUAL_REFLECTIONS, self.goal.snr)
+            short.run(screen.candidates(lambda: short.cutoff), _WARM_ROUNDS)
+            if short.incumbent is not None:
+                search.offer(*short.incumbent)
+
+    def _certified(self, found: SearchResult, clock: Clock) -> Chain | None:
         if found.route is None or found.design is None:
             return None
-        return check.certify(
+        result = check.certify(
             self.atlas,
             found.route.take(0),
             found.design.counts[:, 0],
@@ -160,22 +154,31 @@ class Task:
             seconds=clock.elapsed,
             target=self.goal.target,
         )
+        return replace(result, warnings=(*result.warnings, *self.notes))
 
-    def restricted(self, **keys: object) -> "Task":
+    def restrictions(self, answer: Chain, clock: Clock) -> Iterator[tuple[str, Self, Clock]]:
+        atlas, seconds = self.atlas, min(clock.limit / 10, SECONDS_ASIDE)
+        keys, exact = atlas.surfaces, replace(self, goal=replace(self.goal, gap=None))
+        yield "single_site", replace(exact, sites=None, longest=1), Clock(seconds)
+        yield "all_passive", exact._with_keys(most_active=0 * keys.most_active), Clock(seconds)
+
+        sites, paid = atlas.through(answer.through), keys.passive_cost > 0
+        share = np.where(paid, atlas.network.budget / max(paid[sites].sum(), 1), np.inf)
+        own = replace(self, longest=len(sites), sites=sites)
+        yield "equal_split", own._with_keys(budget=np.minimum(keys.budget, share)), Clock(seconds)
+
+    def _with_keys(self, **keys: object) -> Self:
         """The same task, with these fields of every surface changed."""
         atlas = copy.copy(self.atlas)
         atlas.surfaces = atlas.surfaces._replace(**keys)
         return replace(self, atlas=atlas)
 
-    def explained(self, clock: Clock) -> InfeasibleError:
-        """Why there is no chain. Where the target is the cause, find how far the budget goes."""
+    def why_none(self, clock: Clock) -> InfeasibleError:
+        """Where the target is the cause, find how far the budget does go."""
         name, budget = shown(self.atlas.user_name), self.atlas.network.budget
         if (target := self.goal.target) is not None:
             try:
-                best = replace(self, goal=Goal()).solve(Clock(min(clock.left, _SECONDS_ASIDE)))
-            except KeyboardInterrupt as stop:
-                vars(stop)["chain"] = None  # That one misses the target.
-                raise
+                best = replace(self, goal=ChainGoal()).solve(Clock(min(clock.left, SECONDS_ASIDE)))
             except SolverError:  # The proof stands without this advice.
                 return _short(target, name, budget, None)
             if best is not None:
@@ -238,23 +241,3 @@ def _too_much(atlas: Atlas, sites: Points) -> InfeasibleError | None:
             [name],
         )
     return None
-
-
-def _baselines(task: Task, result: Chain, seconds: float) -> dict[str, Baseline]:
-    atlas, exact = task.atlas, replace(task, goal=replace(task.goal, gap=None))
-    keys, sites = atlas.surfaces, atlas.through(result.through)
-    paid = keys.passive_cost > 0
-    share = np.where(paid, atlas.network.budget / max(paid[sites].sum(), 1), np.inf)
-    tasks = {
-        "single_site": replace(exact, sites=None, longest=1),
-        "all_passive": exact.restricted(most_active=0 * keys.most_active),
-        "equal_split": replace(task, longest=len(sites), sites=sites).restricted(
-            budget=np.minimum(keys.budget, share)
-        ),
-    }
-    seconds = min(seconds, _SECONDS_ASIDE)
-    value, saving = result.objective_value, result.objective == "cost"
-    return {
-        name: compare(value, partial(other.solve, Clock(seconds)), saving=saving)
-        for name, other in tasks.items()
-    }

@@ -15,6 +15,9 @@ from hirs_opt.core.link import ROUNDING, Values
 from hirs_opt.ndarrays import Floats, Points
 from hirs_opt.solvers.outcome import Clock
 
+_MOST_MOVES = 200
+"""Of one local search. Moves come in every size, so about ten usually end it."""
+
 
 class Designs(NamedTuple):
     """The last axis runs over the designs, and `route` numbers each one's route in its batch."""
@@ -139,7 +142,7 @@ def joined(*some: Designs) -> Designs:
 def climbed(routes: Route, design: Designs, budget: float, clock: Clock) -> Designs:
     """Raise one design's SNR within `budget`, by moving a count or an α at a time."""
     length, tile = len(routes), routes.take(design.route).counts("tile_size", "tile_size")
-    for _ in range(200):
+    for _ in range(_MOST_MOVES):
         steps = 2.0 ** np.arange(np.log2(design.counts.max() / tile.min()) + 1)
         moves = np.kron(np.eye(2 * length), np.r_[steps, -steps]) * tile
         factors = 4.0 ** -np.arange(-1, 10)

@@ -13,11 +13,20 @@ import numpy as np
 from hirs_opt.chains import physics
 from hirs_opt.chains.posynomials import NOTHING, SLACK, Posynomial, Programme, logarithm
 from hirs_opt.chains.route import Route
-from hirs_opt.ndarrays import Floats, Points
+from hirs_opt.ndarrays import Floats, Mask, Points
 from hirs_opt.solvers import geometric
+from hirs_opt.solvers.geometric import Solution
+
+# These steer the branching, and no bound rests on them.
+_SIGNAL_WEIGHT = 0.3
+"""What a chord's effect on the signal counts for, beside its dual price."""
+_SIZE_PRIORITY = 100
+"""A size that `conservation` holds between whole numbers is split long before a count."""
+_TIE_SHARE = 0.1
+"""Ties are split first for as long as their chords explain this share of a box's gap."""
 
 
-class Boxes(NamedTuple):
+class DesignBoxes(NamedTuple):
     """Sets of designs, each on one route. `bound` is below the objective's logarithm in each."""
 
     route: Points
@@ -25,8 +34,8 @@ class Boxes(NamedTuple):
     high: Floats
     bound: Floats
 
-    def take(self, index: Any) -> "Boxes":
-        return Boxes._make(part[index] for part in self)
+    def take(self, index: Any) -> "DesignBoxes":
+        return DesignBoxes._make(part[index] for part in self)
 
 
 def _state(route: Route, target: float | None) -> tuple[Programme, Posynomial, Posynomial]:
@@ -56,7 +65,7 @@ def _state(route: Route, target: float | None) -> tuple[Programme, Posynomial, P
     return gp, gp.above(Posynomial.of(np.exp(NOTHING)) + limits[0].value), found.signal
 
 
-class Relaxation:
+class ChordRelaxation:
     """For routes of one length: the least 1/SNR, or the least cost that reaches `target`."""
 
     def __init__(self, route: Route, target: float | None) -> None:
@@ -80,12 +89,16 @@ class Relaxation:
 
         self.rows = geometric.Rows(exponents[:, used], np.array([term[0] for term in terms]))
         self.n, self.goal = int(used.sum()), int(column[goal.index])
+        """The number of variables, and which of them is the objective."""
         self.tile = np.array([s.tile_size for s in route.surfaces] * 3).T
         self.ties: Points = np.searchsorted(numbers, gp.ties).astype(np.intp)
         self.u = self.rows.starts[self.ties]
         self.v = self.u + 1
+        """The two terms of each tie's row: its shares u/y and v/y."""
         self.total_rows: Points = np.searchsorted(numbers, list(gp.totals))
+        """The rows that define a variable as the sum of their terms."""
         self.totals: Points = column[list(gp.totals.values())]
+        """Those variables."""
         self._signal = np.zeros(self.n)
         for index, power in next(iter(signal.terms)):
             self._signal[column[index]] = power
@@ -96,15 +109,25 @@ class Relaxation:
         self.forms = with_ratios(self.rows.exponents)
         """The exponents of each term, and then of u/v in each tie."""
         self.offsets = with_ratios(table([term[2] for term in terms]).T).T
+        """The logarithm of each form's coefficient, on each route."""
+        self.terms, self.ratios = slice(len(terms)), slice(len(terms), None)
+        """Where each kind lies among the forms."""
         free = np.full((size, len(self.ties)), np.inf)
-        self.roots = Boxes(
+        self.roots = DesignBoxes(
             np.arange(size),
             np.hstack([table(gp.low)[:, used], -free]),
             np.hstack([table(gp.high)[:, used], free]),
             np.full(size, -np.inf),
         )
 
-    def solve(self, boxes: Boxes) -> geometric.Solution:
+    def bounded(self, boxes: DesignBoxes) -> tuple[DesignBoxes, Solution]:
+        """Solve each box. Return those that may still win, with their bounds and solutions."""
+        solved = self._solve(boxes)
+        boxes = boxes._replace(bound=np.maximum(boxes.bound, solved.bound))
+        live = boxes.bound <= boxes.high[:, self.goal]
+        return boxes.take(live), _taken(solved, live)
+
+    def _solve(self, boxes: DesignBoxes) -> Solution:
         n, offsets = self.n, self.offsets[boxes.route]
         first, last = boxes.low[:, n:], boxes.high[:, n:]
         rise, run = np.logaddexp(0, last) - np.logaddexp(0, first), last - first
@@ -113,7 +136,7 @@ class Relaxation:
         height = np.maximum(*(np.logaddexp(0, end) - slope * end for end in (first, last)))
         u, v = self.forms[self.u], self.forms[self.v]
         batch = geometric.Batch(
-            offsets=offsets[:, : len(self.rows.row)],
+            offsets=offsets[:, self.terms],
             slopes=-slope[:, :, None] * u - (1 - slope[:, :, None]) * v,
             limits=height + slope * offsets[:, self.u] + (1 - slope) * offsets[:, self.v] + SLACK,
             low=boxes.low[:, :n],
@@ -121,7 +144,7 @@ class Relaxation:
         )
         return geometric.solve(self.rows, batch, self.goal)
 
-    def flattery(self, boxes: Boxes, solved: geometric.Solution) -> Floats:
+    def chord_errors(self, boxes: DesignBoxes, solved: Solution) -> Floats:
         """About how much each chord lowers the bound: its error at the point, times its price.
 
         A gain that the next amplifier's power limit caps has no price, however false it is. So a
@@ -136,15 +159,16 @@ class Relaxation:
             pull += effect[:, [tie]] * (share * self.forms[u] + (1 - share) * self.forms[v])
         price = solved.prices[:, len(self.rows.starts) :] - solved.prices[:, self.ties]
         error = (-total - 2 * SLACK) * (boxes.high - boxes.low > 1e-5)[:, self.n :]
-        return np.maximum(error, 0) * (np.maximum(price, 0) + 0.3 * effect + 1e-5)
+        return np.maximum(error, 0) * (np.maximum(price, 0) + _SIGNAL_WEIGHT * effect + 1e-5)
 
-    def split(self, boxes: Boxes, solved: geometric.Solution) -> tuple[Boxes, Points, Any]:
-        """The boxes' halves, each half's box, and where a box is exact and so has no halves.
+    def split(self, boxes: DesignBoxes, solved: Solution) -> tuple[DesignBoxes, Solution, Mask]:
+        """The boxes' halves, the solution of each half's box, and which boxes are exact.
 
-        A box is split at the tie whose chord flatters it most, or else at a count.
+        A box is split at the tie whose chord lowers its bound most, or else at a count. An exact
+        box has nothing left to split.
         """
         n, length, counts = self.n, len(self.route), 3 * len(self.route)
-        flattery, tile = self.flattery(boxes, solved), self.tile[boxes.route]
+        errors, tile = self.chord_errors(boxes, solved), self.tile[boxes.route]
         low, high = (np.round(np.exp(end[:, :counts]) / tile) for end in (boxes.low, boxes.high))
         tiles = np.clip(np.exp(solved.point[:, :counts]) / tile, low, high)
         off = (np.abs(tiles - np.round(tiles)) + 1e-6) / (tiles + 1) * (low < high)
@@ -152,17 +176,17 @@ class Relaxation:
         sized = (solved.prices[:, :length] > 1e-4) & (
             off[:, 2 * length :] * tiles[:, 2 * length :] > 1e-3
         )
-        off[:, 2 * length :] *= 100 * sized
+        off[:, 2 * length :] *= _SIZE_PRIORITY * sized
         undecided = np.zeros_like(low, dtype=bool)
         undecided[:, self.switched] = ((low == 0) & (high > 0))[:, self.switched]
         off[undecided], tiles[undecided] = 1.0, 0.0
 
         room = np.minimum(boxes.high[:, self.goal] - boxes.bound, 1)
-        at_tie = (flattery.sum(axis=1) > 0.1 * room) & ~undecided.any(axis=1)
-        at_tie |= flattery.max(axis=1) > off.max(axis=1) ** 2 + 1e-13
+        at_tie = (errors.sum(axis=1) > _TIE_SHARE * room) & ~undecided.any(axis=1)
+        at_tie |= errors.max(axis=1) > off.max(axis=1) ** 2 + 1e-13
         exact = ~at_tie & (off.max(axis=1) == 0)
 
-        each, tie, count = np.arange(len(off)), n + flattery.argmax(axis=1), off.argmax(axis=1)
+        each, tie, count = np.arange(len(off)), n + errors.argmax(axis=1), off.argmax(axis=1)
         middle = _middle(boxes.low[each, tie], boxes.high[each, tie])
         below = np.minimum(np.floor(tiles), high - 1)[each, count] * tile[each, count]
         where = each, np.where(at_tie, tie, count)
@@ -170,8 +194,12 @@ class Relaxation:
         lower[where] = np.where(at_tie, middle, logarithm(below))
         upper[where] = np.where(at_tie, middle, logarithm(below + tile[each, count]))
         halves = boxes._replace(high=lower).take(~exact), boxes._replace(low=upper).take(~exact)
-        both = Boxes._make(map(np.concatenate, zip(*halves, strict=True)))
-        return both, np.tile(each[~exact], 2), exact
+        both = DesignBoxes._make(map(np.concatenate, zip(*halves, strict=True)))
+        return both, _taken(solved, np.tile(each[~exact], 2)), exact
+
+
+def _taken(solved: Solution, index: Any) -> Solution:
+    return Solution._make(part[index] for part in solved)
 
 
 def _middle(first: Floats, last: Floats) -> Floats:

@@ -14,9 +14,11 @@ from hirs_opt.chains.stage import Purse, Spending, Stage
 from hirs_opt.ndarrays import Floats
 
 _ROUNDS = 40
+"""Of bisection. A route that is still undecided passes, and the branch and bound settles it."""
 _MOST_BOXES = 4000
-"""Of one route at one time. A route passes if it needs more, or more than its share of all."""
+"""Of one route at one time. A route that needs more is too near the demand to rule out cheaply."""
 _ALL_BOXES = 150_000
+"""Of all routes at one time, which bounds memory. A route passes if it needs over its share."""
 
 
 def may_reach(routes: Route, snr: float, money: float) -> NDArray[np.bool_]:

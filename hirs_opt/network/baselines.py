@@ -1,11 +1,9 @@
 """Compare a plan or a chain with the best one under a restriction."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from hirs_opt.core.design import GAP
-from hirs_opt.errors import SolverError
 
 
 @dataclass(frozen=True)
@@ -23,14 +21,8 @@ class Baseline:
     note: str = ""
 
 
-def compare(value: float, solve: Callable[[], Any], *, saving: bool) -> Baseline:
-    """Set an objective's `value` against the plan or chain, or None, that `solve` returns."""
-    try:
-        other = solve()
-    except SolverError as error:
-        return Baseline("failed", note=str(error))
-    if other is None:
-        return Baseline("infeasible")
+def compare(value: float, other: Any, *, saving: bool) -> Baseline:
+    """Set an objective's `value` against `other`, the plan or chain under a restriction."""
     if other.status != "optimal":
         note = "it is not proven optimal, so no gain is claimed."
         return Baseline(other.status, other.objective_value, other.bound, note=note)

@@ -1,16 +1,16 @@
-"""`plan` and `build`: choose a route, and compare its plan with simpler ones."""
+"""`plan` and `build`: choose a method, and compare its plan with simpler ones."""
 
 import math
-from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from hirs_opt.errors import InfeasibleError, InputError, SolverError, shown, unknown
 from hirs_opt.io import units
 from hirs_opt.ndarrays import Floats
-from hirs_opt.network.baselines import Baseline, compare
+from hirs_opt.network.driver import SECONDS_ASIDE, Task
 from hirs_opt.network.network import Network
 from hirs_opt.plans import objectives
 from hirs_opt.plans.check import Layout
@@ -24,7 +24,10 @@ if TYPE_CHECKING:
 
 METHODS = ("columns", "milp", "minlp")
 
-_SECONDS_TO_EXPLAIN = 10.0
+_BASELINE_STALL = 0.4
+"""A baseline's stall limit, as a share of the plan's. It is a comparison, so it gives up sooner."""
+_BASELINE_TIME = 0.03
+"""The share of the time limit that a baseline gets even where the plan has used it all."""
 
 
 def plan(
@@ -46,15 +49,9 @@ def plan(
     """
     clock = Clock(time_limit)
     gap = None if gap is None else units.real("gap", gap)
-    route = _Route(_choose(network, method), gap, method not in ("milp", "minlp"), progress)
-    result = route.solve(network, clock)
-    if result is None:
-        raise _explained(network, route, clock)
-    try:
-        return replace(result, baselines=_baselines(result, route, clock) if baselines else {})
-    except KeyboardInterrupt as stop:
-        vars(stop)["plan"] = result
-        raise
+    may_stall = method not in ("milp", "minlp")
+    task = PlanTask(network, _choose(network, method), gap, may_stall, progress)
+    return task.run(clock, baselines=baselines)
 
 
 def build(
@@ -93,8 +90,8 @@ def _choose(network: Network, method: str | None) -> str:
 
 def _obstacle(network: Network) -> str | None:
     """What keeps the set cover from being exact for `network`, if anything."""
-    if network.objective == "sum":
-        return "a weighted sum of capacities"
+    if obstacle := objectives.named(network.objective).set_cover_obstacle:
+        return obstacle
     pool = network.total_amplification_power
     if pool is not None and pool < sum(s.amplification_power for s in network.pairs.scenarios):
         return "a pool (total_amplification_power)"
@@ -104,115 +101,102 @@ def _obstacle(network: Network) -> str | None:
     return network.pairs.disorder() or alone
 
 
-@dataclass(frozen=True)
-class _Route:
+@dataclass
+class PlanTask(Task[Plan]):
+    noun = "plan"
+
+    network: Network
     method: str
     gap: float | None
     may_stall: bool
     """False where a solver is asked for by name. It then takes all of its time, and needs some."""
     progress: bool
     label: str = "Planning"
-    stall_limit: float = 1.0
-    """A factor on how long the search may go without progress."""
-    overheads: list[float] = field(default_factory=list)
-    """The seconds that each search so far took for its first plan, and to check its last."""
+    stall_factor: float = 1.0
+    allowance: Floats | None = None
+    """The most that each site may cost. A negative one keeps the site closed."""
+    least_seconds: float = 0.0
+    """What the last search took for its first plan and its check, which no time limit cuts."""
 
-    def solve(self, network: Network, clock: Clock, allowance: Floats | None = None) -> Plan | None:
-        """The plan, or None where it is proven that there is none."""
-        if network.serves_all and network.unreachable():
-            return None
-        if not (self.may_stall or clock.limit):
-            layout, outcome = None, Outcome("time_limit")
-        elif self.method == "minlp":
-            from hirs_opt.plans.models import minlp
+    @property
+    def saving(self) -> bool:
+        return not objectives.named(self.network.objective).maximised
 
-            layout, outcome = minlp.solve(network, clock, self.gap)
-        else:
-            return self._by_prices(network, clock, allowance)
-        return self._certified(network, clock, layout, outcome)
+    def search(self, clock: Clock) -> tuple[Plan | None, bool]:
+        if self.network.serves_all and self.network.unreachable():
+            return None, False
+        if clock.limit < self.least_seconds or not (self.may_stall or clock.limit):
+            return None, True
+        result, outcome = (self._by_minlp if self.method == "minlp" else self._by_columns)(clock)
+        if result is None and outcome.stop not in ("infeasible", "time_limit"):
+            raise SolverError(
+                f"The {self.method} route stopped with neither a plan nor a proof of none."
+            )
+        return result, outcome.timed_out
 
-    def _by_prices(self, network: Network, clock: Clock, allowance: Floats | None) -> Plan | None:
+    def _by_minlp(self, clock: Clock) -> tuple[Plan | None, Outcome]:
+        from hirs_opt.plans.models import minlp
+
+        with self.on_interrupt(lambda: None):
+            layout, outcome = minlp.solve(self.network, clock, self.gap)
+        return self._certified(layout, outcome, clock), outcome
+
+    def _by_columns(self, clock: Clock) -> tuple[Plan | None, Outcome]:
         from hirs_opt.plans.search import loop
 
-        stall_limit = math.inf
+        network, stall_limit = self.network, math.inf
         if self.may_stall:
-            stall_limit = self.stall_limit * loop.stall_limit(network, exact=self.method == "milp")
+            stall_limit = self.stall_factor * loop.stall_limit(network, exact=self.method == "milp")
         with live_line(self.label, network.objective, show=self.progress) as watch:
             incumbent = loop.new_incumbent(
                 network,
                 clock,
-                allowance=allowance,
+                allowance=self.allowance,
                 gap=self.gap,
                 stall_limit=stall_limit,
                 watch=watch,
             )
-            try:
+            with self.on_interrupt(
+                lambda: self._certified(incumbent.layout(), incumbent.outcome(), clock)
+            ):
                 objectives.named(network.objective).search(incumbent, ())
-            except KeyboardInterrupt as stop:
-                layout = incumbent.layout()
-                vars(stop)["plan"] = layout and self._certified(
-                    network, clock, layout, incumbent.outcome()
-                )
-                raise
-        checking = Clock()
-        result = self._certified(network, clock, incumbent.layout(), incumbent.outcome())
+        outcome, checking = incumbent.outcome(), Clock()
+        result = self._certified(incumbent.layout(), outcome, clock)
         if math.isfinite(incumbent.first_seconds):
-            self.overheads.append(incumbent.first_seconds + checking.elapsed)
-        return result
+            self.least_seconds = incumbent.first_seconds + checking.elapsed
+        return result, outcome
 
-    def _certified(
-        self, network: Network, clock: Clock, layout: Layout | None, outcome: Outcome
-    ) -> Plan | None:
-        if layout is not None:
-            return certify(network, layout, outcome, method=self.method, seconds=clock.elapsed)
-        if outcome.timed_out:
-            raise SolverError(
-                f"No plan was found within the time limit of {clock.limit:g} s. Raise it."
-            )
-        if outcome.stop != "infeasible":
-            raise SolverError(
-                f"The {self.method} route stopped with neither a plan nor a proof of none."
-            )
-        return None
+    def _certified(self, layout: Layout | None, outcome: Outcome, clock: Clock) -> Plan | None:
+        if layout is None:
+            return None
+        return certify(self.network, layout, outcome, method=self.method, seconds=clock.elapsed)
 
+    def why_none(self, clock: Clock) -> InfeasibleError:
+        """Where a target is out of reach, find how far the budget does go."""
+        network = self.network
+        if not network.needs_target:
+            return no_plan(network)
+        fairest = replace(self, network=network.replace(objective="max-min"), gap=None)
+        try:
+            best = fairest.solve(Clock(min(clock.left, SECONDS_ASIDE)))
+        except SolverError:  # The proof stands without this advice.
+            return no_plan(network)
+        if best is None:
+            return no_plan(fairest.network)
+        return no_plan(network, best.objective_value if best.status == "optimal" else None)
 
-def _explained(network: Network, route: _Route, clock: Clock) -> InfeasibleError:
-    """Where a target is out of reach, find how far the budget does go."""
-    if network.objective != "min-cost":
-        return no_plan(network)
-    fairest = network.replace(objective="max-min")
-    try:
-        best = replace(route, gap=None).solve(fairest, Clock(min(clock.left, _SECONDS_TO_EXPLAIN)))
-    except SolverError:  # The proof stands without this advice.
-        return no_plan(network)
-    if best is None:
-        return no_plan(fairest)
-    return no_plan(network, best.objective_value if best.status == "optimal" else None)
-
-
-def _baselines(result: Plan, route: _Route, clock: Clock) -> dict[str, Baseline]:
-    network = result.network
-    method = _choose(network, None)
-    may_stall = route.may_stall or route.method == "minlp"
-    route = replace(route, method=method, may_stall=may_stall, label="Baselines", stall_limit=0.4)
-    found = {"single_site": _compare(result, route, _share(clock, 2), max_sites=1)}
-    built = result._layout().built & ~network.pairs.existing
-    if built.any():
-        allowance = np.where(built, network.budget / built.sum(), -1.0)
-        found["equal_split"] = _compare(result, route, _share(clock, 1), allowance)
-    return found
-
-
-def _share(clock: Clock, parts: int) -> Clock:
-    """A part of the time that is left, and a little even when none is."""
-    return Clock(max(clock.left / parts, 0.03 * clock.limit))
-
-
-def _compare(
-    result: Plan, route: _Route, clock: Clock, allowance: Floats | None = None, **changes: int
-) -> Baseline:
-    if route.overheads and clock.limit < route.overheads[0]:  # It would only overrun the limit.
-        return Baseline("time_limit", note="the plan left too little time to try it.")
-    network = result.network.replace(**changes) if changes else result.network
-    solve = partial(route.solve, network, clock, allowance)
-    return compare(result.objective_value, solve, saving=result.objective == "min-cost")
+    def restrictions(self, answer: Plan, clock: Clock) -> Iterator[tuple[str, Self, Clock]]:
+        network, least = self.network, _BASELINE_TIME * clock.limit
+        task = replace(
+            self,
+            method=_choose(network, None),
+            may_stall=self.may_stall or self.method == "minlp",
+            label="Baselines",
+            stall_factor=_BASELINE_STALL,
+        )
+        single = replace(task, network=network.replace(max_sites=1))
+        yield "single_site", single, Clock(max(clock.left / 2, least))
+        built = answer._layout().built & ~network.pairs.existing
+        if built.any():
+            allowance = np.where(built, network.budget / built.sum(), -1.0)
+            yield "equal_split", replace(task, allowance=allowance), Clock(max(clock.left, least))

@@ -2,15 +2,17 @@
 
 import itertools
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import hirs_opt as ho
-from hirs_opt.chains import check, sieve
+from hirs_opt.chains import check, designer, sieve
 from hirs_opt.chains.route import Atlas
 from hirs_opt.chains.screening import Screen
 from hirs_opt.network import reach
+from hirs_opt.solvers import outcome
 from tests.chains import brute_force
 from tests.chains.brute_force import line, through_all
 
@@ -135,7 +137,7 @@ def test_the_best_route_is_the_best_of_all_routes():
     atlas = Atlas(network, "u")
     for chain in chains:
         sites = atlas.through(chain.through)
-        listed = Screen(atlas, 3, None)._routes(-math.log(chain.snr))
+        listed = Screen(atlas, 3, None).listing(-math.log(chain.snr))
         assert any(sites.tolist() in routes.tolist() for routes in listed)
         assert sieve.may_reach(atlas.routes(sites[None]), chain.snr, chain.cost).all()
         assert not sieve.may_reach(atlas.routes(sites[None]), 1e3 * chain.snr, chain.cost).any()
@@ -144,7 +146,7 @@ def test_the_best_route_is_the_best_of_all_routes():
 def test_a_passive_route_survives_where_amplifiers_are_not_worth_their_price():
     network = line([2, 4, 6], budget=10, reference_gain=0.2, alpha_max=2, rician=math.inf)
     chain = through_all(network)
-    listed = Screen(Atlas(network, "u"), 2, None)._routes(-math.log(chain.snr))
+    listed = Screen(Atlas(network, "u"), 2, None).listing(-math.log(chain.snr))
     assert counts(chain) == [(0, 5), (0, 5)] and any([0, 1] in r.tolist() for r in listed)
 
 
@@ -203,6 +205,46 @@ def test_countless_long_routes_keep_a_time_limit_and_a_true_bound():
     long = ho.chain(network, "u", max_reflections=11, time_limit=0, baselines=False)
     short = ho.chain(network, "u", time_limit=0, baselines=False)
     assert long.status == "time_limit" and short.capacity <= long.capacity < long.bound
+
+
+def under_a_clock(monkeypatch, ticks, **options):
+    """A chain and its baselines, where each reading of the clock takes the next of `ticks`."""
+    now = itertools.accumulate(ticks)
+    monkeypatch.setattr(outcome, "time", SimpleNamespace(perf_counter=now.__next__))
+    chain = ho.chain(five_sites(0), "u", max_reflections=4, **options)
+    return chain.to_dict() | {"seconds": None}
+
+
+@pytest.mark.parametrize("rounds", [5, designer._WARM_ROUNDS])
+def test_the_clock_changes_nothing_unless_the_status_says_so(monkeypatch, rounds):
+    monkeypatch.setattr(designer, "_WARM_ROUNDS", rounds)
+    readings = itertools.count()
+    options = {"gap": 0.5, "time_limit": 100, "baselines": False}
+    fast = under_a_clock(monkeypatch, (0 * n for n in readings), **options)
+    assert fast["status"] == "feasible"
+    needed = next(readings)
+    slow = itertools.repeat(99 / needed)
+    jumpy = itertools.chain([0, 99], itertools.repeat(0))
+    assert under_a_clock(monkeypatch, slow, **options) == fast
+    assert under_a_clock(monkeypatch, jumpy, **options) == fast
+
+    # The last readings are those of the final local search, when the bound is already proven.
+    for cut in (needed // 2, needed - 3):
+        ticks = itertools.chain([0] * cut, itertools.repeat(100))
+        assert under_a_clock(monkeypatch, ticks, **options)["status"] == "time_limit"
+
+
+def test_a_baseline_is_the_same_at_any_speed_or_says_that_time_ran_out(monkeypatch):
+    def baselines(tick):
+        options = {"target_capacity": 18, "time_limit": 1e6}
+        return under_a_clock(monkeypatch, itertools.repeat(tick), **options)["baselines"]
+
+    fast = baselines(0)
+    assert {baseline["status"] for baseline in fast.values()} == {"optimal", "infeasible"}
+    assert baselines(0.01) == fast
+    hurried = baselines(10)
+    assert hurried != fast
+    assert all(b == fast[name] or b["status"] == "time_limit" for name, b in hurried.items())
 
 
 def test_an_existing_site_costs_nothing():

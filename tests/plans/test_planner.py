@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import hirs_opt as ho
-from hirs_opt.plans import objectives, planner
+from hirs_opt.plans import objectives
 from hirs_opt.plans.search.incumbent import Incumbent
 from tests import oracle
 from tests.plans import brute_force
@@ -191,8 +191,7 @@ def test_a_time_limit_gives_the_best_plan_so_far_and_a_true_bound(monkeypatch):
     assert plan.status == "time_limit"
     assert plan.min_capacity < optimum <= plan.bound == pytest.approx(plan.min_capacity + plan.gap)
     assert f"better by up to {plan.gap:.2g} bit/s/Hz" in plan.warnings[-1]
-    route = planner._Route("milp", gap=None, may_stall=True, progress=False)
-    baseline = planner._compare(plan, route, planner.Clock())
+    baseline = plan.baselines["equal_split"]
     assert (baseline.status, baseline.gain) == ("time_limit", None)
 
 
@@ -252,6 +251,20 @@ def test_a_target_out_of_reach_reports_the_most_that_is_possible():
     with pytest.raises(ho.InfeasibleError, match="the most is") as caught:
         solve(ONE_LINK, objective="min-cost", target_capacity=20)
     assert caught.value.best_capacity == pytest.approx(oracle.best(ho.Scenario()), abs=1e-6)
+
+
+def test_ctrl_c_during_that_advice_hands_over_no_plan_that_misses_the_target(monkeypatch):
+    fairest = objectives.named("max-min")
+    real = fairest.search
+
+    def interrupted(incumbent, known):
+        real(incumbent, known)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(fairest, "search", interrupted)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        solve(ONE_LINK, objective="min-cost", target_capacity=20)
+    assert caught.value.plan is None
 
 
 def test_files_of_format_1_still_open_and_agree(tmp_path):
