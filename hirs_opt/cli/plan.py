@@ -1,14 +1,13 @@
 """`hirs-opt plan`: several surfaces on one budget."""
 
-import warnings
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from hirs_opt.cli import options, output
-from hirs_opt.cli.network_files import NetworkFiles, option
-from hirs_opt.errors import HirsError
+from hirs_opt.cli.network_files import File, Outputs, Plot, SitesCsv, load, option
 from hirs_opt.io import units
 
 if TYPE_CHECKING:
@@ -19,7 +18,7 @@ _BASELINES = {"single_site": "Best single site", "equal_split": "Equal split of 
 
 
 def plan(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A network file.")],
+    file: File,
     settings: options.Settings = None,
     objective: Annotated[
         str | None, typer.Option(help="max-min, min-cost, coverage or sum, in place of the file's.")
@@ -41,52 +40,25 @@ def plan(
     baselines: Annotated[
         bool, typer.Option(help="Compare with the best single site and an equal split.")
     ] = True,
-    sites_csv: Annotated[Path | None, option("--sites-csv", "Write the table of sites.")] = None,
+    sites_csv: SitesCsv = None,
     users_csv: Annotated[Path | None, option("--users-csv", "Write the table of users.")] = None,
-    plot: Annotated[Path | None, option("--plot", "Draw a map, as .png or .pdf.")] = None,
+    plot: Plot = None,
     geojson: Annotated[Path | None, option("--geojson", "Write the plan for a GIS.")] = None,
     json: options.Json = False,
     force: options.Force = False,
 ) -> None:
     """Choose sites, their elements and their users, on one budget."""
     from hirs_opt import plans
-    from hirs_opt.network import Network
 
-    flags = {"objective": objective, "target_capacity": target_capacity}
-    changes = options.pairs("--set", settings) | {k: v for k, v in flags.items() if v is not None}
-    network = Network.load(file, **changes)
-    wanted = NetworkFiles(sites_csv, users_csv, geojson, plot, force)
-    wanted.check(network)
-
-    def report(result: "Plan") -> None:
-        try:
-            if json:
-                output.print_json(result.to_dict())
-            else:
-                _print_plan(result)
-        finally:  # The reader of a pipe may have gone.
-            wanted.write(result, result._users)
-
-    try:
-        found = plans.plan(
-            network, method=method, time_limit=time_limit, gap=gap, baselines=baselines
-        )
-    except KeyboardInterrupt as stop:
-        if (best := getattr(stop, "plan", None)) is None:
-            raise
-        report(best)
-        raise KeyboardInterrupt("That is the best plan so far.") from None
-    except HirsError:
-        with output.plain_warnings():
-            for text in network.warnings:  # They often explain the failure.
-                warnings.warn(text, stacklevel=1)
-        raise
-    report(found)
+    network = load(file, settings, objective=objective, target_capacity=target_capacity)
+    solve = partial(
+        plans.plan, network, method=method, time_limit=time_limit, gap=gap, baselines=baselines
+    )
+    outputs = Outputs(sites_csv, users_csv, geojson, plot, json, force)
+    outputs.run("plan", network, solve, _print_plan, lambda result: result._users)
 
 
 def _print_plan(result: "Plan") -> None:
-    from hirs_opt.plans.result import MEASURES
-
     summary, users = result._summary(), result._users
     for number, line in enumerate(summary.title.splitlines()):
         output.say(line, style="" if number else "bold")
@@ -106,7 +78,7 @@ def _print_plan(result: "Plan") -> None:
         output.say(f"Unserved: {', '.join(lost[:10])}{more}.")
     if result.baselines:
         output.say()
-        _print_baselines(result, MEASURES[result.objective][2])
+        _print_baselines(result)
     output.warn(result.warnings)
 
 
@@ -116,15 +88,21 @@ def _user_cells(user: dict[str, Any]) -> list[object]:
     return [user["name"], user["site"], *figures, rate]
 
 
-def _print_baselines(result: "Plan", form: str) -> None:
+def _print_baselines(result: "Plan") -> None:
+    from hirs_opt.plans import objectives
+
+    objective = objectives.named(result.objective)
     rows = [
         [
             _BASELINES[name],
             baseline.status,
-            *(output.figure(x, form) for x in (baseline.objective_value, baseline.gain)),
+            *(
+                output.figure(x, objective.digits)
+                for x in (baseline.objective_value, baseline.gain)
+            ),
         ]
         for name, baseline in result.baselines.items()
     ]
-    gain = "Saving" if result.objective == "min-cost" else "Gain"
+    gain = "Gain" if objective.maximised else "Saving"
     output.print_table(["Baseline", "Status", "Value", gain], rows, left=2)
     output.warn(f"{_BASELINES[name]}: {b.note}" for name, b in result.baselines.items() if b.note)
