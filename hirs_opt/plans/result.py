@@ -33,7 +33,6 @@ USER_COLUMNS = {
     "weight": Column(float),
     "data_rate": Column(float | None, optional=True),
 }
-MEASURES = {name: (m.label, m.unit, m.digits) for name, m in objectives.measures().items()}
 
 
 def distance_in_words(gap: float) -> str:

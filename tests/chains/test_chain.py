@@ -352,6 +352,10 @@ def test_the_check_refuses_a_bad_design_and_a_false_bound():
         check.certify(atlas, route, np.array([20.0, 20, 50, 51]), alpha, bound=99, **known)
     with pytest.raises(ho.SolverError, match="beaten"):
         check.certify(atlas, route, np.array([20.0, 20, 50, 50]), alpha, bound=1, **known)
+    design = (atlas, route, np.array([20.0, 20, 50, 50]), alpha)
+    value = check.certify(*design, bound=None, **known).capacity
+    assert check.certify(*design, bound=value, **known).status == "optimal"
+    assert check.certify(*design, bound=value, timed_out=True, seconds=0).status == "time_limit"
 
 
 def test_hints_say_whether_a_chain_could_reach_a_user():
