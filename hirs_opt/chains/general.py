@@ -1,7 +1,6 @@
 """Solve an edited chain on a general solver, at the scale of the best design that is known."""
 
 import math
-from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +14,7 @@ from hirs_opt.chains.route import Route
 from hirs_opt.chains.statement import design_of, hold
 from hirs_opt.core.design import GAP
 from hirs_opt.core.link import MAX_ELEMENTS
-from hirs_opt.editing.pyomo_form import PyomoForm
+from hirs_opt.editing.pyomo_form import PyomoForm, held
 from hirs_opt.errors import SolverError
 from hirs_opt.ndarrays import Floats
 from hirs_opt.solvers import rows
@@ -26,6 +25,9 @@ _ONLY = np.zeros(1, dtype=int)
 _REACH = 1e3
 """How many times larger or smaller than its typical size a variable is still solved well."""
 _MOST_ANSWERS = 6
+"""Designs that the solver may give, each at another scale, before its proof is given up."""
+_COMPLETION_NODES = 1000
+"""For the user's own variables beside a fixed design. A failure only sends the model to SCIP."""
 
 
 def accepts(form: PyomoForm, design: Designs) -> bool:
@@ -43,12 +45,8 @@ def completes(form: PyomoForm, design: Designs, clock: Clock) -> bool:
     if (accepted := accepts(form, design)) or not form.added_variables():
         return accepted
     added = ComponentSet(form.added_variables())
-    with ExitStack() as undo:
-        for variable in form.native.component_data_objects(pyo.Var):
-            if not (variable.fixed or variable in added):
-                variable.fix(variable.value or 0)
-                undo.callback(variable.unfix)
-        solved = form.solve(clock, None).has_solution
+    with held(v for v in form.native.component_data_objects(pyo.Var) if v not in added):
+        solved = form.solve(clock, None, scip_nodes=_COMPLETION_NODES).has_solution
     return solved and accepts(form, design)
 
 
@@ -88,7 +86,7 @@ def scales(route: Route) -> list[Designs]:
     return [every.take([i]) for i in np.sort(np.unique(cells, axis=1, return_index=True)[1])]
 
 
-class Incumbent:
+class BestDesign:
     """The best of the designs offered that the model accepts."""
 
     def __init__(self, form: PyomoForm, gap: float | None) -> None:
@@ -126,7 +124,14 @@ class Incumbent:
         form.restore(self._values)
         return some
 
-    def improve(self, route: Route, ladder: list[Designs], clock: Clock, solver: Any) -> Outcome:
+    def improve(
+        self,
+        route: Route,
+        ladder: list[Designs],
+        clock: Clock,
+        solver: Any,
+        nodes: int | None = None,
+    ) -> Outcome:
         """Call the solver, and leave the better of its design and this one in the variables.
 
         A solver misses designs that are far from the scale of its rows. So its bound counts only
@@ -136,7 +141,7 @@ class Incumbent:
         scale = self.design or next(rungs, None)
         while scale is not None:
             tried.append(self._place(scale))
-            outcome, answer = self._solve(route, scale, clock, solver)
+            outcome, answer = self._solve(route, scale, clock, solver, nodes)
             answers += answer is not None
             if outcome.stop == "unbounded":
                 return outcome
@@ -165,14 +170,16 @@ class Incumbent:
         return np.log([max(size, 1e-300) for _, size in sizes(self.form.native, design)])
 
     def _solve(
-        self, route: Route, scale: Designs, clock: Clock, solver: Any
+        self, route: Route, scale: Designs, clock: Clock, solver: Any, nodes: int | None
     ) -> tuple[Outcome, Designs | None]:
         """One call. The solver's design is offered, and returned even if the model refuses it."""
         form, known = self.form, self.design is not None
         # A solver's gap is relative, and that of a capacity is not.
         gap = max(self.gap / max(abs(self.score) if known else 100, 1), 1e-8)
         typical = sizes(form.native, scale)
-        outcome = form.solve(clock, solver, typical, gap=gap, scip_options=_SCIP, warm_start=known)
+        outcome = form.solve(
+            clock, solver, typical, gap=gap, scip_nodes=nodes, scip_options=_SCIP, warm_start=known
+        )
         solved, near = form.snapshot(), None
         if outcome.has_solution:
             counts, alpha = (part[:, None] for part in design_of(form.native))

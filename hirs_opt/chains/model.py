@@ -2,18 +2,18 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 from hirs_opt.chains import check, designer, general, reading
+from hirs_opt.chains.reading import RelaxedSearch
 from hirs_opt.chains.result import Chain
 from hirs_opt.chains.route import Atlas
-from hirs_opt.chains.search import Candidates, Found, Goal, Search
 from hirs_opt.chains.statement import design_of, statement
-from hirs_opt.core.link import MAX_ELEMENTS
 from hirs_opt.editing import route as editing
-from hirs_opt.editing.pyomo_form import PyomoForm
+from hirs_opt.editing.pyomo_form import PyomoForm, held
 from hirs_opt.errors import InputError, SolverError
 from hirs_opt.network.network import Network
 from hirs_opt.solvers import rows
@@ -21,6 +21,15 @@ from hirs_opt.solvers.outcome import Clock, Outcome
 
 _SECONDS, _SOLVER_SECONDS = 300, 60
 """The time limits of the search and of a general solver, where the user gives none."""
+_FIRST_ROUNDS = 30
+"""Of a search that cannot read every edit, before its design is tried on them. It is then close."""
+_TURNS = ((200, 200), (5000, 2000))
+"""SCIP's nodes and the search's rounds, in turns. SCIP finds designs that meet every edit, and the
+search has the better bound, so neither should wait for the other. SCIP then has no limit."""
+_POLISHING_ROUNDS = 100
+"""Of each search with the user's variables held. Later rounds would only move its bound."""
+_SEEDS = 12
+"""Designs for SCIP to start from. Each is a fifth cheaper, so together they span a decade."""
 
 
 def build(
@@ -109,58 +118,79 @@ class ChainRoute(editing.Route[Chain]):
         read = self._read()
         if solver is None:
             return self._search_first(read, clock)
-        best, clock = general.Incumbent(self.form, self._gap), _limited(clock, _SOLVER_SECONDS)
+        best = general.BestDesign(self.form, self._gap)
+        clock = _limited(clock, _SOLVER_SECONDS)
         ladder = [*general.seeds(read.route, clock, 1), *general.scales(read.route)]
-        return best.improve(read.route, best.ranked(ladder, clock), clock, solver)
+        return _ended(best.improve(read.route, best.ranked(ladder, clock), clock, solver), clock)
 
     def _search_first(self, read: reading.Reading, clock: Clock) -> Outcome:
-        own = _limited(clock, _SECONDS)
-        found = _search(read, self._gap, own if read.is_exact else Clock(own.left / 2))
-        if found is None:
+        """The search's design, if the model accepts it, and else SCIP's."""
+        best = general.BestDesign(self.form, self._gap)
+        search = RelaxedSearch(read, self._gap, _limited(clock, _SECONDS))
+        search.run(math.inf if read.is_exact else _FIRST_ROUNDS)
+        if not (read.is_exact or search.is_infeasible) and self._accepts(search):
+            best.offer(search.design)
+            search.run(math.inf)
+        if search.is_infeasible:
             return Outcome("infeasible")
-        bound = read.bound(found.bound)
-        design, brief = None if bound is None else found.design, Clock(min(clock.left, 10))
-        if design is not None and general.completes(self.form, design, brief):
-            endless = design.counts.max() > 0.99 * MAX_ELEMENTS and read.goal == Goal()
-            if endless and not self.form.intact("budget"):
+        if self._accepts(search):
+            if search.is_endless and not self.form.intact("budget"):
                 return Outcome("unbounded")
-            return Outcome("time_limit" if found.timed_out else "solved", True, bound)
+            return _ended(Outcome("solved", True, search.bound), search.clock)
 
-        # Some edit is beyond the search, whose bound still holds.
-        best, clock = general.Incumbent(self.form, self._gap), _limited(clock, _SOLVER_SECONDS)
-        first = [] if found.design is None else [found.design]
-        seeds = general.seeds(read.route, Clock(clock.left / 4), 12)
-        ladder = best.ranked([*first, *seeds, *general.scales(read.route)], clock)
+        if search.clock.left:
+            search.clock = _limited(clock, _SOLVER_SECONDS)
+        outcome = self._take_turns(search, best)
+        bounds = [bound for bound in (search.bound, outcome.bound) if bound is not None]
+        tightest = (min if self.is_maximising() else max)(bounds, default=None)
+        return _ended(replace(outcome, bound=tightest), search.clock)
+
+    def _accepts(self, search: RelaxedSearch) -> bool:
+        """Whether the search has the model's objective, and a design that meets every edit."""
+        if search.read.goal is None or search.design is None:
+            return False
+        return general.completes(self.form, search.design, search.clock)
+
+    def _take_turns(self, search: RelaxedSearch, best: general.BestDesign) -> Outcome:
+        """Alternate between SCIP and the search, until SCIP stops short of its node limit."""
+        route, clock = search.read.route, search.clock
+        first = [] if search.design is None else [search.design]
+        seeds = general.seeds(route, clock, _SEEDS)
+        ladder = best.ranked([*first, *seeds, *general.scales(route)], clock)
         for design in (ladder[0], *seeds):
             best.offer(design)
         added = [variable for variable in self.form.added_variables() if not variable.fixed]
-        outcome = best.improve(
-            read.route, ladder, Clock(0.7 * clock.left) if added else clock, None
-        )
-        if outcome.timed_out and not outcome.has_solution:
-            raise SolverError(
-                f"No chain was found within the time limit of {clock.limit:g} s. Raise it."
-            )
-        if outcome.has_solution and added:
-            self._polish(best, added, clock)
-        bounds = [end for end in (bound, outcome.bound) if end is not None]
-        return replace(outcome, bound=(min if self.is_maximising() else max)(bounds, default=None))
+        for nodes, rounds in (*_TURNS, (None, 0)):
+            outcome = best.improve(route, ladder, clock, None, nodes)
+            if outcome.has_solution and added:
+                self._polish(best, added, clock)
+            if outcome.stop != "node_limit":
+                break
+            search.run(rounds)
+            best.offer(search.design)
+            if search.is_infeasible and best.design is None:
+                return Outcome("infeasible")
+        return outcome
 
-    def _polish(self, best: general.Incumbent, added: list[Any], clock: Clock) -> None:
-        """With the user's own variables held, the search can often read every row."""
-        moves = [(None, 0), *((v, step) for v in added if v.is_integer() for step in (1, -1))]
-        with ExitStack() as undo:
-            for variable in added:
-                variable.fix()
-                undo.callback(variable.unfix)
-            for variable, step in moves:
+    def _polish(self, best: general.BestDesign, added: list[Any], clock: Clock) -> None:
+        """With the user's own variables held, the search can often read every row.
+
+        Each whole one of them then moves up and down, for as long as that gains.
+        """
+
+        def gains() -> bool:
+            before, search = best.score, RelaxedSearch(self._read(), self._gap, clock)
+            search.run(_POLISHING_ROUNDS)
+            best.offer(search.design)
+            return best.score > before
+
+        with held(added):
+            if clock.left:
+                gains()
+            for variable, step in product((v for v in added if v.is_integer()), (1, -1)):
                 while clock.left:
-                    score = best.score
-                    if variable is not None:
-                        variable.set_value(rows.nearest(variable, variable.value + step))
-                    found = _search(self._read(), self._gap, clock)
-                    best.offer(None if found is None else found.design)
-                    if best.score <= score or variable is None:
+                    variable.set_value(rows.nearest(variable, variable.value + step))
+                    if not gains():
                         break
 
     def report(self, outcome: Outcome, clock: Clock) -> Chain:
@@ -189,11 +219,12 @@ def _limited(clock: Clock, usual: float) -> Clock:
     return Clock(usual) if clock.limit == math.inf else clock
 
 
-def _search(read: reading.Reading, gap: float | None, clock: Clock) -> Found | None:
-    """The best design within the rows that were read, or None where it is proven that none is."""
-    if read.is_empty:
-        return None
-    goal = replace(read.goal, gap=gap) if read.goal else Goal(gap=0.1)
-    found = Search(goal, clock).run(iter([Candidates(read.route, math.inf)]))
-    too_weak = goal.target is None and goal.value(found.bound) < read.least_capacity
-    return None if found.bound == math.inf or too_weak else found
+def _ended(outcome: Outcome, clock: Clock) -> Outcome:
+    """Once time is up any step may have been cut short, and the outcome must say so."""
+    if outcome.stop in ("infeasible", "unbounded") or (clock.left and not outcome.timed_out):
+        return outcome
+    if not outcome.has_solution:
+        raise SolverError(
+            f"No chain was found within the time limit of {clock.limit:g} s. Raise it."
+        )
+    return replace(outcome, stop="time_limit")

@@ -10,14 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hirs_opt.chains.designs import Designs
 from hirs_opt.chains.route import CountRow, Route
-from hirs_opt.chains.search import Goal, cost_step
+from hirs_opt.chains.search import Candidates, ChainGoal, Search, cost_step
 from hirs_opt.chains.statement import ALPHA_RANGE
 from hirs_opt.core.link import MAX_ELEMENTS, capacity_of
 from hirs_opt.editing.inequalities import Affine, Inequality, Parts
 from hirs_opt.ndarrays import Floats
 from hirs_opt.network.site_spec import SiteSpec
 from hirs_opt.solvers import rows
+from hirs_opt.solvers.outcome import Clock
 
 VARIABLES = ("n_active", "n_passive", "has_active", "alpha")
 QUANTITIES = ("amplification_power", "element_output", "passed_on", "gain_sum")
@@ -26,13 +28,15 @@ _ACTIVE, _PASSIVE, _HAS_ACTIVE, _ALPHA, _POWER, _OUTPUT, _PASSED_ON, _GAIN_SUM =
 _SNR, _CAPACITY = 8, 9
 _ROUNDING = 1e-12
 """Relative room in a limit that is read, for the division that gave it."""
+_ROUGH_GAP = 0.1
+"""In bit/s/Hz, where the search cannot take the objective and only supplies a start."""
 
 
 class Reading(NamedTuple):
     """A relaxation of the model. `goal` is None where the search cannot take the objective."""
 
     route: Route
-    goal: Goal | None
+    goal: ChainGoal | None
     least_capacity: float
     is_empty: bool
     is_exact: bool
@@ -113,15 +117,15 @@ class Reader:
         for end in (self.low, self.high):
             end[_ALPHA] = np.clip(end[_ALPHA], *ALPHA_RANGE)
 
-    def _goal(self, objective: Any, floor: float, route: Route) -> tuple[Floats, Goal | None]:
+    def _goal(self, objective: Any, floor: float, route: Route) -> tuple[Floats, ChainGoal | None]:
         """Prices for the counts and `has_active`: the objective's, if it is some sort of cost."""
         usual = np.hstack([[s.active_cost, s.passive_cost, s.supply_cost] for s in route.surfaces])
         if objective is None:
             return usual, None
         weights = objective.weights * int(rows.objective_of(self.m).sense)  # That is 1 to minimise.
         if (weights >= 0).all() and not weights[_ALPHA:].any():
-            return weights[:_ALPHA], Goal(floor)
-        return usual, Goal() if (weights <= 0).all() and not weights[:_SNR].any() else None
+            return weights[:_ALPHA], ChainGoal(floor)
+        return usual, ChainGoal() if (weights <= 0).all() and not weights[:_SNR].any() else None
 
     def _surface(self, s: SiteSpec, k: int, prices: Floats) -> SiteSpec:
         """The surface with the limits that were read, and no others."""
@@ -142,3 +146,32 @@ class Reader:
             "most_passed_on": high[_PASSED_ON],
         }
         return s._replace(**{key: np.array([value]) for key, value in keys.items()})
+
+
+class RelaxedSearch:
+    """The chain's own search on the rows that were read, which may be run on after a pause."""
+
+    def __init__(self, read: Reading, gap: float | None, clock: Clock) -> None:
+        self.read, self.clock = read, clock
+        goal = replace(read.goal, gap=gap) if read.goal else ChainGoal(gap=_ROUGH_GAP)
+        self._search, self._routes = Search(goal, clock), iter([Candidates(read.route, math.inf)])
+        self.design: Designs | None = None
+        self.bound: float | None = None
+        """In the terms of the model's objective, if the search can take that."""
+        self.is_infeasible = read.is_empty
+
+    def run(self, rounds: float) -> None:
+        if self.is_infeasible:
+            return
+        self._search.clock, goal = self.clock, self._search.goal
+        found = self._search.run(self._routes, rounds)
+        too_weak = goal.target is None and goal.value(found.bound) < self.read.least_capacity
+        self.is_infeasible = found.bound == math.inf or too_weak
+        if not self.is_infeasible:
+            self.design, self.bound = found.design, self.read.bound(found.bound)
+
+    @property
+    def is_endless(self) -> bool:
+        """Whether only the limit on every count stops the capacity from rising."""
+        at_limit = self.design is not None and self.design.counts.max() > 0.99 * MAX_ELEMENTS
+        return at_limit and self.read.goal == ChainGoal()

@@ -91,8 +91,8 @@ class Spending(NamedTuple):
     @classmethod
     def of(cls, s: SiteSpec) -> "Spending":
         paid = s.passive_cost > 0
-        active: Floats = np.where(paid, s.active_cost, _NOMINAL.active)
-        passive: Floats = np.where(paid, s.passive_cost, _NOMINAL.passive)
+        active = s.active_cost + ~paid * _NOMINAL.active
+        passive = s.passive_cost + ~paid * _NOMINAL.passive
         least = Prices(active, passive).cost(s.least_active, s.least_passive)
         least = np.maximum(least, s.tile_size * np.minimum(active, passive))
         most = Prices(active, passive).cost(s.most_active, s.most_passive)

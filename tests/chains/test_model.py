@@ -1,13 +1,16 @@
 """The editable model: each edit against the same limit stated by a key, or a brute force."""
 
+import itertools
 import math
 import pickle
 from pathlib import Path
+from types import SimpleNamespace
 
 import pyomo.environ as pyo
 import pytest
 
 import hirs_opt as ho
+from hirs_opt.solvers import outcome
 from tests.chains import brute_force
 from tests.chains.brute_force import line, through_all
 
@@ -99,6 +102,27 @@ def test_an_edit_beyond_the_search_goes_to_scip():
     best = max(capacity - 0.9 * cost for cost, capacity in designs)
     chain = m.solve()
     assert chain.objective_value == pytest.approx(best, abs=1e-5) and chain.bound >= best - 1e-6
+
+
+def test_the_clock_changes_an_edited_chain_only_by_ending_the_search(monkeypatch):
+    """Each reading of the fake clock takes `tick` seconds. The edits need SCIP."""
+    monkeypatch.setattr("hirs_opt.chains.model._TURNS", [(1, 5)])
+
+    def solve(tick):
+        readings = itertools.count()
+        fake = SimpleNamespace(perf_counter=lambda: tick * next(readings))
+        monkeypatch.setattr(outcome, "time", fake)
+        m = build()
+        pairs = m.add_variable("pairs", integer=True)
+        m.add_constraint("odd", m.n_active["s0"] == 2 * pairs + 1)
+        m.add_constraint("product", m.n_active["s0"] * m.n_active["s1"] <= 3)
+        return m.solve(time_limit=1e6), next(readings)
+
+    quick, readings = solve(0)
+    slow, _ = solve(0.99e6 / readings)
+    assert (quick.status, slow.status, slow.bound) == ("optimal", "optimal", quick.bound)
+    assert slow.sites.equals(quick.sites)
+    assert solve(1.1e6 / readings)[0].status == "time_limit"
 
 
 def far_from_its_limits():

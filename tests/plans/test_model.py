@@ -1,17 +1,22 @@
 """Edited models, against the brute force under the same restriction."""
 
 import re
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pyomo.environ as pyo
 import pytest
 
 import hirs_opt as ho
+from hirs_opt.network.objectives import OBJECTIVES
+from hirs_opt.plans import objectives
 from hirs_opt.plans.search import loop, restricted_milp
 from hirs_opt.plans.search.master import MasterProblem
 from hirs_opt.plans.search.pools import NestedPool
 from hirs_opt.plans.search.sum_search import SumSearch
-from hirs_opt.solvers.outcome import Clock
+from hirs_opt.solvers import mixed_integer
+from hirs_opt.solvers.outcome import Clock, Outcome
 from tests.plans import brute_force
 
 KEYS = brute_force.small_keys(3) | {"blocked": []}
@@ -91,6 +96,32 @@ def test_an_objective_of_ones_own_is_reported_as_such(method):
     m.set_objective(sum(m.open.values()), "minimize")
     plan = m.solve()
     assert (plan.objective, plan.objective_value, plan.status) == ("custom", 2, "optimal")
+
+
+def test_a_new_objective_needs_only_to_name_its_quantity(monkeypatch):
+    """The sum with a floor for every user, against the same goal set on the model of min-cost."""
+    m = build("minlp", objective="min-cost", target_capacity=1)
+    m.set_objective(m.capacity_sum, "maximize")
+    expected = m.solve().objective_value
+
+    fair_sum = type("FairSum", (type(objectives.named("sum")),), {"name": "fair-sum"})()
+    monkeypatch.setitem(OBJECTIVES, "fair-sum", OBJECTIVES["min-cost"])
+    module = SimpleNamespace(OBJECTIVE=fair_sum)
+    monkeypatch.setitem(sys.modules, f"{objectives.__name__}.fair_sum", module)
+    m = build("minlp", objective="fair-sum", target_capacity=1)
+    plan = m.solve()
+    assert (plan.objective, plan.status, "target" in m.constraints) == ("fair-sum", "optimal", True)
+    assert plan.objective_value == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_coverage_plan_says_if_time_ran_out_on_its_savings(monkeypatch):
+    def first_only(native, *args, solve=mixed_integer.solve, **options):
+        saving = native.objective.sense == pyo.minimize
+        return Outcome("time_limit") if saving else solve(native, *args, **options)
+
+    monkeypatch.setattr(mixed_integer, "solve", first_only)
+    plan = build("minlp", objective="coverage", target_capacity=1).solve()
+    assert (plan.status, plan.objective_value) == ("time_limit", best("coverage", 1))
 
 
 @METHODS

@@ -9,7 +9,7 @@ import pytest
 from cvxpy.reductions.solvers.solving_chain import SolvingChain
 
 import hirs_opt as ho
-from hirs_opt.solvers import conic, mixed_integer
+from hirs_opt.solvers import conic, mixed_integer, process
 from hirs_opt.solvers.outcome import Clock
 from tests.solvers.test_others import needs
 
@@ -81,6 +81,20 @@ def test_a_false_certificate_is_refused(status, monkeypatch):
     x = cp.Variable(3)
     with pytest.raises(ho.SolverError, match=status):
         conic.solve(cp.Problem(cp.Maximize(x[0]), [x >= 1, cp.sum(x) <= 9]), None, Clock())
+
+
+@pytest.mark.parametrize("least", [1, 9])
+def test_a_proof_does_not_count_if_time_runs_out_on_its_second_opinion(least, monkeypatch):
+    def first_only(*args, run=process.run, **job):
+        return {"status": "timelimit"} if "beat" in job else run(*args, **job)
+
+    monkeypatch.setattr(process, "run", first_only)
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 2))
+    m.square = pyo.Constraint(expr=m.x**2 >= least)
+    m.objective = pyo.Objective(expr=m.x)
+    outcome = mixed_integer.solve(m, "scip", Clock(), scip_second={"limits/totalnodes": 1})
+    assert (outcome.stop, outcome.bound, outcome.has_solution) == ("time_limit", None, least == 1)
 
 
 def test_a_search_through_cvxpy_keeps_to_its_time():
