@@ -9,12 +9,15 @@ import numpy as np
 from hirs_opt.core.link import ROUNDING, Link, Values, capacity_of, given
 from hirs_opt.ndarrays import Floats, Mask, Points
 from hirs_opt.network.network import Network
+from hirs_opt.network.site_spec import CountLimit
 
 NO_PAIR = -1
 """Pads a row of pairs."""
 
 _LIMIT_ROUNDING = 1e-12
 """Relative room in a limit on the counts, so that 0.3 W feeds three elements of 0.1 W."""
+_NEGLIGIBLE = 1e-100
+"""Far below any count or power, yet its square can be divided by."""
 
 
 class Surfaces:
@@ -48,11 +51,8 @@ class Surfaces:
         self.budget = replace(pairs.budget, total=np.maximum(left, 0))
         """What each site can spend on elements, were it the only one built."""
         self._money = np.where(pairs.existing, np.inf, self.budget.total * (1 + ROUNDING))
-        self._limits = [
-            limit._replace(most=limit.most * (1 + _LIMIT_ROUNDING))
-            for limit in spec.count_limits.values()
-            if np.isfinite(limit.most).any()
-        ]
+        limits = spec.count_limits.values()
+        self._limits = [_divisible(limit) for limit in limits if np.isfinite(limit.most).any()]
 
         self.least: Floats = np.array([spec.least_active, spec.least_passive])
         """Each site's fewest active (row 0) and passive (row 1) elements."""
@@ -73,6 +73,10 @@ class Surfaces:
         self._link = replace(pairs.link, power=0.0, alpha_min=0.0, alpha_max=0.0)
         self.rows = rows_of(pairs.site, np.arange(len(pairs)), self.count)
         """Each site's pairs."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A set cover that the second release pickled holds other attributes, and no allowance."""
+        vars(self).update(state if "_prices" in state else vars(Surfaces(state["network"])))
 
     def cost(self, site: Any, a: Values, p: Values) -> Floats:
         """With opening. A site that stands already costs nothing."""
@@ -105,9 +109,8 @@ class Surfaces:
         """The most elements of one `kind`, 0 for active, of which the money buys `bought`."""
         most = np.minimum(bought, self.most[kind][site])
         for limit in self._limits:
-            each, left = limit[kind][site], limit.most[site] - others * limit[1 - kind][site]
-            fit = np.where(each > 0, left / np.where(each > 0, each, 1), np.copysign(np.inf, left))
-            most = np.minimum(most, fit)
+            left = limit.most[site] - others * limit[1 - kind][site]
+            most = np.minimum(most, left / limit[kind][site])
         return self.whole_tiles(site, most)
 
     def gain_range(self, site: Any, a: Values) -> tuple[Floats, Floats]:
@@ -138,6 +141,12 @@ class Surfaces:
         link = self.link(slice(None), site, self.most_gain[site], dimmed=0.0)
         best = capacity_of(link.best_snr(*np.maximum(self.most[:, site], 0)))
         return np.where(self.usable[site], best, -np.inf)
+
+
+def _divisible(limit: CountLimit) -> CountLimit:
+    """With room for rounding, and with weights of 0 raised to where they still limit nothing."""
+    most = limit.most * (1 + _LIMIT_ROUNDING) + _NEGLIGIBLE
+    return CountLimit(limit.per_active + _NEGLIGIBLE**2, limit.per_passive + _NEGLIGIBLE**2, most)
 
 
 def least_gain(link: Link, a: Values, p: Values, snr: Values) -> Floats:
