@@ -1,16 +1,12 @@
-"""Every objective on five districts, beside the first release's route and a greedy plan.
+"""Every objective on five districts, beside the greedy plan that `time_limit=0` gives.
 
-A row's time and gap are those of its worst seed. The two comparisons run on the first seed, and
-the first release is taken from the repository's history.
+A row's time and gap are those of its worst seed. The greedy plan is for the first seed.
 """
 
-import io
-import json
 import subprocess
 import sys
 import tempfile
 import time
-import zipfile
 from functools import partial
 from itertools import count, islice
 from pathlib import Path
@@ -19,18 +15,6 @@ from typing import NamedTuple
 import hirs_opt as ho
 from benchmarks.district import district
 from benchmarks.harness import Case, Timed
-
-FIRST_RELEASE = "797a766"
-_RELEASE_SCRIPT = """
-import json, sys, time
-import hirs_opt as ho, hirs_opt.network.cover_search
-try:
-    network, start = ho.Network(**json.load(sys.stdin)), time.perf_counter()
-    plan = ho.plan(network, time_limit=float(sys.argv[1]), baselines=False)
-    print(json.dumps([plan.objective_value, plan.bound, time.perf_counter() - start]))
-except (ho.InputError, ho.SolverError) as error:
-    print(json.dumps("refused" if isinstance(error, ho.InputError) else "no plan"))
-"""
 
 
 class Row(NamedTuple):
@@ -61,67 +45,33 @@ def districts(row):
 
 
 def planned(row):
-    """The gaps, and the first seed's plan, bound and greedy plan."""
+    """The widest gap, and the first seed's plan and bound."""
     plans, seconds = [], []
     for network in islice(districts(row), 5):
         start = time.perf_counter()
         plans.append(ho.plan(network, time_limit=row.seconds, gap=row.gap, baselines=False))
         seconds.append(time.perf_counter() - start)
-    greedy = ho.plan(plans[0].network, method="columns", time_limit=0, baselines=False)
     gaps = [plan.gap / (plan.objective_value if row.is_relative else 1) for plan in plans]
-    first = plans[0].objective_value, plans[0].bound, greedy.objective_value
+    first = plans[0].objective_value, plans[0].bound
     return Timed((max(gaps), *first), max(seconds))
 
 
-def released(row):
-    """The first release's plan and bound, or a word on why it has none."""
-    root = Path(__file__).parents[1]
-    archive = subprocess.run(
-        ["git", "-C", root, "archive", "--format=zip", FIRST_RELEASE, "hirs_opt"],
-        capture_output=True,
-        check=False,
-    )
-    if archive.returncode:
-        return "not in this copy's history"
-    with tempfile.TemporaryDirectory() as folder:
-        zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(folder)
-        try:
-            done = subprocess.run(
-                [sys.executable, "-c", _RELEASE_SCRIPT, str(row.seconds)],
-                input=json.dumps(row.keys(0)),
-                cwd=folder,
-                capture_output=True,
-                text=True,
-                timeout=1.5 * row.seconds,
-                check=False,
-            )
-        except subprocess.TimeoutExpired:
-            return "overran by half"
-    answer = "crashed" if done.returncode else json.loads(done.stdout.splitlines()[-1])
-    return answer if isinstance(answer, str) else Timed(answer[:2], answer[2])
+def greedy(row):
+    network, start = next(districts(row)), time.perf_counter()
+    plan = ho.plan(network, method="columns", time_limit=0, baselines=False)
+    return Timed((plan.objective_value, plan.bound), time.perf_counter() - start)
 
 
 def _is_sound(ours, theirs):
-    """No route's plan beats another's bound."""
-    _, value, bound, greedy = ours
-    other, other_bound = (value, None) if isinstance(theirs, str) else theirs
-    return max(value, greedy, other) <= min(bound, other_bound or bound) + 1e-6
+    """Neither plan beats the other's bound."""
+    return max(ours[1], theirs[0]) <= min(ours[2], theirs[1]) + 1e-6
 
 
 def _note(row, ours):
-    gap, value, bound, greedy = ours
+    gap, value, bound = ours
     asked = "proven" if row.gap is None else row.words(row.gap)
     verdict = "met" if gap <= (row.gap or 1e-6) else "MISSED"
-    return (
-        f"gap {row.words(gap)}, {asked} {verdict}; {value:.6g} ≤ {bound:.6g}, greedy {greedy:.6g}"
-    )
-
-
-def _release_note(theirs):
-    if isinstance(theirs, str):
-        return f"first release: {theirs}"
-    bound = "no bound" if theirs[1] is None else f"bound {theirs[1]:.6g}"
-    return f"first release: {theirs[0]:.6g}, {bound}"
+    return f"gap {row.words(gap)}, {asked} {verdict}; {value:.6g} ≤ {bound:.6g}"
 
 
 def command(objective):
@@ -159,10 +109,10 @@ CASES = [
         Case(
             f"{row.what}, {row.size[0]:,} sites and {row.size[1]:,} users",
             partial(planned, row),
-            partial(released, row),
+            partial(greedy, row),
             check=_is_sound,
             note=partial(_note, row),
-            baseline_note=_release_note,
+            baseline_note=lambda theirs: f"greedy {theirs[0]:.6g}",
             max_seconds=1.1 * row.seconds,
             max_megabytes=2000,
             warm_up=warm_up,

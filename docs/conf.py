@@ -31,6 +31,7 @@ API = """
 .. automodule:: hirs_opt
    :members:
    :undoc-members:
+   :inherited-members: BaseModel, BaseException, object, Generic
    :exclude-members: model_config, closed_form, extensions, plots
 """
 RETURNED = (

@@ -8,7 +8,7 @@ import numpy as np
 
 from hirs_opt.chains import designs, physics
 from hirs_opt.chains.result import Chain
-from hirs_opt.chains.route import Atlas, Route
+from hirs_opt.chains.route import Atlas, Routes
 from hirs_opt.core.design import BEYOND_PHYSICS, FOURTEEN_DECIBELS
 from hirs_opt.core.link import capacity_of
 from hirs_opt.core.verdict import verdict_on
@@ -35,7 +35,7 @@ _WHAT = {
 }
 
 
-def violations(atlas: Atlas, route: Route, counts: Floats, alpha: Floats) -> dict[str, str]:
+def violations(atlas: Atlas, route: Routes, counts: Floats, alpha: Floats) -> dict[str, str]:
     """The limits that a design on a single route breaks: each one's name, and by how much."""
     found, broken = physics.powers(route, counts, lambda k, _: alpha[k]), dict[str, str]()
     for (name, at, value, limit), room in designs.limits(route, counts, found):
@@ -47,7 +47,7 @@ def violations(atlas: Atlas, route: Route, counts: Floats, alpha: Floats) -> dic
 
 def certify(
     atlas: Atlas,
-    route: Route,
+    route: Routes,
     counts: Floats,
     alpha: Floats,
     *,
@@ -114,7 +114,7 @@ def certify(
 
 
 def _cautions(
-    atlas: Atlas, route: Route, counts: Floats, found: physics.Powers, dropped: Collection[str]
+    atlas: Atlas, route: Routes, counts: Floats, found: physics.Powers, dropped: Collection[str]
 ) -> Iterator[str]:
     network, sites, sight = atlas.network, route.sites, atlas.network.pairs.sight
     yield from sight.doubts(sites[:1], sight.stations[network.pairs.station[sites[:1]]])

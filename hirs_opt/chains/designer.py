@@ -10,7 +10,7 @@ import numpy as np
 
 from hirs_opt.chains import check
 from hirs_opt.chains.result import Chain
-from hirs_opt.chains.route import Atlas, Route
+from hirs_opt.chains.route import Atlas, Routes
 from hirs_opt.chains.screening import Screen
 from hirs_opt.chains.search import ChainGoal, Search, SearchResult, cost_step
 from hirs_opt.errors import InfeasibleError, InputError, SolverError, shown
@@ -19,6 +19,7 @@ from hirs_opt.ndarrays import Points
 from hirs_opt.network import reach
 from hirs_opt.network.driver import SECONDS_ASIDE, Task
 from hirs_opt.network.network import Network
+from hirs_opt.problems import table
 from hirs_opt.solvers.outcome import Clock
 
 MOST_REFLECTIONS = 16
@@ -68,7 +69,7 @@ def chain(
 def read_target(network: Network, target: float | None) -> tuple[float | None, list[str]]:
     """The capacity to reach, which is the network's if all its users must, and any warning."""
     if target is not None:
-        return units.real("target_capacity", target, high=500), []
+        return table.read_target(target), []
     if (network.serves_all and network.needs_target) or network.target_capacity is None:
         return network.target_capacity, []
     return None, [
@@ -204,7 +205,7 @@ def _short(target: float, name: str, budget: float, best: Chain | None) -> Infea
     )
 
 
-def _least_counts(route: Route) -> list[float]:
+def _least_counts(route: Routes) -> list[float]:
     """The fixed counts, and a tile of the cheaper kind at each surface that would be empty."""
     pairs = []
     for s in route.surfaces:

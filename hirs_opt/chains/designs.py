@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hirs_opt.chains import physics
 from hirs_opt.chains.physics import Limit
-from hirs_opt.chains.route import Route
+from hirs_opt.chains.route import Routes
 from hirs_opt.core.design import TOLERANCE
 from hirs_opt.core.link import ROUNDING, Values
 from hirs_opt.ndarrays import Floats, Points
@@ -33,7 +33,7 @@ class Designs(NamedTuple):
         return Designs._make(part[..., index] for part in self)
 
 
-def limits(route: Route, counts: Floats, found: physics.Powers) -> Iterator[tuple[Limit, Values]]:
+def limits(route: Routes, counts: Floats, found: physics.Powers) -> Iterator[tuple[Limit, Values]]:
     """Every limit on a design, with the share by which rounding may pass it."""
     length = len(route)
     active = counts[:length] > 0
@@ -52,7 +52,7 @@ def limits(route: Route, counts: Floats, found: physics.Powers) -> Iterator[tupl
         yield Limit("fixed_counts", k, outside, 0), 0
 
 
-def settle(routes: Route, route: Points, counts: Floats, wish: Floats) -> Designs:
+def repair(routes: Routes, route: Points, counts: Floats, wish: Floats) -> Designs:
     """The designs with these counts, and each α as near its `wish` as the limits allow."""
     on = routes.take(route)
     pool = np.full(len(route), on.pool)
@@ -76,7 +76,7 @@ def settle(routes: Route, route: Points, counts: Floats, wish: Floats) -> Design
     return Designs(route, counts, np.array(found.alpha), snr, np.asarray(cost))
 
 
-def _filled(on: Route, counts: Floats, which: Points) -> Floats:
+def _filled(on: Routes, counts: Floats, which: Points) -> Floats:
     """`counts`, with count `which` of each design as high as the others let it be."""
     here = np.arange(len(counts))[:, None] == which
     least, most, tile = (
@@ -99,7 +99,7 @@ def _filled(on: Route, counts: Floats, which: Points) -> Floats:
 
 
 def _completed(
-    routes: Route, route: Points, counts: Floats, alpha: Floats, budget: Values
+    routes: Routes, route: Points, counts: Floats, alpha: Floats, budget: Values
 ) -> Designs:
     """Each design as it is, and with each count in turn filled up to `budget`."""
     size, kinds = len(route), len(counts)
@@ -111,10 +111,10 @@ def _completed(
     on = replace(on, budget=np.minimum(on.budget, budget)).take(copies)
     filled = _filled(on, counts[:, copies], np.repeat(np.arange(kinds), size))
     copies = np.r_[np.arange(size), copies]
-    return settle(routes, route[copies], np.hstack([counts, filled]), alpha[:, copies])
+    return repair(routes, route[copies], np.hstack([counts, filled]), alpha[:, copies])
 
 
-def rounded(routes: Route, route: Points, point: Floats, budget: Floats) -> Designs:
+def rounded(routes: Routes, route: Points, point: Floats, budget: Floats) -> Designs:
     """Designs near relaxed points, whose columns begin with the counts, the sizes and α."""
     length = len(routes)
     counts, _, alpha = np.split(np.exp(point[:, : 4 * length].T), [2 * length, 3 * length])
@@ -123,7 +123,7 @@ def rounded(routes: Route, route: Points, point: Floats, budget: Floats) -> Desi
     return _completed(routes, np.tile(route, 3), np.tile(counts, 3), alpha, np.tile(budget, 3))
 
 
-def starts(routes: Route, route: Points, most: float) -> Designs:
+def starts(routes: Routes, route: Points, most: float) -> Designs:
     """Surfaces of one size, from `most` elements down by halves: all active, or all passive."""
     length, sizes = len(routes), most * 0.5 ** np.arange(np.log2(most) + 1)
     grid: list[Any] = [axis.ravel() for axis in np.meshgrid(route, sizes, [True, False])]
@@ -139,7 +139,7 @@ def joined(*some: Designs) -> Designs:
     return Designs._make(np.concatenate(parts, axis=-1) for parts in zip(*some, strict=True))
 
 
-def climbed(routes: Route, design: Designs, budget: float, clock: Clock) -> Designs:
+def climbed(routes: Routes, design: Designs, budget: float, clock: Clock) -> Designs:
     """Raise one design's SNR within `budget`, by moving a count or an α at a time."""
     length, tile = len(routes), routes.take(design.route).counts("tile_size", "tile_size")
     for _ in range(_MOST_MOVES):
@@ -148,14 +148,14 @@ def climbed(routes: Route, design: Designs, budget: float, clock: Clock) -> Desi
         factors = 4.0 ** -np.arange(-1, 10)
         turns = np.exp(np.kron(np.eye(length), np.r_[factors, -factors]))
         # An α at its limit follows the limit, and the others keep their surface's Σα².
-        free = settle(routes, design.route, design.counts, design.alpha * (1 + 1e-7)).alpha
+        free = repair(routes, design.route, design.counts, design.alpha * (1 + 1e-7)).alpha
         wish = np.where(free < design.alpha * (1 + 5e-8), np.inf, design.alpha)
         counts = design.counts + moves
         kept = wish * np.sqrt(np.maximum(design.counts, 1) / np.maximum(counts, 1))[:length]
         moved = _completed(routes, design.route.repeat(moves.shape[1]), counts, kept, budget)
         each = np.zeros(turns.shape[1], dtype=int)
         turned = np.where(turns == 1, wish, design.alpha * turns)
-        tuned = settle(routes, design.route[each], design.counts[:, each], turned)
+        tuned = repair(routes, design.route[each], design.counts[:, each], turned)
         both = joined(moved, tuned)
         snr = np.where(both.cost <= budget * (1 + 2 * ROUNDING), both.snr, -1)
         if snr.max() <= design.snr[0] * (1 + 1e-12):

@@ -10,7 +10,7 @@ from pyomo.common.collections import ComponentSet
 
 from hirs_opt.chains import designs
 from hirs_opt.chains.designs import Designs
-from hirs_opt.chains.route import Route
+from hirs_opt.chains.route import Routes
 from hirs_opt.chains.statement import design_of, hold
 from hirs_opt.core.design import GAP
 from hirs_opt.core.link import MAX_ELEMENTS
@@ -50,7 +50,7 @@ def completes(form: PyomoForm, design: Designs, clock: Clock) -> bool:
     return solved and accepts(form, design)
 
 
-def seeds(route: Route, clock: Clock, most: int) -> list[Designs]:
+def seeds(route: Routes, clock: Clock, most: int) -> list[Designs]:
     """Strong designs within the limits of `route`: the strongest, and then ever cheaper ones."""
     starts, found, budget = designs.starts(route, _ONLY, MAX_ELEMENTS), list[Designs](), math.inf
     while len(found) < most and (within := starts.cost <= budget).any():
@@ -74,13 +74,13 @@ def sizes(m: Any, design: Designs) -> list[tuple[Any, float]]:
     return found
 
 
-def scales(route: Route) -> list[Designs]:
+def scales(route: Routes) -> list[Designs]:
     """Designs of every size and gain near those that `route` allows, whatever its rows say."""
     starts = designs.starts(route, _ONLY, MAX_ELEMENTS)
     most = starts.counts[:, starts.snr >= 0].max(initial=0) or MAX_ELEMENTS
     starts = starts.take((starts.counts.max(axis=0) <= 4 * most) & (starts.counts.sum(axis=0) > 0))
     wishes = (np.full_like(starts.alpha, alpha) for alpha in (0, 30, 1e3, np.inf))
-    every = designs.joined(*(designs.settle(route, starts.route, starts.counts, w) for w in wishes))
+    every = designs.joined(*(designs.repair(route, starts.route, starts.counts, w) for w in wishes))
     every = every.take(np.argsort(-every.snr, kind="stable"))
     cells = np.log2(np.r_[every.counts, every.alpha * (every.counts[: len(route)] > 0)] + 1) // 3
     return [every.take([i]) for i in np.sort(np.unique(cells, axis=1, return_index=True)[1])]
@@ -126,7 +126,7 @@ class BestDesign:
 
     def improve(
         self,
-        route: Route,
+        route: Routes,
         ladder: list[Designs],
         clock: Clock,
         solver: Any,
@@ -170,7 +170,7 @@ class BestDesign:
         return np.log([max(size, 1e-300) for _, size in sizes(self.form.native, design)])
 
     def _solve(
-        self, route: Route, scale: Designs, clock: Clock, solver: Any, nodes: int | None
+        self, route: Routes, scale: Designs, clock: Clock, solver: Any, nodes: int | None
     ) -> tuple[Outcome, Designs | None]:
         """One call. The solver's design is offered, and returned even if the model refuses it."""
         form, known = self.form, self.design is not None
@@ -183,7 +183,7 @@ class BestDesign:
         solved, near = form.snapshot(), None
         if outcome.has_solution:
             counts, alpha = (part[:, None] for part in design_of(form.native))
-            near = designs.settle(route, _ONLY, counts, alpha)
+            near = designs.repair(route, _ONLY, counts, alpha)
             for design in (near, near._replace(alpha=alpha)):  # The first is free of its tolerance.
                 form.restore(solved)
                 self.offer(design)

@@ -9,10 +9,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hirs_opt.chains.route import Atlas, Surface
+from hirs_opt.chains.route import Atlas
 from hirs_opt.chains.stage import Purse, Spending, Stage
 from hirs_opt.core.link import los_share
 from hirs_opt.ndarrays import Floats, Mask, Points
+from hirs_opt.network.site_spec import SiteSpec
 
 _CELLS = 24
 """Money is counted in this many parts, and each surface's share is rounded up to whole ones. More
@@ -34,7 +35,7 @@ class RouteGraph:
         self.longest, self.pool = longest, atlas.pool
         self.sites, hops = atlas.graph(longest) if through is None else atlas.path(through)
         """Each site's number in the network. All other arrays here follow this order."""
-        self.surfaces = Surface._make(key[self.sites, None] for key in atlas.surfaces)
+        self.surfaces = SiteSpec._make(key[self.sites, None] for key in atlas.surfaces)
         self.receiver_noise = atlas.receiver_noise[self.sites]
         self.gain = hops.gain
         self.feed, self.last_gain = atlas.feed.gain[self.sites], atlas.last_hops.gain[self.sites]
@@ -73,7 +74,7 @@ class Listing:
 
     def _stage(self, sites: Points, cells: Points) -> Stage:
         """Each of `sites` with each number of `cells` to spend, and one more for the rounding."""
-        s = Surface._make(key[sites] for key in self.graph.surfaces)
+        s = SiteSpec._make(key[sites] for key in self.graph.surfaces)
         spend = Spending.of(s)
         left = self.money * (1 + 1e-9) * (cells + 1) / _CELLS - s.opening_cost
         left = np.minimum(np.where(spend.paid, left, np.inf), spend.most)

@@ -7,7 +7,8 @@ relaxation. Counts come in one sequence: each surface's active ones, then each o
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from hirs_opt.chains.route import Route, Surface
+from hirs_opt.chains.route import Routes
+from hirs_opt.network.site_spec import SiteSpec
 
 Quantity = Any
 """A number, an array or a posynomial."""
@@ -38,7 +39,7 @@ def _same(value: Quantity) -> Quantity:
 
 
 def powers(
-    route: Route,
+    route: Routes,
     counts: Quantity,
     amplify: Callable[[int, Quantity], Quantity],
     exactly: Callable[[Quantity], Quantity] = _same,
@@ -77,17 +78,17 @@ def powers(
     )
 
 
-def site_cost(s: Surface, a: Quantity, p: Quantity, has_active: Quantity) -> Quantity:
+def site_cost(s: SiteSpec, a: Quantity, p: Quantity, has_active: Quantity) -> Quantity:
     return s.opening_cost + s.supply_cost * has_active + s.active_cost * a + s.passive_cost * p
 
 
-def costs(route: Route, counts: Quantity, has_active: Quantity) -> list[Quantity]:
+def costs(route: Routes, counts: Quantity, has_active: Quantity) -> list[Quantity]:
     a, p = counts[: len(route)], counts[len(route) :]
     return list(map(site_cost, route.surfaces, a, p, has_active))
 
 
 def count_limits(
-    route: Route, counts: Quantity, has_active: Quantity, sizes: Quantity = None
+    route: Routes, counts: Quantity, has_active: Quantity, sizes: Quantity = None
 ) -> Iterator[Limit]:
     """The limits that α has no part in. Each is linear in any one count.
 
@@ -111,7 +112,7 @@ def count_limits(
 
 
 def power_limits(
-    route: Route, counts: Quantity, has_active: Quantity, found: Powers
+    route: Routes, counts: Quantity, has_active: Quantity, found: Powers
 ) -> Iterator[Limit]:
     yield Limit("pool", None, sum(found.drawn), route.pool)
     for k, s in enumerate(route.surfaces):

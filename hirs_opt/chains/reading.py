@@ -1,4 +1,4 @@
-"""Read an edited statement back into a `Route`, so that the chain's own search can solve it.
+"""Read an edited statement back into a `Routes`, so that the chain's own search can solve it.
 
 The search takes any linear row on the counts, a limit on one surface's α, Σα² or power, a limit on
 the sum of the powers, and a floor on the capacity. Anything else is left out, which relaxes it.
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hirs_opt.chains.designs import Designs
-from hirs_opt.chains.route import CountRow, Route
+from hirs_opt.chains.route import CountRow, Routes
 from hirs_opt.chains.search import Candidates, ChainGoal, Search, cost_step
 from hirs_opt.chains.statement import ALPHA_RANGE
 from hirs_opt.core.link import MAX_ELEMENTS, capacity_of
@@ -35,7 +35,7 @@ _ROUGH_GAP = 0.1
 class Reading(NamedTuple):
     """A relaxation of the model. `goal` is None where the search cannot take the objective."""
 
-    route: Route
+    route: Routes
     goal: ChainGoal | None
     least_capacity: float
     is_empty: bool
@@ -68,7 +68,7 @@ class Reader:
         self.pool, self.rows = math.inf, list[CountRow]()
         self.is_exact = True
 
-    def read(self, route: Route, constraints: list[Any]) -> Reading:
+    def read(self, route: Routes, constraints: list[Any]) -> Reading:
         """`constraints` are the rows in force, and `route` is a batch of one."""
         found = [*map(self.parts.of_row, constraints), *map(self.parts.of_bounds, self.parts.place)]
         for sides in found:
@@ -108,7 +108,7 @@ class Reader:
         else:
             self.is_exact = False
 
-    def _round_limits(self, route: Route) -> None:
+    def _round_limits(self, route: Routes) -> None:
         """Bring the limits on the counts in to whole tiles, and those on α into its range."""
         tile = route.counts("tile_size", "tile_size").reshape(2, -1)
         most = np.minimum(self.high[:2] * (1 + _ROUNDING), MAX_ELEMENTS)
@@ -117,7 +117,7 @@ class Reader:
         for end in (self.low, self.high):
             end[_ALPHA] = np.clip(end[_ALPHA], *ALPHA_RANGE)
 
-    def _goal(self, objective: Any, floor: float, route: Route) -> tuple[Floats, ChainGoal | None]:
+    def _goal(self, objective: Any, floor: float, route: Routes) -> tuple[Floats, ChainGoal | None]:
         """Prices for the counts and `has_active`: the objective's, if it is some sort of cost."""
         usual = np.hstack([[s.active_cost, s.passive_cost, s.supply_cost] for s in route.surfaces])
         if objective is None:

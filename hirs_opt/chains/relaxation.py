@@ -12,7 +12,7 @@ import numpy as np
 
 from hirs_opt.chains import physics
 from hirs_opt.chains.posynomials import NOTHING, SLACK, Posynomial, Programme, logarithm
-from hirs_opt.chains.route import Route
+from hirs_opt.chains.route import Routes
 from hirs_opt.ndarrays import Floats, Mask, Points
 from hirs_opt.solvers import geometric
 from hirs_opt.solvers.geometric import Solution
@@ -26,7 +26,7 @@ _TIE_SHARE = 0.1
 """Ties are split first for as long as their chords explain this share of a box's gap."""
 
 
-class DesignBoxes(NamedTuple):
+class ChainBoxes(NamedTuple):
     """Sets of designs, each on one route. `bound` is below the objective's logarithm in each."""
 
     route: Points
@@ -34,11 +34,11 @@ class DesignBoxes(NamedTuple):
     high: Floats
     bound: Floats
 
-    def take(self, index: Any) -> "DesignBoxes":
-        return DesignBoxes._make(part[index] for part in self)
+    def take(self, index: Any) -> "ChainBoxes":
+        return ChainBoxes._make(part[index] for part in self)
 
 
-def _state(route: Route, target: float | None) -> tuple[Programme, Posynomial, Posynomial]:
+def _state(route: Routes, target: float | None) -> tuple[Programme, Posynomial, Posynomial]:
     """The programme, its objective and the signal.
 
     The first variables are the counts, then each surface's size, its α and `has_active`. A size is
@@ -68,7 +68,7 @@ def _state(route: Route, target: float | None) -> tuple[Programme, Posynomial, P
 class ChordRelaxation:
     """For routes of one length: the least 1/SNR, or the least cost that reaches `target`."""
 
-    def __init__(self, route: Route, target: float | None) -> None:
+    def __init__(self, route: Routes, target: float | None) -> None:
         gp, goal, signal = _state(route, target)
         gp.drop_unused_ties()
         self.route, size, length = route, len(route.budget), len(route)
@@ -87,7 +87,9 @@ class ChordRelaxation:
         def table(values: list[Floats]) -> Floats:
             return np.column_stack([np.broadcast_to(value, size) for value in values])
 
-        self.rows = geometric.Rows(exponents[:, used], np.array([term[0] for term in terms]))
+        self.rows = geometric.PosynomialRows(
+            exponents[:, used], np.array([term[0] for term in terms])
+        )
         self.n, self.goal = int(used.sum()), int(column[goal.index])
         """The number of variables, and which of them is the objective."""
         self.tile = np.array([s.tile_size for s in route.surfaces] * 3).T
@@ -113,21 +115,21 @@ class ChordRelaxation:
         self.terms, self.ratios = slice(len(terms)), slice(len(terms), None)
         """Where each kind lies among the forms."""
         free = np.full((size, len(self.ties)), np.inf)
-        self.roots = DesignBoxes(
+        self.roots = ChainBoxes(
             np.arange(size),
             np.hstack([table(gp.low)[:, used], -free]),
             np.hstack([table(gp.high)[:, used], free]),
             np.full(size, -np.inf),
         )
 
-    def bounded(self, boxes: DesignBoxes) -> tuple[DesignBoxes, Solution]:
+    def bounded(self, boxes: ChainBoxes) -> tuple[ChainBoxes, Solution]:
         """Solve each box. Return those that may still win, with their bounds and solutions."""
         solved = self._solve(boxes)
         boxes = boxes._replace(bound=np.maximum(boxes.bound, solved.bound))
         live = boxes.bound <= boxes.high[:, self.goal]
         return boxes.take(live), _taken(solved, live)
 
-    def _solve(self, boxes: DesignBoxes) -> Solution:
+    def _solve(self, boxes: ChainBoxes) -> Solution:
         n, offsets = self.n, self.offsets[boxes.route]
         first, last = boxes.low[:, n:], boxes.high[:, n:]
         rise, run = np.logaddexp(0, last) - np.logaddexp(0, first), last - first
@@ -144,7 +146,7 @@ class ChordRelaxation:
         )
         return geometric.solve(self.rows, batch, self.goal)
 
-    def chord_errors(self, boxes: DesignBoxes, solved: Solution) -> Floats:
+    def chord_errors(self, boxes: ChainBoxes, solved: Solution) -> Floats:
         """About how much each chord lowers the bound: its error at the point, times its price.
 
         A gain that the next amplifier's power limit caps has no price, however false it is. So a
@@ -161,7 +163,7 @@ class ChordRelaxation:
         error = (-total - 2 * SLACK) * (boxes.high - boxes.low > 1e-5)[:, self.n :]
         return np.maximum(error, 0) * (np.maximum(price, 0) + _SIGNAL_WEIGHT * effect + 1e-5)
 
-    def split(self, boxes: DesignBoxes, solved: Solution) -> tuple[DesignBoxes, Solution, Mask]:
+    def split(self, boxes: ChainBoxes, solved: Solution) -> tuple[ChainBoxes, Solution, Mask]:
         """The boxes' halves, the solution of each half's box, and which boxes are exact.
 
         A box is split at the tie whose chord lowers its bound most, or else at a count. An exact
@@ -194,7 +196,7 @@ class ChordRelaxation:
         lower[where] = np.where(at_tie, middle, logarithm(below))
         upper[where] = np.where(at_tie, middle, logarithm(below + tile[each, count]))
         halves = boxes._replace(high=lower).take(~exact), boxes._replace(low=upper).take(~exact)
-        both = DesignBoxes._make(map(np.concatenate, zip(*halves, strict=True)))
+        both = ChainBoxes._make(map(np.concatenate, zip(*halves, strict=True)))
         return both, _taken(solved, np.tile(each[~exact], 2)), exact
 
 

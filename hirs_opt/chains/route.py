@@ -17,9 +17,6 @@ from hirs_opt.network.site_spec import SiteSpec
 
 _MOST_HOPS = 10_000_000
 
-Surface = SiteSpec
-"""A site, as one stop of a route."""
-
 
 class Hop(NamedTuple):
     gain: Values
@@ -35,7 +32,7 @@ class CountRow(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Route:
+class Routes:
     """One route, or many of one length: then each number is an array with an entry for each."""
 
     sites: Points
@@ -141,13 +138,13 @@ class Atlas:
         hops: Floats = np.array(self.routes(sites[None]).hops)[:-1, :, 0]
         return sites, Hop._make(np.diag(part, 1) for part in hops.T)
 
-    def routes(self, sites: Points) -> Route:
+    def routes(self, sites: Points) -> Routes:
         """The routes whose sites are the rows of `sites`."""
         sight, order = self.network.pairs.sight, sites.T
         hops = [sight.hops(a, b, strict=True) for a, b in itertools.pairwise(order)]
         hops.append((self.last_hops.gain[order[-1]], self.last_hops.rician[order[-1]]))
         *inner, last = map(self.surfaces.take, order)
-        return Route(
+        return Routes(
             sites=sites,
             surfaces=(*inner, last._replace(most_passed_on=np.full(len(sites), np.inf))),
             feed=Hop._make(part[order[0]] for part in self.feed),
@@ -204,3 +201,7 @@ def _find(kind: str, name: object, names: list[str]) -> int:
     if (wanted := read_name(name)) not in names:
         raise unknown(kind, wanted, names)
     return names.index(wanted)
+
+
+# The names that earlier releases pickled.
+Route, Surface = Routes, SiteSpec

@@ -17,12 +17,13 @@ import numpy as np
 from hirs_opt.chains import designs
 from hirs_opt.chains.designs import Designs
 from hirs_opt.chains.posynomials import NOTHING, logarithm
-from hirs_opt.chains.relaxation import ChordRelaxation, DesignBoxes
-from hirs_opt.chains.route import Route, Surface
+from hirs_opt.chains.relaxation import ChainBoxes, ChordRelaxation
+from hirs_opt.chains.route import Routes
 from hirs_opt.chains.tightening import tightened
 from hirs_opt.core.design import GAP
 from hirs_opt.core.link import capacity_of, snr_for
 from hirs_opt.ndarrays import Floats, Mask
+from hirs_opt.network.site_spec import SiteSpec
 from hirs_opt.solvers.geometric import Solution
 from hirs_opt.solvers.outcome import Clock
 
@@ -82,7 +83,7 @@ class ChainGoal:
         return np.ceil(cost * (1 - 1e-10) / self.step) * self.step if self.step else cost
 
 
-def cost_step(sites: Surface) -> float:
+def cost_step(sites: SiteSpec) -> float:
     """The greatest common divisor of all prices, as decimals."""
     prices = (sites.active_cost, sites.passive_cost, sites.opening_cost, sites.supply_cost)
     tiles = (sites.tile_size, sites.tile_size, 1, 1)
@@ -95,14 +96,14 @@ def cost_step(sites: Surface) -> float:
 class Candidates(NamedTuple):
     """Routes of one length to search, if any, and a bound on all the routes that are to come."""
 
-    routes: Route | None
+    routes: Routes | None
     unlisted: float
 
 
 class SearchResult(NamedTuple):
     """The best design, if any, and a level that no design is below. That is infinite for none."""
 
-    route: Route | None
+    route: Routes | None
     design: Designs | None
     bound: float
     timed_out: bool
@@ -111,7 +112,7 @@ class SearchResult(NamedTuple):
 class _Tree:
     """The open boxes of one batch of routes, on which no design is below the level `floor`."""
 
-    def __init__(self, routes: Route, goal: ChainGoal, floor: float) -> None:
+    def __init__(self, routes: Routes, goal: ChainGoal, floor: float) -> None:
         self.gp, self.floor = ChordRelaxation(routes, goal.snr), floor
         batch = _BATCH * (_BATCH_VARIABLES / self.gp.n) ** 2
         self.batch = int(np.clip(batch, _LEAST_BATCH, _BATCH))
@@ -127,18 +128,18 @@ class _Tree:
     def numbers(self) -> int:
         return len(self.open) * (2 * self.gp.roots.low.shape[1] + _NUMBERS_A_NODE)
 
-    def push(self, boxes: DesignBoxes) -> None:
+    def push(self, boxes: ChainBoxes) -> None:
         ends = map(np.copy, np.stack([boxes.low, boxes.high], axis=1))
         for box in zip(boxes.bound.tolist(), self._order, boxes.route.tolist(), ends, strict=False):
             heapq.heappush(self.open, box)
 
-    def pop(self, cutoff: float) -> DesignBoxes:
+    def pop(self, cutoff: float) -> ChainBoxes:
         """A batch of the boxes with the best bounds."""
         taken: list[Any] = []
         while self.bound < cutoff and len(taken) < self.batch:
             taken.append(heapq.heappop(self.open))
         bound, _, route, ends = map(np.array, zip(*taken, strict=True))
-        return DesignBoxes(route, ends[:, 0], ends[:, 1], bound)
+        return ChainBoxes(route, ends[:, 0], ends[:, 1], bound)
 
 
 class Search:
@@ -146,7 +147,7 @@ class Search:
 
     def __init__(self, goal: ChainGoal, clock: Clock) -> None:
         self.goal, self.clock = goal, clock
-        self.incumbent: tuple[Route, Designs] | None = None
+        self.incumbent: tuple[Routes, Designs] | None = None
         self.level = self.cutoff = math.inf
         """The incumbent's, and the level below which a design is worth finding."""
         self.bound = self._unlisted = -math.inf
@@ -177,7 +178,7 @@ class Search:
         route, design = self.incumbent or (None, None)
         return SearchResult(route, design, self.bound, timed_out)
 
-    def offer(self, routes: Route, found: Designs) -> None:
+    def offer(self, routes: Routes, found: Designs) -> None:
         """Make the best of the designs `found` the incumbent, if it is better."""
         levels = self.goal.level(found)
         if levels.min() >= self.level:
@@ -211,7 +212,7 @@ class Search:
             tree.push(roots)
             self._trees.append(tree)
 
-    def _try_starts(self, routes: Route, roots: DesignBoxes) -> None:
+    def _try_starts(self, routes: Routes, roots: ChainBoxes) -> None:
         most = np.exp(roots.high[:, : 2 * len(routes)].max())
         starts = designs.starts(routes, roots.route[np.argsort(roots.bound)[:_ROUNDED]], most)
         is_first = self.incumbent is None
@@ -237,7 +238,7 @@ class Search:
             self._abandon_worse_half()
 
     def _try_rounding(
-        self, gp: ChordRelaxation, boxes: DesignBoxes, solved: Solution, exact: Mask
+        self, gp: ChordRelaxation, boxes: ChainBoxes, solved: Solution, exact: Mask
     ) -> None:
         """Round the relaxed points that are nearest to the truth."""
         by_error = np.argsort(gp.chord_errors(boxes, solved).sum(axis=1))
@@ -247,7 +248,7 @@ class Search:
             budget = self.goal.whole(np.exp(points[:, gp.goal] - 1e-7))
         self.offer(gp.route, designs.rounded(gp.route, boxes.route[tried], points, budget))
 
-    def _close(self, tree: _Tree, exact: DesignBoxes) -> None:
+    def _close(self, tree: _Tree, exact: ChainBoxes) -> None:
         """An exact box has no halves. It is solved again if a nearer cutoff asks for precision."""
         again = 2 * self.cutoff < exact.bound + exact.high[:, tree.gp.goal]
         tree.push(exact.take(again))
@@ -266,8 +267,3 @@ class Search:
         self._abandoned = min(self._abandoned, middle)
         for tree in self._trees:
             tree.open = sorted(box for box in tree.open if box[0] < middle)
-
-
-# As `model.py` and `reading.py` import them.
-Goal = ChainGoal
-Found = SearchResult

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hirs_opt.chains.route import Route
+from hirs_opt.chains.route import Routes
 from hirs_opt.chains.stage import Purse, Spending, Stage
 from hirs_opt.ndarrays import Floats
 
@@ -21,7 +21,7 @@ _ALL_BOXES = 150_000
 """Of all routes at one time, which bounds memory. A route passes if it needs over its share."""
 
 
-def may_reach(routes: Route, snr: float, money: float) -> NDArray[np.bool_]:
+def may_reach(routes: Routes, snr: float, money: float) -> NDArray[np.bool_]:
     """False for each route on which no design reaches `snr` for `money`, direct link aside."""
     length, passed = len(routes), np.zeros(len(routes.budget), dtype=bool)
     spend = Spending(*np.swapaxes([Spending.of(s) for s in routes.surfaces], 0, 1))
@@ -50,7 +50,7 @@ def may_reach(routes: Route, snr: float, money: float) -> NDArray[np.bool_]:
         size[:-1] = np.minimum(size[:-1], room[:, route] / fewest[1:])
         return np.r_[least, fewest], np.r_[np.minimum(most, size * dear), size], binds
 
-    def reaches(on: Route, low: Floats, high: Floats) -> NDArray[np.bool_]:
+    def reaches(on: Routes, low: Floats, high: Floats) -> NDArray[np.bool_]:
         prices = spend.active_cost[:, route], spend.passive_cost[:, route]
         usable = _usable(on, snr, np.maximum(high, 1e-40), *prices)
         return (low <= high).all(axis=0) & (usable >= snr * on.receiver_noise)
@@ -78,7 +78,7 @@ def may_reach(routes: Route, snr: float, money: float) -> NDArray[np.bool_]:
     return passed
 
 
-def _usable(on: Route, snr: float, most: Floats, active: Floats, passive: Floats) -> Floats:
+def _usable(on: Routes, snr: float, most: Floats, active: Floats, passive: Floats) -> Floats:
     """The most U at the user, for each surface's most money and then its most elements."""
     usable, length = on.feed.gain, len(on)
     for k, (s, hop) in enumerate(zip(on.surfaces, on.hops, strict=True)):

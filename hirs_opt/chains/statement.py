@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from hirs_opt.chains.route import Hop, Route
+from hirs_opt.chains.route import Hop, Routes
 from hirs_opt.core.link import MAX_ELEMENTS, snr_for
 from hirs_opt.ndarrays import Floats
 from hirs_opt.network.site_spec import SiteSpec
@@ -17,7 +17,7 @@ ALPHA_RANGE = 1e-6, 1e9
 """Where α stays if `alpha_min` and `alpha_max` are dropped."""
 
 
-def statement(route: Route, sites: list[str], user: str, target: float | None) -> Any:
+def statement(route: Routes, sites: list[str], user: str, target: float | None) -> Any:
     m = pyo.ConcreteModel()
     m.sites = pyo.Set(initialize=sites)
     m.n_active = pyo.Var(m.sites, domain=pyo.NonNegativeIntegers, bounds=(0, MAX_ELEMENTS))
@@ -80,7 +80,7 @@ def _add_site_limits(m: Any, s: dict[str, SiteSpec]) -> None:
 
 
 def define_snr(
-    m: Any, route: Route, s: dict[str, SiteSpec], hop: dict[str, Hop], after: dict[str, str]
+    m: Any, route: Routes, s: dict[str, SiteSpec], hop: dict[str, Hop], after: dict[str, str]
 ) -> dict[str, Any]:
     """Follow the four mean powers by equalities, and return each surface's incident power.
 

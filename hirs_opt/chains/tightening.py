@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hirs_opt.chains.posynomials import NOTHING, logarithm
-from hirs_opt.chains.relaxation import ChordRelaxation, DesignBoxes
+from hirs_opt.chains.relaxation import ChainBoxes, ChordRelaxation
 from hirs_opt.ndarrays import Floats, Points
 from hirs_opt.solvers.geometric import Solution
 
@@ -32,11 +32,11 @@ class _Ranges(NamedTuple):
 
 def tightened(
     gp: ChordRelaxation,
-    boxes: DesignBoxes,
+    boxes: ChainBoxes,
     cutoff: float,
     passes: int,
     solved: Solution | None = None,
-) -> DesignBoxes:
+) -> ChainBoxes:
     """What is left of `boxes` for objectives up to `cutoff`. Empty ones are left out.
 
     `solved` is the relaxation of each box, or of one that holds it.
@@ -54,7 +54,7 @@ def tightened(
     return _boxes(gp, ranges)
 
 
-def _ranges(gp: ChordRelaxation, boxes: DesignBoxes, cutoff: float) -> _Ranges:
+def _ranges(gp: ChordRelaxation, boxes: ChainBoxes, cutoff: float) -> _Ranges:
     low, high = boxes.low[:, : gp.n].copy(), boxes.high[:, : gp.n].copy()
     high[:, gp.goal] = np.minimum(high[:, gp.goal], cutoff)
     shape = len(low), len(gp.forms)
@@ -63,10 +63,10 @@ def _ranges(gp: ChordRelaxation, boxes: DesignBoxes, cutoff: float) -> _Ranges:
     return _Ranges(boxes.route, boxes.bound, low, high, floor, ceiling)
 
 
-def _boxes(gp: ChordRelaxation, r: _Ranges) -> DesignBoxes:
+def _boxes(gp: ChordRelaxation, r: _Ranges) -> ChainBoxes:
     low = np.hstack([r.low, r.floor[:, gp.ratios]])
     high = np.hstack([r.high, r.ceiling[:, gp.ratios]])
-    return DesignBoxes(r.route, low, np.maximum(low, high), np.maximum(r.bound, low[:, gp.goal]))
+    return ChainBoxes(r.route, low, np.maximum(low, high), np.maximum(r.bound, low[:, gp.goal]))
 
 
 def _by_duality(gp: ChordRelaxation, r: _Ranges, solved: Solution) -> None:

@@ -70,8 +70,10 @@ def explain(route: Route[R], result: R, time_limit: float | None, solver: Any) -
             outcome = route.attempt(Clock(time_limit), solver)
         except SolverError:
             return None
-        if not (outcome.has_solution and route.prices_need_proof):
-            return outcome if outcome.has_solution else None
+        if outcome.timed_out or not outcome.has_solution:
+            return None
+        if not route.prices_need_proof:
+            return outcome
         kind = "capacity" if unit == "bit/s/Hz" else "custom"
         return outcome if judge(route.achieved(), outcome.bound, kind) == "optimal" else None
 

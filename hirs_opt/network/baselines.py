@@ -24,7 +24,8 @@ class Baseline:
 def compare(value: float, other: Any, *, saving: bool) -> Baseline:
     """Set an objective's `value` against `other`, the plan or chain under a restriction."""
     if other.status != "optimal":
-        note = "it is not proven optimal, so no gain is claimed."
+        why = "its search was cut short" if other.gap == 0 else "it is not proven optimal"
+        note = f"{why}, so no gain is claimed."
         return Baseline(other.status, other.objective_value, other.bound, note=note)
     gain = other.objective_value - value if saving else value - other.objective_value
     if abs(gain) <= GAP / 2 * min(abs(value), 1):

@@ -18,7 +18,6 @@ from hirs_opt.network.objectives import OBJECTIVES
 from hirs_opt.network.reading import SCENARIO_KEYS, Table
 from hirs_opt.network.sight import Geometry, Sight
 from hirs_opt.network.survey import Survey
-from hirs_opt.network.toml_writer import to_toml
 from hirs_opt.network.visibility import Pairs
 
 if TYPE_CHECKING:
@@ -117,7 +116,7 @@ class Network(NetworkKeys):
 
     def save(self, path: files.FilePath, *, overwrite: bool = False) -> None:
         """Write one TOML file that holds the whole network, tables and buildings included."""
-        files.write_text(path, to_toml(self._given()), overwrite=overwrite)
+        files.write_text(path, files.to_toml(self._given()), overwrite=overwrite)
 
     def replace(self, /, **keys: Any) -> Self:
         """A copy with `keys` changed, checked like any other network.

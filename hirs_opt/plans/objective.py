@@ -8,7 +8,8 @@ from hirs_opt.ndarrays import Floats
 
 if TYPE_CHECKING:
     from hirs_opt.network.surfaces import Surfaces
-    from hirs_opt.plans.search.incumbent import Candidate, Incumbent
+    from hirs_opt.plans.search.candidate import Candidate
+    from hirs_opt.plans.search.incumbent import Incumbent
 
 
 class Measure:

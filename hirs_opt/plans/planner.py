@@ -149,6 +149,7 @@ class PlanTask(Task[Plan]):
             stall_limit = self.stall_factor * loop.stall_limit(network, exact=self.method == "milp")
         with live_line(self.label, network.objective, show=self.progress) as watch:
             incumbent = loop.new_incumbent(
+                objectives.named(network.objective),
                 network,
                 clock,
                 allowance=self.allowance,

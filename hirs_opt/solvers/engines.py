@@ -21,6 +21,9 @@ Report = Callable[[Answer], None]
 
 GREETING = b"hirs-opt solver\n"
 
+_NODES_A_ROOT_ROUND = 6
+"""HiGHS's own node limit ignores the root, where a round of cuts costs about this many nodes."""
+
 
 def highs(
     report: Report,
@@ -29,6 +32,7 @@ def highs(
     problem: dict[str, Any],
     start: dict[int, float],
     settings: dict[str, Any],
+    nodes: float,
 ) -> Answer:
     import highspy
 
@@ -50,18 +54,27 @@ def highs(
         bound = math.inf if start else event.data_out.mip_dual_bound
         report({"values": list(map(float, event.data_out.mip_solution)), "bound": bound})
 
+    answer: Answer = {"nodes": 0}
+
+    def count(event: Any) -> None:
+        """HiGHS asks after each round of cuts and at each node, whatever the machine's speed."""
+        answer["nodes"] += 1 if event.data_out.mip_node_count else _NODES_A_ROOT_ROUND
+        if answer["nodes"] > nodes:
+            event.interrupt()
+
     engine.cbMipImprovingSolution += improved
+    if math.isfinite(nodes):
+        engine.cbMipInterrupt += count
     engine.run()
 
     info, solution = engine.getInfo(), engine.getSolution()
-    answer: Answer = {"status": engine.getModelStatus().name}
+    answer["status"] = engine.getModelStatus().name
     if info.primal_solution_status == highspy.kSolutionStatusFeasible:
         answer["values"] = solution.col_value
     if any(problem["integrality"]) and info.valid:
         answer["bound"] = info.mip_dual_bound
     elif answer["status"] == "kOptimal":
         answer["bound"] = info.objective_function_value
-        answer |= {"duals": solution.row_dual, "reduced_costs": solution.col_dual}
     return answer
 
 

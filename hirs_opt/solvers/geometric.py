@@ -24,7 +24,7 @@ _ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class PosynomialRows:
     """What a batch shares: each term's exponents E, and its row. A row's terms are adjacent."""
 
     exponents: Floats
@@ -75,7 +75,7 @@ class Solution(NamedTuple):
     reduced_costs: Floats
 
 
-def solve(rows: Rows, batch: Batch, goal: int, precision: float = 0.03) -> Solution:
+def solve(rows: PosynomialRows, batch: Batch, goal: int, precision: float = 0.03) -> Solution:
     """Stop each programme once its bound passes `high[goal]`, which proves it infeasible, or is
     within `precision` of its optimum, as a share of the distance to `high[goal]`."""
     size, n = batch.low.shape
@@ -126,7 +126,7 @@ def _times(matrices: Floats, vectors: Floats) -> Floats:
     return (matrices @ vectors[:, :, None])[:, :, 0]
 
 
-def _step(rows: Rows, *state: Floats) -> tuple[Floats, Floats, Floats]:
+def _step(rows: PosynomialRows, *state: Floats) -> tuple[Floats, Floats, Floats]:
     """One predictor-corrector step, after Mehrotra."""
     x, slack, price, terms, values, shares, jacobian, reduced = state
     (size, m, n), curved = jacobian.shape, len(rows.starts)

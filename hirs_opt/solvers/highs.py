@@ -5,11 +5,9 @@ Pyomo's own interface is slow to load a model, and redirects the output of every
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.common.collections import ComponentMap
 
 from hirs_opt.solvers import process
 from hirs_opt.solvers.outcome import Clock, Outcome
@@ -28,6 +26,7 @@ _STOPS: dict[str, Any] = {
     "kOptimal": "solved",
     "kObjectiveTarget": "node_limit",
     "kSolutionLimit": "node_limit",
+    "kInterrupt": "node_limit",
     "kTimeLimit": "time_limit",
     "killed": "time_limit",
     "kInfeasible": "infeasible",
@@ -42,24 +41,19 @@ def solve(
     gap: float,
     options: Mapping[str, Any],
     *,
-    relaxed: bool = False,
+    nodes: float = math.inf,
     warm_start: bool = False,
 ) -> Outcome:
-    variables, problem = _matrix(forms, relaxed)
+    variables, problem = _matrix(forms)
     start = {j: v.value for j, v in enumerate(variables) if warm_start and v.value is not None}
     settings = {**_SETTINGS, "mip_rel_gap": gap, **options}
-    answer = process.run("highs", clock, problem=problem, start=start, settings=settings)
-    outcome = Outcome.load("HiGHS", _STOPS, variables, answer)
-    if not (relaxed and "duals" in answer):
-        return outcome
-    return replace(
-        outcome,
-        duals=dict(zip((row for row, _ in forms[:-1]), answer["duals"], strict=True)),
-        reduced_costs=ComponentMap(zip(variables, answer["reduced_costs"], strict=True)),
+    answer = process.run(
+        "highs", clock, problem=problem, start=start, settings=settings, nodes=nodes
     )
+    return Outcome.load("HiGHS", _STOPS, variables, answer)
 
 
-def _matrix(forms: Forms, relaxed: bool) -> tuple[list[Any], dict[str, Any]]:
+def _matrix(forms: Forms) -> tuple[list[Any], dict[str, Any]]:
     """The variables, and the arguments of `passModel` in their order."""
     *rows, (objective, goal) = forms
     variables = list({id(v): v for _, form in forms for v in form.linear_vars}.values())
@@ -89,5 +83,5 @@ def _matrix(forms: Forms, relaxed: bool) -> tuple[list[Any], dict[str, Any]]:
         "start": starts,
         "index": columns,
         "value": coefficients,
-        "integrality": [int(not relaxed and variable.is_integer()) for variable in variables],
+        "integrality": [int(variable.is_integer()) for variable in variables],
     }

@@ -30,6 +30,7 @@ class Solution(NamedTuple):
     objective: float
     values: Floats
     duals: Floats
+    pivots: int
 
 
 class LinearProgramme:
@@ -53,6 +54,10 @@ class LinearProgramme:
         if status == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refuses the numbers of a plan. Change the units of cost.")
 
+    @property
+    def entries(self) -> int:
+        return self._highs.getNumNz()
+
     def remove(self, columns: Any) -> None:
         self._highs.deleteCols(len(columns), _indices(columns))
 
@@ -75,7 +80,8 @@ class LinearProgramme:
                 if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
                     found = highs.getSolution()
                     values, duals = np.array(found.col_value), np.array(found.row_dual)
-                    return Solution(highs.getObjectiveValue(), values, duals)
+                    pivots = highs.getInfo().simplex_iteration_count
+                    return Solution(highs.getObjectiveValue(), values, duals, pivots)
                 highs.clearSolver()  # A basis that has gone bad is the usual cause.
         return None
 

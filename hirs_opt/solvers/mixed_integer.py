@@ -1,5 +1,6 @@
 """Solve a Pyomo model on SCIP, HiGHS or a solver of the user's, after checking its numbers."""
 
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -26,14 +27,14 @@ def solve(
     scip_options: Mapping[str, Any] | None = None,
     scip_second: Mapping[str, Any] | None = None,
     highs_options: Mapping[str, Any] | None = None,
-    relaxed: bool = False,
+    highs_nodes: float = math.inf,
     warm_start: bool = False,
 ) -> Outcome:
     """Solve `native`, whose rows are well scaled, and load the solution into its variables.
 
     `solver` is "scip", "highs", or the name or object of another Pyomo solver. `gap` is relative.
-    With `warm_start`, SCIP and HiGHS begin from the values that the variables hold. With `relaxed`,
-    HiGHS solves the linear relaxation and gives its duals.
+    With `warm_start`, SCIP and HiGHS begin from the values that the variables hold.
+    `highs_nodes` limits HiGHS's nodes, with its rounds of cuts at the root counted as nodes.
     """
     name = others.name_of(solver)
     own = name if isinstance(solver, str) else None
@@ -61,7 +62,7 @@ def solve(
             if own == "highs":
                 options = highs_options or {}
                 return highs.solve(
-                    forms, clock, gap, options, relaxed=relaxed, warm_start=warm_start
+                    forms, clock, gap, options, nodes=highs_nodes, warm_start=warm_start
                 )
             linear = all(form.nonlinear_expr is None for _, form in forms)
             return others.solve(native, solver, clock, linear=linear)

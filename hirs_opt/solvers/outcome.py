@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal
 
 from hirs_opt.errors import SolverError
@@ -33,10 +33,8 @@ class Outcome:
     has_solution: bool = False
     """Whether the model's variables now hold a solution."""
     bound: float | None = None
-    duals: Mapping[Any, float] = field(default_factory=dict, repr=False)
-    """Of a relaxation: the objective's change for each unit that a row's limit rises."""
-    reduced_costs: Mapping[Any, float] = field(default_factory=dict, repr=False)
-    """Likewise for each unit that a variable rises."""
+    nodes: int = 0
+    """HiGHS's work, where it had a limit on that."""
 
     @classmethod
     def load(
@@ -52,11 +50,12 @@ class Outcome:
             reason = answer.get("reason", f"status {answer['status']!r}")
             raise SolverError(f"{solver} failed ({reason}). Try another method or solver.")
         if stop in ("infeasible", "unbounded"):
-            return cls(stop)
+            return cls(stop, nodes=answer.get("nodes", 0))
         for variable, value in zip(variables, answer.get("values", ()), strict=False):
             variable.set_value(value, skip_validation=True)
         bound = answer.get("bound", math.inf)
-        return cls(stop, "values" in answer, bound if math.isfinite(bound) else None)
+        bound = bound if math.isfinite(bound) else None
+        return cls(stop, "values" in answer, bound, answer.get("nodes", 0))
 
     @property
     def timed_out(self) -> bool:

@@ -11,7 +11,7 @@ def random_programmes(size=8, n=4):
     rng = np.random.default_rng(0)
     exponents = rng.integers(-2, 3, (9, n)).astype(float)
     exponents[:, 0] = [-1] * 3 + [0] * 6
-    rows = geometric.Rows(exponents, np.repeat([0, 1, 2], 3))
+    rows = geometric.PosynomialRows(exponents, np.repeat([0, 1, 2], 3))
     low, high = np.full((size, n), -2.0), np.full((size, n), 2.0)
     low[:, 0], high[:, 0], low[:2, 1], high[:2, 1] = -30, 30, 0.3, 0.3
     offsets = rng.normal(-2, 1, (size, 9))

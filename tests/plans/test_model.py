@@ -10,13 +10,14 @@ import pytest
 
 import hirs_opt as ho
 from hirs_opt.network.objectives import OBJECTIVES
+from hirs_opt.network.surfaces import Surfaces
 from hirs_opt.plans import objectives
-from hirs_opt.plans.search import loop, restricted_milp
-from hirs_opt.plans.search.master import MasterProblem
+from hirs_opt.plans.search import restricted_milp
+from hirs_opt.plans.search.effort import Effort
+from hirs_opt.plans.search.master import LinkingConstraints, MasterProblem
 from hirs_opt.plans.search.pools import NestedPool
-from hirs_opt.plans.search.sum_search import SumSearch
 from hirs_opt.solvers import mixed_integer
-from hirs_opt.solvers.outcome import Clock, Outcome
+from hirs_opt.solvers.outcome import Outcome
 from tests.plans import brute_force
 
 KEYS = brute_force.small_keys(3) | {"blocked": []}
@@ -156,6 +157,12 @@ def test_explain_prices_a_site_and_export_writes_a_file(method, tmp_path):
     assert "max_sites" in path.read_text()
 
 
+def cover_at(network, level):
+    s = Surfaces(network)
+    master = MasterProblem.cover(s, LinkingConstraints.of(s), level)
+    return master, NestedPool.of(s, master, Effort.until())
+
+
 def test_the_pages_name_every_constraint():
     keys = brute_force.featured_keys(0, set(brute_force.FEATURES) - {"pool", "existing"})
     keys |= {"max_elements": 5, "max_users": 1, "objective": "coverage", "target_capacity": 1}
@@ -164,17 +171,11 @@ def test_the_pages_name_every_constraint():
     pooled = network.replace(total_amplification_power="1 µW")
     statements = [ho.build(plain).native, ho.build(pooled).native]
 
-    incumbent = loop.new_incumbent(plain, Clock())
-    goal = MasterProblem.of(incumbent.s, incumbent.rows, "cover", 1)
-    floors = [(NestedPool.of(incumbent.s, goal, Clock()), 0.0)] * 2
-    found = SumSearch(incumbent, MasterProblem.of(incumbent.s, incumbent.rows, "sum"))
-    masters = [
-        restricted_milp.level_master(goal, floors, goal.must, -20),
-        restricted_milp.sum_master(found.goal, found.grid, found.grid.value > 0, 1),
-    ]
+    master, pool = cover_at(plain, 1)
+    masters = [restricted_milp.statement(master, [(pool, 0.0)] * 2, master.must, -20)]
     for page, models, some in (
         ("network.md", statements, {"pool", "lemma1", "nested", "tiles", "static_power"}),
-        ("columns.md", masters, {"cover", "price", "one_design"}),
+        ("columns.md", masters, {"cover", "price", "linking"}),
     ):
         text = (Path(__file__).parents[2] / "formulations" / page).read_text(encoding="utf-8")
         names = {part.local_name for m in models for part in m.component_objects(pyo.Constraint)}
@@ -182,14 +183,11 @@ def test_the_pages_name_every_constraint():
 
 
 @pytest.mark.parametrize(("cutoff", "stop"), [(-1, "solved"), (1, "infeasible")])
-def test_a_master_whose_offers_cost_nothing_is_solved(cutoff, stop):
+def test_a_master_whose_columns_cost_nothing_is_solved(cutoff, stop):
     sites = [site | {"existing": True, "n_active": 0, "n_passive": 2} for site in KEYS["sites"]]
-    incumbent = loop.new_incumbent(ho.Network(**KEYS | {"sites": sites}), Clock())
-    goal = MasterProblem.of(incumbent.s, incumbent.rows, "cover")
-    m = restricted_milp.level_master(
-        goal, [(NestedPool.of(incumbent.s, goal, Clock()), 0.0)], goal.must, cutoff
-    )
-    assert restricted_milp.solve(m, len(sites), Clock(), 0.0)[1].stop == stop
+    master, pool = cover_at(ho.Network(**KEYS | {"sites": sites}), 0)
+    m = restricted_milp.statement(master, [(pool, 0.0)], master.must, cutoff)
+    assert restricted_milp.solve(m, len(sites), Effort.until(), 0.0)[1].stop == stop
 
 
 def test_explain_prices_a_max_min_set_cover():

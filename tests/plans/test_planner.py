@@ -55,7 +55,7 @@ def test_each_objective_and_method_equals_a_brute_force(seed):
 
 
 @pytest.mark.parametrize("max_sites", [None, 4])
-def test_leaving_offers_and_users_out_changes_nothing(max_sites):
+def test_leaving_columns_and_users_out_changes_nothing(max_sites):
     """The editable model holds every offer and user, and uses no Lagrangian bound."""
     network = ho.Network(**brute_force.large_keys(40, 80, seed=1), max_sites=max_sites)
     fair = ho.plan(network, baselines=False)
@@ -177,7 +177,7 @@ def stop_at_the_first_plan(monkeypatch):
 
     def offer(incumbent, candidate):
         if kept := real(incumbent, candidate):
-            incumbent._clock.limit = 0
+            incumbent.effort().end_search()
         return kept
 
     monkeypatch.setattr(Incumbent, "offer", offer)

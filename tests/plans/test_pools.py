@@ -1,14 +1,14 @@
-"""The bounds that rule offers out, against every cover of small random menus."""
+"""The bounds that rule columns out, against every cover of small random pools."""
 
 import itertools
 
 import numpy as np
 import pytest
 
-from hirs_opt.plans.search.master import LinkingConstraints, MasterProblem
+from hirs_opt.plans.search.effort import Effort
+from hirs_opt.plans.search.master import Duals, LinkingConstraints, MasterProblem
 from hirs_opt.plans.search.pools import NestedPool
-from hirs_opt.plans.search.volume import Duals, relax
-from hirs_opt.solvers.outcome import Clock
+from hirs_opt.plans.search.volume import relax
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -22,19 +22,20 @@ def test_no_cover_costs_less_than_its_floors(seed):
         cover = [(i, k) for i, k in enumerate(choice) if k >= 0]
         reached = {j for i, k in cover for j in users[i, : k + 1]}
         if reached >= set(np.flatnonzero(wanted)) and len(cover) <= max_sites:
-            for offer in cover:
-                least[offer] = min(least[offer], sum(cost[each] for each in cover))
+            for column in cover:
+                least[column] = min(least[column], sum(cost[each] for each in cover))
 
     users, cost = (
         np.pad(x, ((0, 0), (1, 0)), constant_values=v) for x, v in ((users, -1), (cost, 0))
     )
-    menu = NestedPool(users, users, np.full(5, np.inf), cost, 0 * cost)
+    pool = NestedPool(users, users, np.full(5, np.inf), cost, 0 * cost)
     terms = np.eye(3)[[1, 0], :, None] * np.ones(5)
-    rows = LinkingConstraints(
-        ("budget", "max_sites"), terms, np.array([1e3, max_sites]), np.zeros(2), np.ones(2), 1
+    rows = LinkingConstraints(terms, np.array([1e3, max_sites]), np.zeros(2), np.ones(2), 1)
+    master, shares = (
+        MasterProblem(rows, np.zeros(6), wanted, np.zeros(6), minimises_cost=True),
+        pool.cost_a_head(6),
     )
-    goal, shares = MasterProblem("cover", rows, 0, np.zeros(6), wanted, np.zeros(6)), menu.shares(6)
     start = Duals(np.where(np.isfinite(shares), shares, 0), np.zeros(2))
-    found = relax(goal, menu, start, wanted * 2.0, Clock(), enough=-1000)
-    assert (-found.with_offer[:, 1:] <= least).all()
-    assert 0.6 * min(least.min(), 1000) <= -found.prices.bound <= least.min()
+    found = relax(master, pool, start, wanted * 2.0, Effort.until(), cutoff=-1000)
+    assert (-found.bound_with[:, 1:] <= least).all()
+    assert 0.6 * min(least.min(), 1000) <= -found.duals.bound <= least.min()

@@ -5,9 +5,9 @@ import pytest
 
 import hirs_opt as ho
 from hirs_opt.network.surfaces import Surfaces
-from hirs_opt.plans.search import pricing
-from hirs_opt.plans.search.boxes import Boxes
-from hirs_opt.solvers.outcome import Clock
+from hirs_opt.plans.search import pricing, selection
+from hirs_opt.plans.search.boxes import DesignBoxes
+from hirs_opt.plans.search.effort import Effort
 from tests import oracle
 from tests.plans import brute_force
 
@@ -33,7 +33,7 @@ class Site:
         self.watt = rng.choice([0, 0.5, 3, 10]) / scenarios[0].amplification_power
         prices = np.array([[self.money], [self.watt * self.s.incident[0]]])
         self.tasks = pricing.Tasks(np.array([0]), self.s.rows[:1], *prices)
-        self.start, self.most = Boxes.whole(self.s, np.array([0])), keys["max_users"]
+        self.start, self.most = DesignBoxes.whole(self.s, np.array([0])), keys["max_users"]
 
     def best(self, gains):
         earned = np.sort(np.maximum(gains, 0), axis=0)[-self.most :].sum(axis=0)
@@ -51,7 +51,7 @@ def test_no_design_earns_more_than_the_bound(seed):
     by_sum = site.best(weight[:, None, None] * site.capacity + offset[:, None, None])
     at_level = site.best(user_duals[:, None, None] * (site.capacity >= level))
     for tolerance in (1e-7, 0.05, 1):  # A loose one stops at wide boxes, where bounds are subtle.
-        stop = {"clock": Clock(), "tolerance": tolerance}
+        stop = {"effort": Effort.until(), "tolerance": tolerance}
         for expected, found in (
             (
                 by_sum,
@@ -74,4 +74,4 @@ def test_running_sums_keep_the_largest_gains():
         [sum(sorted(row[: k + 1])[::-1][: int(min(most, 8))]) for k in range(8)]
         for row, most in zip(gains, limit, strict=True)
     ]
-    assert pricing.running_top_sum(gains, limit).tolist() == expected
+    assert selection.running_top_sum(gains, limit).tolist() == expected

@@ -88,14 +88,14 @@ def test_a_search_that_has_stalled_stops_and_says_how_far_it_got(monkeypatch):
 
 
 def test_ctrl_c_raises_and_carries_the_best_plan(monkeypatch):
-    real = Incumbent.limit
+    real = Incumbent.learn_bound_on
 
-    def interrupted(incumbent, goal, bound):
-        real(incumbent, goal, bound)
+    def interrupted(incumbent, master, bound):
+        real(incumbent, master, bound)
         if incumbent.score > 0:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(Incumbent, "limit", interrupted)
+    monkeypatch.setattr(Incumbent, "learn_bound_on", interrupted)
     with pytest.raises(KeyboardInterrupt) as caught:
         plan(brute_force.large_keys(12, 40) | {"objective": "sum"})
     assert 0 < caught.value.plan.objective_value < caught.value.plan.bound

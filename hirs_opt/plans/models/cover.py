@@ -13,40 +13,44 @@ from hirs_opt.editing.pyomo_form import PyomoForm
 from hirs_opt.errors import InputError, shown
 from hirs_opt.network.network import Network
 from hirs_opt.network.surfaces import Surfaces
+from hirs_opt.plans import objectives
 from hirs_opt.plans.check import Layout
 from hirs_opt.plans.models.assignment import AssignmentModel, assignment_model
-from hirs_opt.plans.models.model import add_costs, set_values, values_of
-from hirs_opt.plans.search import pricing
+from hirs_opt.plans.models.model import add_costs, add_objective, set_values, values_of
+from hirs_opt.plans.search import pricing, restricted_milp
+from hirs_opt.plans.search.effort import Effort
 from hirs_opt.plans.search.incumbent import Incumbent
 from hirs_opt.plans.search.master import COST, LinkingConstraints, MasterProblem
 from hirs_opt.plans.search.pools import NestedPool
 from hirs_opt.solvers.outcome import Clock, Outcome
 
 
-def _add_offers(block: Any, m: Any, menu: NestedPool, dominant: NestedPool) -> None:
-    """`reach[i, k]` says that site i is sized for its first k users, or more."""
-    offers = [(i, k) for i, k in np.argwhere(np.isfinite(dominant.cost)).tolist() if k]
-    block.reach = pyo.Var(offers, domain=pyo.Binary, initialize=0)
-    block.nested, block.price, block.within_reach = (pyo.ConstraintList() for _ in range(3))
-    shorter, paid = list(m.open.values()), np.nan_to_num(menu.cost[:, 0], posinf=0).tolist()
-    costs = [[cost * is_open] for cost, is_open in zip(paid, shorter, strict=True)]
-    for i in np.flatnonzero(np.isinf(menu.cost[:, 0])).tolist():
-        block.nested.add(shorter[i] <= 0)
-    reached, in_reach = [0] * len(paid), dict[int, Any]()
-    for i, k in offers:
-        reach, cost = block.reach[i, k], float(menu.cost[i, k])
-        block.nested.add(reach <= shorter[i])
-        costs[i].append((cost - paid[i]) * reach)
-        in_reach |= dict.fromkeys(menu.pair[i, reached[i] + 1 : k + 1].tolist(), reach)
-        shorter[i], paid[i], reached[i] = reach, cost, k
-    for spent, steps in zip(m.definitions.spent.values(), costs, strict=True):
-        block.price.add(spent >= sum(steps))
+def _add_columns(block: Any, m: Any, pool: NestedPool) -> None:
+    """The planner's own columns, on top of opening a site, which is its column 0."""
+    opening = pool.cost[:, 0]
+    pool = pool.undominated().only(np.arange(pool.cost.shape[1]) > 0)
+    reaches = restricted_milp.add_columns(block, pool)
+    block.price, block.within_reach = pyo.ConstraintList(), pyo.ConstraintList()
+    paid = np.nan_to_num(opening, posinf=0)
+    costs = [[cost * is_open] for cost, is_open in zip(paid.tolist(), m.open.values(), strict=True)]
+    extras = restricted_milp.increments(pool, pool.cost - paid[:, None]).tolist()
+    for ((i, _), reach), extra in zip(block.reach.items(), extras, strict=True):
+        reach.set_value(0)
+        costs[i].append(extra * reach)
+    in_reach = dict[int, Any]()
+    for i, name in enumerate(m.sites):
+        if np.isinf(opening[i]):
+            block.nested.add(m.open[name] <= 0)
+        if reaches[i]:
+            block.nested.add(reaches[i][1] <= m.open[name])
+        block.price.add(m.definitions.spent[name] >= sum(costs[i]))
+        in_reach |= {int(pool.pair[i, rank]): reach for rank, reach in reaches[i].items()}
     for pair, serve in enumerate(m.serve.values()):
         block.within_reach.add(serve <= in_reach.get(pair, 0))
 
 
 class CoverModel(AssignmentModel):
-    """The set cover with every offer and a binary for each assignment, so that edits are exact."""
+    """The set cover with every column and a binary for each assignment, so that edits are exact."""
 
     _method = "milp"
     missing = ("n_active", "n_passive", "power", "capacity", "min_capacity")
@@ -58,13 +62,17 @@ class CoverModel(AssignmentModel):
         # Only a floor is put under `spent`, as a real site may spend more than it needs.
         spent = m.definitions.spent = pyo.Var(m.sites, domain=pyo.NonNegativeReals)
         add_costs(m, network, lambda i: spent[i])
-        if network.objective == "coverage":
-            m.objective = pyo.Objective(expr=m.covered, sense=pyo.maximize)
-        else:
+        if objectives.named(network.objective).searches_levels:
             m.objective = pyo.Objective(expr=m.cost, sense=pyo.minimize)
+        else:
+            add_objective(m, network)
         super().__init__(PyomoForm(m, "highs"), network, "Set cover", {}, delegates=True)
         self._surfaces = Surfaces(network)
-        self._price(0.0 if network.objective == "max-min" else network.target_capacity or 0.0)
+        self._price(0.0 if self._searches_levels else network.target_capacity or 0.0)
+
+    @property
+    def _searches_levels(self) -> bool:
+        return objectives.named(self.network.objective).searches_levels
 
     def sizes(self) -> list[tuple[Any, Any]]:
         unit = max(self._surfaces.passive_cost.min().item(), self._dearest / 1e6)
@@ -74,13 +82,12 @@ class CoverModel(AssignmentModel):
         if self._surfaces.network is not self.network:
             self._surfaces = Surfaces(self.network)
         m, s = self.form.native, self._surfaces
-        m.definitions.del_component("offers")
-        m.definitions.offers, self._level = pyo.Block(), level
-        menu = NestedPool.of(
-            s, MasterProblem.of(s, LinkingConstraints.of(s), "cover", level), Clock()
-        )
-        self._dearest = float(menu.cost[np.isfinite(menu.cost)].max(initial=0))
-        _add_offers(m.definitions.offers, m, menu, menu.undominated())
+        m.definitions.del_component("columns")
+        m.definitions.columns, self._level = pyo.Block(), level
+        master = MasterProblem.cover(s, LinkingConstraints.of(s), level)
+        pool = NestedPool.of(s, master, Effort.until())
+        self._dearest = float(pool.cost[np.isfinite(pool.cost)].max(initial=0))
+        _add_columns(m.definitions.columns, m, pool)
 
     def _choices_at(self, site: str) -> list[Any]:
         return [self.form.native.open[site]]
@@ -90,7 +97,7 @@ class CoverModel(AssignmentModel):
         m, s, slots = self.form.native, self._surfaces, self._slots()
         site, built = s.pairs.site[slots], values_of(m.open) > 0.5
         last, design = slots[np.diff(site, append=-1) != 0], s.smallest(lit=True)
-        found = pricing.cheapest(s, last[:, None], self._level, Clock())
+        found = pricing.cheapest(s, last[:, None], self._level, Effort.until())
         design[:, s.pairs.site[last]] = found.design
         a, p, gain = np.where(built, design, 0)
         link, alpha = s.link(slots, site, gain[site]), np.full(len(m.users), np.nan)
@@ -105,14 +112,14 @@ class CoverModel(AssignmentModel):
 
     def check(self) -> None:
         super().check()
-        if self.network.objective == "max-min" and self.form.is_custom():
+        if self._searches_levels and self.form.is_custom():
             raise InputError(
                 "Max-min searches over set covers, so their objective cannot be replaced. "
                 'Give the network a target_capacity and "min-cost", or use method="minlp".'
             )
 
     def _by_solver(self, clock: Clock, solver: Any) -> Outcome:
-        if self.network.objective != "max-min":
+        if not self._searches_levels:
             if self._surfaces.network is not self.network:
                 self._price(self._level)
             return self._cover(clock, solver)
@@ -146,7 +153,7 @@ class CoverModel(AssignmentModel):
         return outcome
 
     def achieved(self) -> float:
-        if self.network.objective == "max-min" and self._planned is None:
+        if self._searches_levels and self._planned is None:
             return self._least
         return super().achieved()
 

@@ -25,7 +25,8 @@ from hirs_opt.plans.objective import Measure
 from hirs_opt.plans.report import certify, no_plan
 from hirs_opt.plans.result import Plan
 from hirs_opt.plans.search import loop
-from hirs_opt.plans.search.incumbent import Candidate, Incumbent
+from hirs_opt.plans.search.candidate import Candidate
+from hirs_opt.plans.search.incumbent import Incumbent
 from hirs_opt.solvers.outcome import Clock, Outcome
 
 MEANINGS = {
@@ -134,9 +135,14 @@ class NetworkModel(Route[Plan]):
                 # A set cover at a level of 0 has the same plans, and can prove that there is none.
                 network = network.replace(objective="coverage", target_capacity=0)
         with live_line("Planning", network.objective, show=clock.limit > 10) as watch:
-            stop = {"gap": gap, "stall_limit": stall_limit, "watch": watch}
+            stop: dict[str, Any] = {"gap": gap, "stall_limit": stall_limit, "watch": watch}
             incumbent = loop.new_incumbent(
-                network, clock, allowance=edited.allowance, rows=edited.rows, **stop
+                objectives.named(network.objective),
+                network,
+                clock,
+                allowance=edited.allowance,
+                rows=edited.rows,
+                **stop,
             )
             known = self._candidates if self._is_pricing else []
             objectives.named(network.objective).search(incumbent, known)

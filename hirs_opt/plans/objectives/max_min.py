@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from hirs_opt.ndarrays import Floats
 from hirs_opt.plans.objective import Objective
 from hirs_opt.plans.search import loop
-from hirs_opt.plans.search.incumbent import Candidate, Incumbent
+from hirs_opt.plans.search.candidate import Candidate
+from hirs_opt.plans.search.incumbent import Incumbent
+from hirs_opt.plans.search.max_min_search import MaxMinSearch
 
 
 class MaxMin(Objective):
@@ -23,7 +25,7 @@ class MaxMin(Objective):
         return float(capacity.min())
 
     def search(self, incumbent: Incumbent, known: Sequence[Candidate]) -> None:
-        loop.search(incumbent, known)
+        loop.search(MaxMinSearch(incumbent), known)
 
 
 OBJECTIVE = MaxMin()

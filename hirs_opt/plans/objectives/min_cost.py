@@ -3,9 +3,13 @@
 from collections.abc import Sequence
 
 from hirs_opt.ndarrays import Floats
+from hirs_opt.network.surfaces import Surfaces
 from hirs_opt.plans.objective import Objective
 from hirs_opt.plans.search import loop
-from hirs_opt.plans.search.incumbent import Candidate, Incumbent
+from hirs_opt.plans.search.candidate import Candidate
+from hirs_opt.plans.search.incumbent import Incumbent, cost_step
+from hirs_opt.plans.search.master import MasterProblem
+from hirs_opt.plans.search.target_search import TargetSearch
 
 
 class MinCost(Objective):
@@ -20,7 +24,12 @@ class MinCost(Objective):
         return cost
 
     def search(self, incumbent: Incumbent, known: Sequence[Candidate]) -> None:
-        loop.search(incumbent, known)
+        s = incumbent.s
+        master = MasterProblem.cover(s, incumbent.constraints, s.network.target_capacity or 0.0)
+        loop.search(TargetSearch(incumbent, master), known)
+
+    def step(self, s: Surfaces) -> float:
+        return cost_step(s)
 
 
 OBJECTIVE = MinCost()

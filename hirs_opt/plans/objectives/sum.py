@@ -8,7 +8,10 @@ import numpy as np
 from hirs_opt.ndarrays import Floats
 from hirs_opt.plans.objective import Objective
 from hirs_opt.plans.search import loop
-from hirs_opt.plans.search.incumbent import Candidate, Incumbent
+from hirs_opt.plans.search.candidate import Candidate
+from hirs_opt.plans.search.incumbent import Incumbent
+from hirs_opt.plans.search.master import MasterProblem
+from hirs_opt.plans.search.sum_search import SumSearch
 
 
 class Sum(Objective):
@@ -24,7 +27,8 @@ class Sum(Objective):
         return math.fsum((weight * capacity)[~np.isnan(capacity)])
 
     def search(self, incumbent: Incumbent, known: Sequence[Candidate]) -> None:
-        loop.search(incumbent, known)
+        master = MasterProblem.weighted_sum(incumbent.s, incumbent.constraints)
+        loop.search(SumSearch(incumbent, master), known)
 
 
 OBJECTIVE = Sum()

@@ -1,4 +1,27 @@
-"""The planner: prices on users, money and watts split a network into one search a site.
+"""Column generation for a plan. `formulations/columns.md` has the mathematics.
 
-`formulations/columns.md` has the mathematics, and says which file holds each step.
+A column is one site's design with the users that it serves. The master problem takes at most one
+column a site. With dual prices on its users and its linking constraints it falls apart into one
+pricing problem a site, and the sum of their optima is a Lagrangian bound.
+
+    loop                    the order of work; start here
+    sum_search, target_search, max_min_search
+                            the loop's steps, for each kind of objective
+    cover_search            the steps at one level of capacity, which the last two share
+    master, incumbent       the master problem; the best plan and bound so far
+    pricing, boxes, selection
+                            one site's best column at given dual prices, with a bound
+    pools, volume           column pools, and their dual prices by the volume algorithm
+    greedy, diving, residual
+                            primal heuristics on a pool
+    restricted_milp         a pool's master problem as a MILP, on HiGHS
+    branch_and_price, restricted_lp, branching
+                            the proof, where the steps above leave a gap
+    candidate, repair, assignment, sizing, sharing
+                            from a choice of columns to a true plan
+    effort, tuning          how work is counted; the tuned constants
+
+Throughout, `s` is the network's `Surfaces`. A design is three rows: `a` active elements, `p`
+passive ones, and the limit `gain` on their Σα². A pair is a site with a user that it sees, and a
+slot is a pair that a plan uses. Every search maximises a score, so a cost counts negatively.
 """

@@ -1,4 +1,4 @@
-"""Branch and bound over boxes of designs, for many sites at once."""
+"""Branch and bound over boxes of designs, which solves many sites' pricing problems at once."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from hirs_opt.core.link import Link, Values
 from hirs_opt.ndarrays import Floats, Mask, Points
 from hirs_opt.network.surfaces import Surfaces
-from hirs_opt.solvers.outcome import Clock
+from hirs_opt.plans.search.effort import BOX_ROUND, Effort
 
 ACTIVE, PASSIVE, GAIN = range(3)
 
@@ -17,10 +17,12 @@ _CHUNK = 2**14
 _FEW = 2**11
 """Below this many slots, a call to NumPy costs more than its arithmetic."""
 _MOST_BOXES = 2**19
+"""Open at once, which keeps them to some 100 MB."""
 _NARROW = 1e-10
+"""A range of Σα² that is this share of its top counts as a point."""
 
 
-class Boxes(NamedTuple):
+class DesignBoxes(NamedTuple):
     """Ranges of the two counts and of Σα², in the rows of `low` and `high`, each for one task."""
 
     task: Points
@@ -29,20 +31,20 @@ class Boxes(NamedTuple):
     high: Floats
 
     @classmethod
-    def whole(cls, s: Surfaces, site: Points, counts: Floats | None = None) -> "Boxes":
+    def whole(cls, s: Surfaces, site: Points, counts: Floats | None = None) -> "DesignBoxes":
         """All the designs of each `site`, or those within its least and most `counts`."""
         least, most = (s.least, s.most) if counts is None else counts
         low = np.vstack([least[:, site], np.zeros(len(site))])
         high = np.vstack([most[:, site], s.most_gain[site]])
         return cls(np.arange(len(site)), site, low, high).take(s.usable[site]).tightened(s)
 
-    def take(self, index: Points | Mask | slice) -> "Boxes":
+    def take(self, index: Points | Mask | slice) -> "DesignBoxes":
         if isinstance(index, np.ndarray):
             at = np.flatnonzero(index) if index.dtype == bool else index
-            return Boxes._make(part.take(at, axis=-1) for part in self)
-        return Boxes._make(part[..., index] for part in self)
+            return DesignBoxes._make(part.take(at, axis=-1) for part in self)
+        return DesignBoxes._make(part[..., index] for part in self)
 
-    def tightened(self, s: Surfaces) -> "Boxes":
+    def tightened(self, s: Surfaces) -> "DesignBoxes":
         """Without the parts, and the boxes, that hold no design."""
         site, low, high = self.site, self.low.copy(), self.high.copy()
         fit = np.minimum(s.most_active(site, low[PASSIVE]), s.fed(site, high[GAIN]))
@@ -51,7 +53,10 @@ class Boxes(NamedTuple):
         least = s.gain_range(site, low[ACTIVE])[0]
         high[GAIN] = np.maximum(np.minimum(high[GAIN], s.gain_range(site, high[ACTIVE])[1]), least)
         low[GAIN] = np.maximum(low[GAIN], least)
-        boxes, kept = Boxes(self.task, site, low, high), np.flatnonzero((low <= high).all(axis=0))
+        boxes, kept = (
+            DesignBoxes(self.task, site, low, high),
+            np.flatnonzero((low <= high).all(axis=0)),
+        )
         return boxes if len(kept) == len(site) else boxes.take(kept)
 
     def best_link(self, s: Surfaces, pair: Points, gain_sum: Floats) -> Link:
@@ -63,7 +68,7 @@ class Boxes(NamedTuple):
         return s.link(pair, self.site[:, None], gain_sum[:, None], dimmed[:, None])
 
 
-class Found(NamedTuple):
+class BestDesigns(NamedTuple):
     """For each task: the best design met, its score, and a score that no design exceeds."""
 
     design: Floats
@@ -71,7 +76,7 @@ class Found(NamedTuple):
     bound: Floats
 
 
-Value = Callable[[Boxes], tuple[Floats, Floats]]
+Value = Callable[[DesignBoxes], tuple[Floats, Floats]]
 """Gives a score that no design in each box exceeds, and the design that it is reckoned at.
 
 That design must earn the score wherever the box is a point in each dimension that is split.
@@ -80,25 +85,26 @@ That design must earn the score wherever the box is a point in each dimension th
 
 def search(
     s: Surfaces,
-    boxes: Boxes,
+    boxes: DesignBoxes,
     value: Value,
     split: Mask,
     *,
     width: int,
-    clock: Clock,
+    effort: Effort,
     floor: Values = -np.inf,
     tolerance: Values = 0.0,
     relative: float = 0.0,
-) -> Found:
+) -> BestDesigns:
     """The best design of each task, to within `tolerance` or a `relative` share of its score.
 
     `split[dimension, task]` says what to branch on, `width` is the number of users of a task, and
-    scores under `floor` are of no interest. The bounds hold even if time or memory runs out.
+    scores under `floor` are of no interest. The bounds hold even if effort or memory runs out.
     """
     tasks = split.shape[1]
-    found = Found(np.full((3, tasks), np.nan), *np.full((2, tasks), -np.inf))
+    found = BestDesigns(np.full((3, tasks), np.nan), *np.full((2, tasks), -np.inf))
     while len(boxes.task):
-        lap = Clock()
+        work = BOX_ROUND.of(len(boxes.task) * width)
+        effort.spend(work)
         bound = _in_chunks(value, boxes, width)[0]
         extent = boxes.high - boxes.low
         extent[GAIN] -= _NARROW * boxes.high[GAIN]
@@ -112,8 +118,10 @@ def search(
 
         room = tolerance + relative * np.abs(np.nan_to_num(found.score, neginf=0))
         is_open &= bound > (np.maximum(found.score, floor) + room)[boxes.task]
-        is_late = clock.left <= lap.elapsed * 2 * is_open.mean()  # For the next round to end.
-        if is_open.sum() > _MOST_BOXES or (is_late and len(bound) * width > 4 * _CHUNK):
+        is_long = len(bound) * width > 4 * _CHUNK
+        if is_open.sum() > _MOST_BOXES or (
+            is_long and not effort.allows(2 * work * is_open.mean())
+        ):
             is_open[:] = False
         np.maximum.at(found.bound, boxes.task[~is_open], bound[~is_open])
         boxes = _halved(s, boxes.take(is_open), split)
@@ -122,7 +130,7 @@ def search(
     return found._replace(bound=np.maximum(found.bound, found.score))
 
 
-def _in_chunks(value: Value, boxes: Boxes, width: int) -> tuple[Floats, Floats]:
+def _in_chunks(value: Value, boxes: DesignBoxes, width: int) -> tuple[Floats, Floats]:
     step = max(_CHUNK // width, 1)
     starts = range(0, max(len(boxes.task), 1), step)
     scores, designs = zip(*(value(boxes.take(slice(i, i + step))) for i in starts), strict=True)
@@ -138,7 +146,7 @@ def _best_of(group: Points, score: Floats) -> Points:
     return index[index >= 0]
 
 
-def _widths(s: Surfaces, boxes: Boxes, split: Mask) -> Floats:
+def _widths(s: Surfaces, boxes: DesignBoxes, split: Mask) -> Floats:
     """About the share of the bound's excess that each dimension causes."""
     prices = np.array([s.active_cost[boxes.site], s.passive_cost[boxes.site]])
     spent = np.maximum((prices * boxes.high[:GAIN]).sum(axis=0), 1e-300)
@@ -149,21 +157,21 @@ def _widths(s: Surfaces, boxes: Boxes, split: Mask) -> Floats:
     return widths * split.take(boxes.task, axis=1)
 
 
-def _centre(s: Surfaces, boxes: Boxes) -> Floats:
+def _centre(s: Surfaces, boxes: DesignBoxes) -> Floats:
     centre = (boxes.low + boxes.high) / 2
     centre[:GAIN] = s.whole_tiles(boxes.site, centre[:GAIN])
     # Beyond 2⁵³ the middle of two neighbours rounds to the upper one.
     return np.where(centre < boxes.high, centre, boxes.low)
 
 
-def _halved(s: Surfaces, boxes: Boxes, split: Mask) -> Boxes:
+def _halved(s: Surfaces, boxes: DesignBoxes, split: Mask) -> DesignBoxes:
     """Each box cut across its widest dimension, if it has any width."""
     widths, centre = _widths(s, boxes, split), _centre(s, boxes)
     cut = (np.arange(3)[:, None] == widths.argmax(axis=0)) & (widths > 0)
     after = centre + np.outer([1, 1, 0], s.tile[boxes.site])
     after[:GAIN] = np.maximum(after[:GAIN], np.nextafter(centre[:GAIN], np.inf))
     wide = np.flatnonzero(cut.any(axis=0))
-    return Boxes(
+    return DesignBoxes(
         np.concatenate([boxes.task, boxes.task[wide]]),
         np.concatenate([boxes.site, boxes.site[wide]]),
         np.hstack([boxes.low, np.where(cut, after, boxes.low).take(wide, axis=1)]),
@@ -171,7 +179,7 @@ def _halved(s: Surfaces, boxes: Boxes, split: Mask) -> Boxes:
     ).tightened(s)
 
 
-def _points(s: Surfaces, boxes: Boxes, split: Mask) -> Boxes:
+def _points(s: Surfaces, boxes: DesignBoxes, split: Mask) -> DesignBoxes:
     """Each box narrowed to its middle and to its upper corner, in the dimensions that are split."""
     centre = np.hstack([_centre(s, boxes), boxes.high])
     boxes = boxes.take(np.tile(np.arange(len(boxes.task)), 2))
@@ -179,4 +187,4 @@ def _points(s: Surfaces, boxes: Boxes, split: Mask) -> Boxes:
     centre[PASSIVE] = np.minimum(centre[PASSIVE], s.most_passive(boxes.site, centre[ACTIVE]))
     centre[GAIN] = np.clip(centre[GAIN], *s.gain_range(boxes.site, centre[ACTIVE]))
     low, high = np.where(chosen, centre, boxes.low), np.where(chosen, centre, boxes.high)
-    return Boxes(boxes.task, boxes.site, low, high).tightened(s)
+    return DesignBoxes(boxes.task, boxes.site, low, high).tightened(s)

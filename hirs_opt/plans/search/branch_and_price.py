@@ -1,246 +1,196 @@
-"""Branch and price: close the gap that prices alone leave, or prove that it is closed."""
+"""Branch and price: close the gap that dual prices alone leave, or prove that it is closed.
+
+A node is pruned only by its Lagrangian bound, never by the restricted master's own value.
+"""
 
 import heapq
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from hirs_opt.ndarrays import Floats, Points
-from hirs_opt.network.surfaces import Surfaces
-from hirs_opt.plans.search import repair, sharing
-from hirs_opt.plans.search.incumbent import Candidate, Incumbent
-from hirs_opt.plans.search.master import MasterProblem
-from hirs_opt.plans.search.restricted_lp import Limits, Mix, Relaxation, whole_tree
-from hirs_opt.plans.search.volume import Duals
-from hirs_opt.solvers.outcome import Clock
-
-_WHOLE = 1e-7
-"""A share this close to 0 or 1 is not branched on while another is."""
-_HEAVIEST = 1e7
-"""The most by which the penalty on a shortfall is raised, to prove that a branch is empty."""
-
-Change = tuple[str, Any, Any]
-"""A field of `Limits`, an index into it, and the value to put there."""
+from hirs_opt.plans.search import assignment, repair, tuning
+from hirs_opt.plans.search.branching import Decision, Shares
+from hirs_opt.plans.search.candidate import Candidate
+from hirs_opt.plans.search.incumbent import Incumbent
+from hirs_opt.plans.search.master import Duals, MasterProblem
+from hirs_opt.plans.search.restricted_lp import Domain, Fractional, RestrictedMaster
+from hirs_opt.plans.search.sharing import Assigned
 
 
 class _Node(NamedTuple):
-    changes: tuple[Change, ...]
-    prices: Duals
+    decisions: tuple[Decision, ...]
+    duals: Duals
+    """The best so far, with the node's bound."""
 
 
-class _Shares(NamedTuple):
-    """A mix of columns by site: how far it is open, its mean design, and its share of each slot."""
-
-    opened: Floats
-    mean: Floats
-    slots: Floats
-
-    @classmethod
-    def of(cls, s: Surfaces, mix: Mix) -> "_Shares":
-        site, design, users = mix.columns
-        opened, mean, slots = np.zeros(s.count), np.zeros((3, s.count)), np.zeros(s.rows.shape)
-        np.add.at(opened, site, mix.weight)
-        np.add.at(mean.T, site, design * mix.weight[:, None])
-        np.add.at(slots, site, users * mix.weight[:, None])
-        return cls(opened, mean / np.maximum(opened, 1e-300), slots)
-
-    def spread(self, s: Surfaces, mix: Mix) -> tuple[Floats, Floats, Floats]:
-        """Of each site's two counts: their deviation in money, their least and their greatest."""
-        site, counts = mix.columns.site, mix.columns.design[:, :2]
-        spread, low, high = (np.full((2, s.count), start) for start in (0.0, np.inf, -np.inf))
-        np.add.at(spread.T, site, np.abs(counts - self.mean[:2, site].T) * mix.weight[:, None])
-        np.minimum.at(low.T, site, counts)
-        np.maximum.at(high.T, site, counts)
-        return np.where(low < high, spread * [s.active_cost, s.passive_cost] + 1e-300, 0), low, high
-
-
-class Tree:
-    """The branches of one goal that are still open. It tells the incumbent what it finds."""
+class BranchAndPrice:
+    """The open nodes of one master problem. It tells the incumbent what it finds."""
 
     def __init__(
-        self, incumbent: Incumbent, goal: MasterProblem, prices: Duals, site: Points, design: Floats
-    ):
-        self.incumbent, self.goal, s = incumbent, goal, incumbent.s
-        size = abs(incumbent.cutoff(goal)) if goal.kind == "cover" else goal.weight.sum()
-        if goal.kind == "sum":
+        self,
+        incumbent: Incumbent,
+        master: MasterProblem,
+        duals: Duals,
+        site: Points,
+        design: Floats,
+    ) -> None:
+        """It starts from some `duals`, and a `design` for each entry of `site`."""
+        self.incumbent, self.master = incumbent, master
+        size = abs(incumbent.cutoff(master)) if master.minimises_cost else master.weight.sum()
+        if not master.at_level:
             size = min(size, max(incumbent.bound, 1e-6))
         self._size = size or 1.0
-        self._lp = Relaxation(s, goal, self._size)
-        self._root = whole_tree(s, goal)
-        self._lp.restrict(self._root)
-        self._lp.add(self._lp.learn(site, design), prices)
+        """About the score, to which tolerances are relative."""
+        self._lp = RestrictedMaster(incumbent.s, master, self._size)
+        self._lp.add(self._lp.remember(site, design), duals)
+        self._root = self._lp.domain
         self._order = itertools.count()
         self._open: list[tuple[float, int, _Node]] = []
-        self._push(_Node((), prices._replace(bound=math.inf)))
-        self._closed = -math.inf
-        """The highest bound of any branch that was left."""
-        self._tried: set[bytes] = set()
+        self._push(_Node((), duals._replace(bound=math.inf)))
+        self._closed_bound = -math.inf
+        """The highest bound of any node that was closed."""
+        self._repaired: set[bytes] = set()
 
-    def _push(self, node: _Node) -> None:
-        heapq.heappush(self._open, (-node.prices.bound, -next(self._order), node))
+    # The tree
 
-    def solve(self, seconds: float) -> bool:
-        """Take the branch of highest bound and dive, until none is left, which returns True."""
-        incumbent, goal, clock = self.incumbent, self.goal, Clock(seconds)
-        while self._open and clock.left > 0 and not incumbent.done:
-            if incumbent.cutoff(goal) == math.inf:
+    def solve(self, work: float) -> bool:
+        """Plunge from the node of highest bound, and again. True once no node is left."""
+        incumbent, effort = self.incumbent, self.incumbent.effort().unlimited().part(work)
+        while self._open and not (effort.is_spent or incumbent.is_done):
+            if self._cutoff == math.inf:
                 return True
             node = heapq.heappop(self._open)[2]
             while children := self._visit(node):
                 node, *others = children
                 for other in others:
                     self._push(other)
-                highest = -self._open[0][0] if self._open else -math.inf
-                incumbent.limit(goal, max(highest, node.prices.bound, self._closed))
-                is_poor = 2 * node.prices.bound < highest + incumbent.cutoff(goal)
-                if (
-                    incumbent.done
-                    or clock.left <= 0
-                    or (is_poor and incumbent.candidate is not None)
-                ):
+                self._report(node.duals.bound)
+                is_poor = node.duals.bound < (self._open_bound + self._cutoff) / 2
+                if incumbent.is_done or effort.is_spent or (is_poor and incumbent.candidate):
                     self._push(node)
                     break
-            incumbent.limit(goal, max(-self._open[0][0] if self._open else -math.inf, self._closed))
+            self._report()
         return not self._open
+
+    @property
+    def _cutoff(self) -> float:
+        return self.incumbent.cutoff(self.master)
+
+    @property
+    def _open_bound(self) -> float:
+        return -self._open[0][0] if self._open else -math.inf
+
+    def _push(self, node: _Node) -> None:
+        heapq.heappush(self._open, (-node.duals.bound, -next(self._order), node))
+
+    def _report(self, in_hand: float = -math.inf) -> None:
+        bound = max(self._open_bound, self._closed_bound, in_hand)
+        self.incumbent.learn_bound_on(self.master, bound)
 
     def _visit(self, node: _Node) -> list[_Node]:
         """What is left to do of `node`, the most promising first."""
-        prices, mix = node.prices, None
-        if prices.bound > self.incumbent.cutoff(self.goal):
-            limits = Limits._make(part.copy() for part in self._root)
-            for field, index, value in node.changes:
-                getattr(limits, field)[index] = value
-            self._lp.restrict(limits)
-            prices, mix = self._bound(prices, first=not node.changes)
-            if self.incumbent.left <= 0:
-                return [_Node(node.changes, prices)]
-        if mix is not None and prices.bound > (cutoff := self.incumbent.cutoff(self.goal)):
-            branches = self._branches(mix)
-            if not branches and self.incumbent.cutoff(self.goal) > cutoff:
+        duals, optimum = node.duals, None
+        if duals.bound > self._cutoff:
+            domain = Domain._make(part.copy() for part in self._root)
+            for field, index, value in node.decisions:
+                getattr(domain, field)[index] = value
+            self._lp.restrict(domain)
+            duals, optimum = self._generate_columns(duals, is_root=not node.decisions)
+            if self.incumbent.effort().is_spent:
+                return [_Node(node.decisions, duals)]
+        if optimum is not None and duals.bound > (cutoff := self._cutoff):
+            shares = Shares.of(self.incumbent.s, optimum, self._lp.domain)
+            self._round(shares)
+            branches = shares.branches(slots_first=not self.master.at_level)
+            if not branches and self._cutoff > cutoff:
                 branches = [[]]  # It was a better plan, so its bound is now worth closing.
-            if branches and prices.bound > self.incumbent.cutoff(self.goal):
-                return [_Node((*node.changes, *branch), prices) for branch in branches]
-        self._closed = max(self._closed, prices.bound)
+            if branches and duals.bound > self._cutoff:
+                return [_Node((*node.decisions, *branch), duals) for branch in branches]
+        self._closed_bound = max(self._closed_bound, duals.bound)
         return []
 
-    def _bound(self, best: Duals, *, first: bool) -> tuple[Duals, Mix | None]:
-        """Generate columns until the branch is ruled out, or is known to need splitting."""
-        incumbent, lp, penalty, coarse = self.incumbent, self._lp, 1.0, 0.1
+    # One node
+
+    def _generate_columns(self, best: Duals, *, is_root: bool) -> tuple[Duals, Fractional | None]:
+        """Go on until the node can be pruned, or is known to need branching."""
+        incumbent, lp = self.incumbent, self._lp
+        penalty, coarseness = 1.0, tuning.COARSE_PRICING
         lp.penalise(penalty)
-        if first:
-            bound, known = lp.search(best, 1e-4 * self._size / incumbent.s.count, incumbent.clock())
+        if is_root:
+            tolerance = 1e-4 * self._size / incumbent.s.count
+            bound, designs = lp.price_exactly(best, tolerance, incumbent.effort())
             best = best._replace(bound=bound)
-            lp.add(known, best)
-        while incumbent.left > 0 and best.bound > (cutoff := incumbent.cutoff(self.goal)):
-            if (mix := lp.solve(incumbent.clock())) is None:
+            lp.add(designs, best)
+        while best.bound > self._cutoff and not incumbent.effort().is_spent:
+            if (optimum := lp.solve(incumbent.effort())) is None:
                 break
-            above = mix.score - cutoff
-            wanted = max(0.2 * above, -above, 1e-9 * self._size)
-            slack = min(best.bound - mix.score, self._size)
-            if above > 0 and slack <= wanted and mix.shortfall < 1e-9:
-                return best, mix
-            # Duals that lean towards the best so far swing less, and find better columns.
-            leaning = (0.8, 0.4, 0.0) if slack > 3 * wanted and coarse else (0.0,)
-            trials = [_between(best, mix.prices, share) for share in leaning]
-            if any(lp.add(lp.recall(trial), trial, mix) for trial in trials[:2]):
+            margin = optimum.score - self._cutoff
+            accuracy = max(tuning.EARLY_BRANCHING * margin, -margin, 1e-9 * self._size)
+            duality_gap = min(best.bound - optimum.score, self._size)
+            if margin > 0 and duality_gap <= accuracy and optimum.artificial < 1e-9:
+                return best, optimum
+            is_far = coarseness > 0 and duality_gap > 3 * accuracy
+            fine, coarse = tuning.FINE_PRICING * accuracy, coarseness * duality_gap
+            best, has_progressed = self._price(best, optimum, max(fine, coarse), smooth=is_far)
+            if has_progressed:
                 continue
-            tolerance = max(0.3 * wanted, coarse * slack) / len(np.unique([*mix.columns.site, 0]))
-            for trial in trials[::2]:
-                bound, known = lp.search(trial, tolerance, incumbent.clock())
-                best = trial._replace(bound=bound) if bound < best.bound else best
-                if added := lp.add(known, trial, mix) or best.bound <= cutoff:
-                    break
-            if added:
-                continue
-            if coarse * slack > 0.3 * wanted:
-                coarse = coarse / 4 if coarse > 0.01 else 0.0
-            elif mix.shortfall > 1e-12 and penalty < _HEAVIEST:
-                lp.penalise(penalty := 30 * penalty)
+            if coarse > fine:
+                coarseness = coarseness / 4 if coarseness > tuning.COARSE_PRICING / 10 else 0.0
+            elif optimum.artificial > 1e-12 and penalty < tuning.MOST_PENALTY:
+                lp.penalise(penalty := tuning.PENALTY_GROWTH * penalty)
             else:
-                return best, mix
+                return best, optimum
         return best, None
 
-    def _branches(self, mix: Mix) -> list[list[Change]]:
-        """Split on a site, on a user, on a slot or on a count: the first that is mixed."""
-        s, users, shares = self.incumbent.s, self._lp.users, _Shares.of(self.incumbent.s, mix)
-        opened, slots, limits = shares.opened, shares.slots, self._lp.limits
-        held = np.zeros(len(mix.served) + 1)
-        np.maximum.at(held, users, slots)
-        torn = np.minimum(slots, 1 - slots) * (held < np.append(mix.served, 0) - 1e-12)[users]
-        half_open = np.minimum(opened, 1 - opened) * (limits.opened[0] != limits.opened[1])
-        half_served = np.minimum(mix.served, 1 - mix.served) * (
-            limits.served[0] != limits.served[1]
-        )
-        whole = max(half_open.max(), half_served.max(), torn.max()) < _WHOLE
-        self._round(mix, shares, whole=whole)
+    def _price(
+        self, best: Duals, optimum: Fractional, error: float, *, smooth: bool
+    ) -> tuple[Duals, bool]:
+        """One pricing round: the best dual prices, and whether it added a column or can prune."""
+        lp, effort = self._lp, self.incumbent.effort()
+        weights = tuning.SMOOTHING if smooth else (0.0,)
+        trials = [_smoothed(best, optimum.duals, weight) for weight in weights]
+        if any(lp.add(lp.price_remembered(duals, effort), duals, optimum) for duals in trials[:2]):
+            return best, True
+        tolerance = error / len(np.unique([*optimum.columns.site, 0]))
+        for duals in trials[::2]:  # The last is not smoothed, so no column can be missed.
+            bound, designs = lp.price_exactly(duals, tolerance, effort)
+            if bound < best.bound:
+                best = duals._replace(bound=bound)
+            if lp.add(designs, duals, optimum) or best.bound <= self._cutoff:
+                return best, True
+        return best, False
 
-        spread, low, high = shares.spread(s, mix)
-        kind = int(spread[1].max() > 3 * spread[0].max())
-        widest = int(spread[kind].argmax())
-        # At a level, whole designs leave a transport problem, whose optimum is whole too.
-        is_sized = spread[kind, widest] <= 0.01 * s.cost(widest, *shares.mean[:2, widest])
-        for least in (_WHOLE, 1e-13):
-            if half_open.max() > least:
-                i = half_open.argmax()
-                return _either([("opened", (0, i), True)], [("opened", (1, i), False)], opened[i])
-            if half_served.max() > least:
-                j = half_served.argmax()
-                never: list[Change] = [
-                    ("served", (1, j), False),
-                    ("slots", np.nonzero(users == j), False),
-                ]
-                return _either([("served", (0, j), True)], never, mix.served[j])
-            if torn.max() > least and (is_sized or self.goal.kind == "sum"):
-                i, k = np.unravel_index(torn.argmax(), torn.shape)
-                sites, ranks = np.nonzero(users == users[i, k])
-                elsewhere = sites[sites != i], ranks[sites != i]
-                return _either(
-                    [("slots", elsewhere, False)], [("slots", (i, k), False)], slots[i, k]
-                )
-            if spread.any():
-                at, tile = (kind, widest), s.tile[widest]
-                cut = np.clip(s.whole_tiles(widest, shares.mean[at]), low[at], high[at] - tile)
-                return [[("counts", (1, *at), cut)], [("counts", (0, *at), cut + tile)]]
-        return []
+    def _round(self, shares: Shares) -> None:
+        """Offer the incumbent the plans that lie near the fractional solution."""
+        incumbent, master, s = self.incumbent, self.master, self.incumbent.s
+        built, site = shares.opened > 0.5, np.flatnonzero(shares.opened > 0.5)
+        a, p = s.whole_tiles(site, shares.mean[:2, site] + 1e-6)
+        a = np.maximum(a, s.least[0, site])
+        p = np.clip(p, s.least[1, site], s.most_passive(site, a))
+        sites = Assigned(s, master, built, site, s.rows[site])
+        gain = sites.within_pool(a, shares.mean[2, site] if s.pooled else np.inf)
+        design = sites.among_all(np.array([a, p, gain]))
+        used = (shares.slots > 1e-6) & built[:, None] & (shares.served > 0.5)[shares.users]
+        value = len(shares.served) + shares.slots[used]
+        slots = assignment.match(s, s.rows[used], value, incumbent.effort())
+        if shares.is_whole:
+            incumbent.offer(Candidate(built, design, slots))
+            if s.pooled and master.at_level:
+                repair.watts(incumbent, master, Candidate(built, design, slots))
 
-    def _round(self, mix: Mix, shares: _Shares, *, whole: bool) -> None:
-        """Offer the incumbent the plans that lie near `mix`."""
-        incumbent, goal, s, (opened, mean, slots) = (
-            self.incumbent,
-            self.goal,
-            self.incumbent.s,
-            shares,
-        )
-        built, site = opened > 0.5, np.flatnonzero(opened > 0.5)
-        design = s.smallest(lit=not s.pooled)
-        a = np.maximum(s.whole_tiles(site, mean[0, site] + 1e-6), s.least[0, site])
-        p = np.clip(
-            s.whole_tiles(site, mean[1, site] + 1e-6), s.least[1, site], s.most_passive(site, a)
-        )
-        offered = (slots > 1e-6) & built[:, None] & (mix.served > 0.5)[self._lp.users]
-        chosen = repair.match(s, s.rows[offered], len(mix.served) + slots[offered])
-        frame = sharing.Frame(s, goal, built, site, s.rows[site])
-        gain = frame.within_pool(a, mean[2, site] if s.pooled else np.inf)
-        design[:, site] = a, p, gain
-        if whole:
-            incumbent.offer(Candidate(built, design, chosen))
-            repair.polish(incumbent, goal, Candidate(built, design, chosen))
-        key = built.tobytes() + (chosen.tobytes() if whole or goal.kind != "sum" else b"")
-        if key in self._tried or len(chosen) < goal.must.sum():
+        key = built.tobytes() + (slots.tobytes() if shares.is_whole or master.at_level else b"")
+        if key in self._repaired or len(slots) < master.must.sum():
             return
-        self._tried.add(key)
-        if goal.kind == "sum":
-            repair.settle_sum(incumbent, goal, built, design)
-        elif whole or not s.pooled:
-            repair.settle(incumbent, goal, built, chosen)
+        self._repaired.add(key)
+        if not master.at_level:
+            repair.for_sum(incumbent, master, built, design)
+        elif shares.is_whole or not s.pooled:
+            repair.at_level(incumbent, master, built, slots)
 
 
-def _either(yes: list[Change], no: list[Change], share: float) -> list[list[Change]]:
-    return [yes, no] if share > 0.5 else [no, yes]
-
-
-def _between(best: Duals, newest: Duals, share: float) -> Duals:
-    user_duals = share * best.user_duals + (1 - share) * newest.user_duals
-    return Duals(user_duals, share * best.rows + (1 - share) * newest.rows)
+def _smoothed(best: Duals, newest: Duals, weight: float) -> Duals:
+    users = weight * best.users + (1 - weight) * newest.users
+    return Duals(users, weight * best.linking + (1 - weight) * newest.linking)

@@ -1,82 +1,112 @@
-"""Plans for large networks: round the prices' fractional plan a few sites at a time."""
+"""Plans for large networks: fix a few sites of the fractional solution, price again, and repeat."""
 
 import numpy as np
 
 from hirs_opt.ndarrays import Floats, Points
+from hirs_opt.plans.search import tuning
+from hirs_opt.plans.search.effort import GREEDY_ROUND, Effort
 from hirs_opt.plans.search.master import MasterProblem
 from hirs_opt.plans.search.pools import CLOSED, ColumnPool, NestedPool
 from hirs_opt.plans.search.residual import Residual
 from hirs_opt.plans.search.volume import Relaxed, relax
-from hirs_opt.solvers.outcome import Clock
-
-_SURE = 0.85
 
 
 def dive(
-    goal: MasterProblem,
-    offers: ColumnPool,
+    master: MasterProblem,
+    pool: ColumnPool,
     relaxed: Relaxed,
     typical: Floats,
-    clock: Clock,
+    effort: Effort,
     seed: int,
 ) -> Points:
-    """A choice of offers that nearly keeps to the rows. Each `seed` takes another path."""
-    luck = np.random.default_rng(seed).uniform(1, 1 + 0.3 * (seed > 0), len(offers.cost))
-    if isinstance(offers, NestedPool) and np.isinf(offers.max_users).all():
-        return _by_reach(goal, offers, relaxed, typical, clock, luck)
-    forced, every = np.zeros(len(luck), dtype=bool), np.arange(len(luck))
-    while clock.left > 0:
-        offer, share = offers.likeliest(relaxed.share), relaxed.share.sum(axis=1) * ~forced
-        undecided = share[share < _SURE].sum()
-        if undecided < 0.3 or share.max() < 0.1:
-            break
-        members = offers.members(every, offer, offers.spread(relaxed.prices.user_duals))
-        forced[_surest(np.where(members, offers.users, -1), share, luck, 0.15 * undecided)] = True
-        relaxed = relax(
-            goal, offers, relaxed.prices, typical, clock, steps=200, step=0.003, forced=forced
-        )
-    return offers.rounded(relaxed.share)
+    """A choice of columns that nearly keeps to the constraints. Each `seed` takes another path."""
+    noise = tuning.DIVE_NOISE * (seed > 0)
+    luck = np.random.default_rng(seed).uniform(1, 1 + noise, len(pool.cost))
+    if isinstance(pool, NestedPool) and np.isinf(pool.max_users).all():
+        return _fix_reach(master, pool, relaxed, typical, effort, luck)
+    return _fix_opening(master, pool, relaxed, typical, effort, luck)
 
 
-def _by_reach(
-    goal: MasterProblem,
-    menu: NestedPool,
+def _fix_opening(
+    master: MasterProblem,
+    pool: ColumnPool,
     relaxed: Relaxed,
     typical: Floats,
-    clock: Clock,
+    effort: Effort,
     luck: Floats,
 ) -> Points:
-    """Settle how far sites reach, so that the users they cover leave the problem."""
-    choice, prices = np.full(len(luck), CLOSED), relaxed.prices
-    prices, part = prices._replace(user_duals=prices.user_duals.copy()), Residual.whole(goal, menu)
-    while clock.left > 0:
-        onwards = np.cumsum(relaxed.share[:, ::-1], axis=1)[:, ::-1]
-        reach = (onwards >= 0.8 * onwards[:, :1]).sum(axis=1) - 1
-        share = onwards[np.arange(len(reach)), reach] * (reach > 0)
-        users = np.where(np.arange(onwards.shape[1]) <= reach[:, None], part.menu.users, -1)
-        site = _surest(users, share, luck[part.site], 0.08 * onwards[:, 0].sum())
-        if not len(site):
+    """Fix which sites open, and leave them free to choose their columns."""
+    opened, every = np.zeros(len(luck), dtype=bool), np.arange(len(luck))
+    while not effort.is_spent:
+        share = relaxed.share.sum(axis=1) * ~opened
+        undecided = share[share < tuning.SURE].sum()
+        if undecided < 2 * (1 - tuning.SURE) or share.max() < 2 * tuning.UNLIKELY:
             break
-        choice = part.joined(choice, np.where(np.isin(np.arange(len(reach)), site), reach, CLOSED))
-        part = Residual.of(goal, menu, choice)
-        if not len(part.site) or (part.goal.rows.limit[0] < 0 and goal.kind != "cover"):
+        column = pool.likeliest(relaxed.share)
+        members = pool.members(every, column, pool.spread(relaxed.duals.users))
+        users = np.where(members, pool.users, -1)
+        opened[_surest(users, share, luck, tuning.DIVE_BATCH * undecided)] = True
+        relaxed = relax(
+            master,
+            pool,
+            relaxed.duals,
+            typical,
+            effort,
+            steps=tuning.DIVE_STEPS,
+            stride=tuning.WARM_STRIDE,
+            opened=opened,
+        )
+    return pool.rounded(relaxed.share)
+
+
+def _fix_reach(
+    master: MasterProblem,
+    pool: NestedPool,
+    relaxed: Relaxed,
+    typical: Floats,
+    effort: Effort,
+    luck: Floats,
+) -> Points:
+    """Fix how far sites reach, so that the users they cover leave the problem."""
+    choice, rest = np.full(len(luck), CLOSED), Residual.whole(master, pool)
+    user_duals = relaxed.duals.users.copy()
+    while not effort.is_spent:
+        at_least = np.cumsum(relaxed.share[:, ::-1], axis=1)[:, ::-1]
+        reach = (at_least >= tuning.DIVE_REACH * at_least[:, :1]).sum(axis=1) - 1
+        share = at_least[np.arange(len(reach)), reach] * (reach > 0)
+        users = np.where(np.arange(at_least.shape[1]) <= reach[:, None], rest.pool.users, -1)
+        batch = tuning.DIVE_BATCH_BY_REACH * at_least[:, 0].sum()
+        site = _surest(users, share, luck[rest.site], batch)
+        if not site:
+            break
+        choice = rest.joined(choice, np.where(np.isin(np.arange(len(reach)), site), reach, CLOSED))
+        rest = Residual.of(master, pool, choice)
+        effort.spend(GREEDY_ROUND.of(pool.entries))
+        is_overspent = rest.master.constraints.budget < 0 and not master.minimises_cost
+        if not len(rest.site) or is_overspent:
             return choice
-        start, usual = part.prices(prices), typical[part.user]
-        relaxed = relax(part.goal, part.menu, start, usual, clock, steps=150, step=0.003)
-        prices.user_duals[part.user] = relaxed.prices.user_duals
-        prices = prices._replace(rows=relaxed.prices.rows)
-    return part.joined(choice, part.menu.rounded(relaxed.share))
+        relaxed = relax(
+            rest.master,
+            rest.pool,
+            relaxed.duals._replace(users=user_duals[rest.user]),
+            typical[rest.user],
+            effort,
+            steps=tuning.DIVE_STEPS_BY_REACH,
+            stride=tuning.WARM_STRIDE,
+        )
+        user_duals[rest.user] = relaxed.duals.users
+    return rest.joined(choice, rest.pool.rounded(relaxed.share))
 
 
 def _surest(users: Points, share: Floats, luck: Floats, count: float) -> list[int]:
     """The sites that are nearly sure, and about `count` more, no two of which share a user."""
     chosen, taken, left = [], set[int](), max(count, 1)
     for i in np.argsort(-share * luck).tolist():
-        if left <= 0 or share[i] < 0.05:
+        if left <= 0 or share[i] < tuning.UNLIKELY:
             break
         own = set(users[i].tolist()) - {-1}
-        if share[i] >= _SURE or taken.isdisjoint(own):
+        if share[i] >= tuning.SURE or taken.isdisjoint(own):
             chosen.append(i)
             taken |= own
-            left -= share[i] < _SURE
+            left -= share[i] < tuning.SURE
     return chosen

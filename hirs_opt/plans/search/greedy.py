@@ -1,91 +1,96 @@
-"""Plans from a table of offers, by moves that open, close or resize one site."""
+"""Plans from a column pool, by local search: open, close or resize one site at a time."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
 from hirs_opt.ndarrays import Floats, Points
-from hirs_opt.plans.search import pricing
-from hirs_opt.plans.search.master import BUDGET, MasterProblem
+from hirs_opt.plans.search import selection, tuning
+from hirs_opt.plans.search.effort import GREEDY_ROUND, Effort
+from hirs_opt.plans.search.master import BUDGET, COST, OPEN, POWER, Duals, MasterProblem
 from hirs_opt.plans.search.pools import CLOSED, ColumnPool
-from hirs_opt.solvers.outcome import Clock
-
-_ROUNDS = 30
 
 
 class Greedy:
-    """A choice of offers, and what each site gives the users that it holds."""
+    """A `choice` of one column a site, and the users that each site holds."""
 
-    def __init__(
-        self, goal: MasterProblem, offers: ColumnPool, start: Points | None = None
-    ) -> None:
-        self.goal, self.offers = goal, offers
-        self.choice = np.full(len(offers.cost), CLOSED) if start is None else start.copy()
-        self.held = np.zeros(offers.users.shape, dtype=bool)
-        self.limit = goal.rows.limit + goal.rows.room
-        if goal.kind == "cover":  # One that costs too much is still a plan at a lower level.
-            self.limit[BUDGET] = np.inf
+    def __init__(self, master: MasterProblem, pool: ColumnPool, start: Points | None) -> None:
+        self._master, self._pool = master, pool
+        self.choice = np.full(len(pool.cost), CLOSED) if start is None else start.copy()
+        self._held = np.zeros(pool.users.shape, dtype=bool)
+        self._limit = master.constraints.limit + master.constraints.room
+        if master.minimises_cost:  # A cover that costs too much is still a plan at a lower level.
+            self._limit[BUDGET] = np.inf
 
-    def improve(self, stages: Iterable[tuple[Floats, Floats]], clock: Clock) -> Points:
-        """Let each site answer the others, at each stage's worth of users and prices of rows."""
-        for number, (worth, prices) in enumerate(stages):
-            spread, paid = self.offers.spread(worth), self.goal.site_prices(prices)
+    def improve(self, stages: Iterable[Duals], effort: Effort) -> Points:
+        """Let each site answer the others. A stage says what users are worth and what sites pay."""
+        for number, stage in enumerate(stages):
+            worth, paid = self._pool.spread(stage.users), self._master.site_prices(stage.linking)
             if number == 0:
                 site = np.flatnonzero(self.choice != CLOSED)
-                self.held[site] = self.offers.members(site, self.choice[site], spread)
-            for _ in range(_ROUNDS):
-                if not self._move(spread, paid) or (clock.left <= 0 and self.goal.kind != "cover"):
+                self._held[site] = self._pool.members(site, self.choice[site], worth)
+            for _ in range(tuning.GREEDY_ROUNDS):
+                effort.spend(GREEDY_ROUND.of(self._pool.entries))
+                if not self._move(worth, paid) or effort.is_spent:
                     break
         return self.choice
 
-    def rivals(self, worth: Floats) -> tuple[Floats, Floats]:
+    def best_rivals(self, worth: Floats) -> tuple[Floats, Floats]:
         """The most that another site gives each pair's user, and that any site gives each user."""
-        offers, site = self.offers, np.flatnonzero(self.choice != CLOSED)
-        held = self.held[site]
-        value = (offers.values(site, self.choice[site]) + worth[site])[held]
-        users, holder = offers.users[site][held], np.repeat(site, held.sum(axis=1))
-        first, second = np.zeros((2, len(self.goal.must) + 1))
+        pool, site = self._pool, np.flatnonzero(self.choice != CLOSED)
+        held = self._held[site]
+        value = (pool.values(site, self.choice[site]) + worth[site])[held]
+        users, holder = pool.users[site][held], np.repeat(site, held.sum(axis=1))
+        first, second = np.zeros((2, len(self._master.must) + 1))
         owner = np.full(len(first), CLOSED)
         np.maximum.at(first, users, value)
         owner[users[value == first[users]]] = holder[value == first[users]]
         np.maximum.at(second, users, np.where(holder == owner[users], 0, value))
-        own = owner[offers.users] == np.arange(len(self.choice))[:, None]
-        return np.where(own, second[offers.users], first[offers.users]), first[:-1]
+        is_own = owner[pool.users] == np.arange(len(self.choice))[:, None]
+        return np.where(is_own, second[pool.users], first[pool.users]), first[:-1]
 
     def _move(self, worth: Floats, paid: Floats) -> bool:
-        """Make the best moves that fit the rows and share no user. False if there is none."""
-        offers, rows, every = self.offers, self.goal.rows, np.arange(len(self.choice))
-        user_duals = worth - self.rivals(worth)[0]
-        amounts = offers.amounts(self.choice)
-        slack = self.limit - rows.use(amounts)
-        profits = offers.profits(user_duals, paid)
-        for terms, room in zip(rows.terms, np.maximum(slack, 0), strict=True):
-            if np.isfinite(room):
-                with np.errstate(invalid="ignore"):
-                    use = terms[1, :, None] * offers.cost + terms[2, :, None] * offers.power
-                profits[use > (room + (terms * amounts).sum(axis=0) - terms[0])[:, None]] = -np.inf
-        offer = profits.argmax(axis=1)
-        best = profits[every, offer]
-        offer, best = np.where(best > 0, offer, CLOSED), np.maximum(best, 0)
+        """Make the best moves that fit the constraints and share no user. False if none is left."""
+        pool, constraints, every = self._pool, self._master.constraints, np.arange(len(self.choice))
+        gains = worth - self.best_rivals(worth)[0]
+        amounts = pool.amounts(self.choice)
+        slack = self._limit - constraints.use(amounts)
+        column, best = self._best_that_fit(pool.profits(gains, paid), amounts, slack)
 
-        earned = np.where(self.held, offers.values(every, self.choice) + user_duals, 0)
+        earned = np.where(self._held, pool.values(every, self.choice) + gains, 0)
         now = np.maximum(earned, 0).sum(axis=1) - (paid * amounts).sum(axis=0)
         better = np.flatnonzero(best - now > 1e-9 * (np.abs(best) + np.abs(now)))
         site = better[np.argsort(now[better] - best[better])]
-        values = offers.values(site, offer[site]) + user_duals[site]
-        held = pricing.top_users(values, offers.max_users[site]) & (offer[site, None] != CLOSED)
-        touched = held | (self.held[site] & (earned[site] > 0))
-        # A user that two sites hold alike must not be let go by both.
-        touched |= self.held[site] & (earned[site] == 0)
-        change = (rows.terms[:, :, site] * (offers.amounts(offer) - amounts)[:, site]).sum(axis=1)
+        values = pool.values(site, column[site]) + gains[site]
+        held = selection.top_users(values, pool.max_users[site]) & (column[site, None] != CLOSED)
+        # Even a user that earns nothing is touched: two sites that hold it must not both let go.
+        touched = held | (self._held[site] & (earned[site] >= 0))
+        added = (pool.amounts(column) - amounts)[:, site]
+        change = (constraints.terms[:, :, site] * added).sum(axis=1)
 
-        busy, moved = np.zeros(len(self.goal.must) + 1, dtype=bool), False
+        busy, moved = np.zeros(len(self._master.must) + 1, dtype=bool), False
         for k, i in enumerate(site.tolist()):
-            users = offers.users[i, touched[k]]
+            users = pool.users[i, touched[k]]
             if not busy[users].any() and (change[:, k] <= np.maximum(slack, 0)).all():
                 busy[users], moved = True, True
                 slack -= change[:, k]
-                self.choice[i], self.held[i] = offer[i], held[k]
-                if self.goal.kind != "sum" and offers.max_users[i] >= held.shape[1]:
-                    self.held[i, : offer[i] + 1] = True
+                self.choice[i], self._held[i] = column[i], held[k]
+                if self._master.at_level and pool.max_users[i] >= held.shape[1]:
+                    self._held[i, : column[i] + 1] = True
         return moved
+
+    def _best_that_fit(
+        self, profits: Floats, amounts: Floats, slack: Floats
+    ) -> tuple[Points, Floats]:
+        """Each site's best column within the `slack` and its own `amounts`, and its profit."""
+        pool = self._pool
+        for terms, room in zip(self._master.constraints.terms, np.maximum(slack, 0), strict=True):
+            if np.isfinite(room):
+                with np.errstate(invalid="ignore"):  # A column that is ruled out costs infinity.
+                    use = terms[COST, :, None] * pool.cost + terms[POWER, :, None] * pool.power
+                profits[
+                    use > (room + (terms * amounts).sum(axis=0) - terms[OPEN])[:, None]
+                ] = -np.inf
+        column = profits.argmax(axis=1)
+        best = profits[np.arange(len(column)), column]
+        return np.where(best > 0, column, CLOSED), np.maximum(best, 0)

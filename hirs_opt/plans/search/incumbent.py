@@ -2,257 +2,209 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from hirs_opt.core.design import GAP
-from hirs_opt.core.link import capacity_of
-from hirs_opt.ndarrays import Floats, Mask, Points
+from hirs_opt.ndarrays import Floats, Mask
 from hirs_opt.network.surfaces import Surfaces
-from hirs_opt.plans.check import DIRECT, UNSERVED, Layout, spending_limit
-from hirs_opt.plans.search.master import COST, OPEN, LinkingConstraints, MasterProblem
-from hirs_opt.plans.search.pools import reaches
-from hirs_opt.solvers.outcome import Clock, Outcome
-
-_PROGRESS = 0.9
-"""The gap must fall to this share of what it was for the search to count as moving."""
-
-
-class Candidate(NamedTuple):
-    """The sites to build, the counts and the limit on Σα² of each, and the pairs to serve."""
-
-    built: Mask
-    design: Floats
-    slots: Points
-
+from hirs_opt.plans.check import Layout, spending_limit
+from hirs_opt.plans.objective import Objective
+from hirs_opt.plans.search import tuning
+from hirs_opt.plans.search.candidate import Candidate, Figures, layout_of
+from hirs_opt.plans.search.effort import EVALUATION, Effort
+from hirs_opt.plans.search.master import LinkingConstraints, MasterProblem, reaches, weights
+from hirs_opt.solvers.outcome import Outcome
 
 Watch = Callable[[float | None, float], None]
 """Is told the objective's value, if there is a plan, and its bound, whenever either moves."""
 
+_JUST_UNDER = 0.999
+"""Keeps a cutoff short of the next value that matters, whatever the rounding."""
+
 
 class Incumbent:
-    """Searches offer it plans and bounds. Each `score` is maximised, so a cost counts negatively.
+    """The steps of a search offer it plans and bounds, and ask it for their cutoff and effort.
 
-    They stop at the `gap`, or else when `stall_limit` seconds bring no progress.
+    The search is done at the `gap`, or else when `stall_limit` units of work bring no progress.
     """
 
     def __init__(
         self,
+        objective: Objective,
         s: Surfaces,
-        rows: LinkingConstraints,
-        clock: Clock,
+        constraints: LinkingConstraints,
+        effort: Effort,
         *,
-        objective: str | None = None,
         gap: float | None = None,
         stall_limit: float = math.inf,
         watch: Watch | None = None,
     ) -> None:
-        self.s, self.rows, self._clock, self._watch = s, rows, clock, watch
-        self.objective, self.gap = objective or s.network.objective, gap or 0.0
-        self.stall_limit = stall_limit if gap is None else math.inf
+        self.objective, self.s, self.constraints = objective, s, constraints
+        self.gap = gap or 0.0
+        self.must: Mask = np.full(len(s.network.users), s.network.serves_all)
+        """The users that a plan has to serve."""
+
         self.candidate: Candidate | None = None
         self.score, self.bound = -math.inf, math.inf
         self.infeasible = False
         self.first_seconds = math.inf
         """How long the first plan took."""
-        self.last_watt_price = self._watt_price = 0.0
-        """What a watt of the pool is worth, in money, to the plan that was sized last."""
-        self.must: Mask = np.full(len(s.network.users), self.objective in ("max-min", "min-cost"))
-        self._weight = np.array([user.weight for user in s.network.users], dtype=float)
-        self._moved, self._gap_then = clock.elapsed, math.inf
-        costs = s.active_cost * s.tile, s.passive_cost * s.tile, s.supply_cost
-        self._cost_grain = _grain(np.append(costs, s.pairs.opening_cost))
-        grains = {"min-cost": self._cost_grain, "coverage": _grain(self._weight)}
-        self._grain = grains.get(self.objective, 0.0)
+        self.last_watt_price = 0.0
+        """What a watt of the pool is worth, in money, to the plan that was repaired last."""
+
+        self._effort, self._watch = effort, watch
+        self._stall_limit = stall_limit if gap is None else math.inf
+        self._began = self._progressed = effort.done
+        self._gap_then = self._cost = math.inf
+        self._watt_price = 0.0
+        self._sign, self._weight = 1 if objective.maximised else -1, weights(s)
+        self._objective_step, self._cost_step = objective.step(s), cost_step(s)
 
     # What to look for
 
     @property
-    def step(self) -> float:
+    def least_improvement(self) -> float:
         """The least gain in score that is worth a search."""
-        if self.objective == "max-min":
-            return max(0.999 * self.gap, (0.5 if self.s.pooled else 0.1) * GAP)
-        size = max(abs(self.score), self.objective == "sum")
-        # A saving is measured against the plan's cost, which falls as the search goes on.
-        step = max(0.999 * self.gap * abs(self.score), 0.5 * GAP * size)
-        return (math.floor(step / self._grain) + 0.999) * self._grain if self._grain else step
+        if self.objective.absolute_gap:  # Watts are shared out less exactly than whole counts.
+            return max(_JUST_UNDER * self.gap, (0.5 if self.s.pooled else 0.1) * GAP)
+        gain, step = max(_JUST_UNDER * self.gap, GAP / 2) * abs(self.score), self._objective_step
+        return (math.floor(gain / step) + _JUST_UNDER) * step if step else gain
 
-    def cutoff(self, goal: MasterProblem) -> float:
-        """The score of `goal` at or under which a plan is of no interest."""
-        if self.objective != "max-min" and self.candidate is not None:
-            return self.score + self.step
-        if goal.kind != "cover":
-            return -float(self._weight.max() or 1)
-        if self.objective == "max-min" and reaches(np.asarray(self.score), goal.level):
-            return math.inf
-        most, grain = spending_limit(self.s.network.budget), self._cost_grain
-        if grain:
-            most = max((math.floor(most / grain) + 0.001) * grain, math.floor(most / grain) * grain)
-        return -(most * (1 + 1e-11) + 1e-9 * self.s.passive_cost.min())
+    def cutoff(self, master: MasterProblem) -> float:
+        """The score of `master` at or under which a plan is of no interest."""
+        if master.is_probe:
+            is_answered = reaches(np.asarray(self.score), master.level)
+            return math.inf if is_answered else -self._too_dear()
+        if self.candidate is not None:
+            return self.score + self.least_improvement
+        return -self._too_dear() if master.minimises_cost else -float(self._weight.max() or 1)
+
+    def _too_dear(self) -> float:
+        """A cost just above that of any plan within the budget."""
+        most, step = spending_limit(self.s.network.budget), self._cost_step
+        if step:
+            most = (math.floor(most / step) + 1 - _JUST_UNDER) * step
+        return most * (1 + 1e-11) + 1e-9 * self.s.passive_cost.min()
 
     @property
     def watt_price(self) -> float:
         """What a watt is worth to the best plan."""
-        return (
-            self._watt_price
-            if self.candidate and len(self.candidate.slots)
-            else self.last_watt_price
-        )
+        has_sites = self.candidate is not None and len(self.candidate.slots)
+        return self._watt_price if has_sites else self.last_watt_price
+
+    # How long to look
 
     @property
-    def closed(self) -> bool:
-        return self.infeasible or (
-            self.candidate is not None and self.bound <= self.score + self.step
-        )
-
-    @property
-    def timed_out(self) -> bool:
-        return self._clock.left <= 0
-
-    @property
-    def left(self) -> float:
-        """Seconds until time is up, or until the search has stalled."""
+    def is_closed(self) -> bool:
         if self.candidate is None:
-            return self._clock.left
-        idle = self._clock.elapsed - self._moved
-        return max(min(self._clock.left, max(self.stall_limit, self._moved / 2) - idle), 0.0)
+            return self.infeasible
+        return self.bound <= self.score + self.least_improvement
 
     @property
-    def done(self) -> bool:
-        return self.closed or self.left <= 0
+    def is_done(self) -> bool:
+        return self.is_closed or self.effort().is_spent
 
-    def clock(self, seconds: float = math.inf) -> Clock:
-        return Clock(min(seconds, self.left))
+    def effort(self, work: float = math.inf) -> Effort:
+        """At most `work`, and no more than is left until the search has stalled."""
+        if self.candidate is not None:
+            limit = max(self._stall_limit, tuning.STALL_SHARE * (self._progressed - self._began))
+            work = min(work, self._progressed + limit - self._effort.done)
+        return self._effort.part(work)
+
+    def share(self, fraction: float) -> Effort:
+        """A part of the work that is left."""
+        return self.effort(fraction * min(self.effort().left, tuning.HORIZON))
 
     # What was found
 
-    def limit(self, goal: MasterProblem, bound: float) -> None:
-        """Take note that no plan scores above `bound` on `goal`."""
-        beaten = bound <= self.cutoff(goal) < math.inf
-        if beaten and self.candidate is None and (self.objective != "max-min" or goal.level == 0):
+    def learn_bound_on(self, master: MasterProblem, bound: float) -> None:
+        """Take note that no plan scores above `bound` in `master`."""
+        is_cut_off = bound <= self.cutoff(master) < math.inf
+        if is_cut_off and self.candidate is None and not (master.is_probe and master.level):
             self.infeasible = True
-        elif self.objective != "max-min":
-            self.cap(bound)
-        elif beaten:
-            self.cap(goal.level)
+        elif not master.is_probe:
+            self.learn_bound(bound)
+        elif is_cut_off:
+            self.learn_bound(master.level)
 
-    def cap(self, bound: float) -> None:
-        """Take note of a bound on the score."""
-        if self._grain and math.isfinite(bound):
-            grains = bound / self._grain
-            bound = min(
-                math.floor(grains + 1e-4 + 1e-10 * abs(grains)) * self._grain,
-                bound + 1e-4 * self._grain + 1e-10 * abs(bound),
-            )
+    def learn_bound(self, bound: float) -> None:
+        """Take note of a bound on the score, rounded down to a multiple of the objective step."""
+        if (step := self._objective_step) and math.isfinite(bound):
+            padded = bound + 1e-4 * step + 1e-10 * abs(bound)  # For a solver's tolerance.
+            bound = min(math.floor(padded / step) * step, padded)
         if bound < self.bound:
             self.bound = bound
             self._changed()
 
     def offer(self, candidate: Candidate | None) -> bool:
-        """Keep `candidate` if it is feasible, and better or as good for less money."""
+        """Keep `candidate` if it is feasible, and better or as good for less. True if better."""
         if candidate is None:
             return False
-        busy = np.isin(np.arange(self.s.count), self.s.pairs.site[candidate.slots])
-        trimmed = candidate._replace(built=busy)
-        if not self.holds(trimmed):  # A user's row may want an idle site.
-            trimmed = candidate._replace(built=busy | candidate.built)
-            if not self.holds(trimmed):
-                return False
-        score = self.score_of(trimmed)
-        if self.candidate is not None and score == self.score:
-            self.candidate = min(trimmed, self.candidate, key=self.cost_of)
+        busy = np.zeros(self.s.count, dtype=bool)
+        busy[self.s.pairs.site[candidate.slots]] = True
+        for built in (busy, busy | candidate.built):  # A user's constraint may want an idle site.
+            figures = self.figures(trimmed := candidate._replace(built=built))
+            if self.constraints.hold(figures.amounts):
+                return self._keep_if_better(trimmed, figures)
+        return False
+
+    def _keep_if_better(self, candidate: Candidate, figures: Figures) -> bool:
+        score = self.score_of(figures)
+        if self.candidate is not None and score == self.score and figures.cost <= self._cost:
+            self.candidate, self._cost = candidate, figures.cost
         if not score > self.score:
             return False
-        if len(trimmed.slots):
-            self.first_seconds = min(self.first_seconds, self._clock.elapsed)
-        self.candidate, self.score, self._watt_price = trimmed, score, self.last_watt_price
+        if len(candidate.slots):
+            self.first_seconds = min(self.first_seconds, self._effort.clock.elapsed)
+        self.candidate, self.score, self._cost = candidate, score, figures.cost
+        self._watt_price = self.last_watt_price
         self._changed()
         return True
+
+    def _changed(self) -> None:
+        gap = self.bound - self.score
+        if gap < tuning.PROGRESS * self._gap_then or math.isinf(self._gap_then):
+            self._progressed, self._gap_then = self._effort.done, gap
+        if self._watch is not None:
+            self._watch(None if self.candidate is None else abs(self.score), abs(self.bound))
+
+    def figures(self, candidate: Candidate) -> Figures:
+        self._effort.spend(EVALUATION.of(len(self.must)))
+        return Figures.of(self.s, candidate)
+
+    def score_of(self, figures: Figures) -> float:
+        if np.isnan(figures.capacity[self.must]).any():
+            return -math.inf
+        return self._sign * self.objective.value(figures.capacity, self._weight, figures.cost)
+
+    # The answer
+
+    def outcome(self) -> Outcome:
+        """With time left at the end, no step can have been cut short by the clock."""
+        if self.candidate is None and (self.infeasible or self.bound == -math.inf):
+            return Outcome("infeasible")
+        if self.candidate is None:
+            return Outcome("time_limit" if self._effort.timed_out else "solved")
+        bound = self._sign * self.bound + 0.0 if self.bound < math.inf else None
+        return Outcome("time_limit" if self._effort.timed_out else "solved", True, bound)
+
+    def layout(self) -> Layout | None:
+        return None if self.candidate is None else layout_of(self.s, self.candidate)
 
     def amounts(self) -> Floats:
         """The best plan's opening, cost and watts at each site."""
         assert self.candidate is not None
-        return self._amounts(self.candidate)
-
-    def holds(self, candidate: Candidate) -> bool:
-        return self.rows.hold(self._amounts(candidate))
-
-    def cost_of(self, candidate: Candidate) -> float:
-        return math.fsum(self._amounts(candidate)[COST])
-
-    def _changed(self) -> None:
-        gap = self.bound - self.score
-        if gap < _PROGRESS * self._gap_then or math.isinf(self._gap_then):
-            self._moved, self._gap_then = self._clock.elapsed, gap
-        if self._watch is not None:
-            self._watch(None if self.candidate is None else abs(self.score), abs(self.bound))
-
-    def _slots(self, candidate: Candidate) -> tuple[Points, Floats, Floats]:
-        site = self.s.pairs.site[candidate.slots]
-        a, p, gain = candidate.design[:, site]
-        link = self.s.link(candidate.slots, site, gain)
-        alpha = link.best_alpha(a, p)
-        return site, alpha, capacity_of(link.snr(a, p, alpha))
-
-    def _amounts(self, candidate: Candidate) -> Floats:
-        s, (site, alpha, _) = self.s, self._slots(candidate)
-        amounts = np.zeros((3, s.count))
-        amounts[OPEN], amounts[COST] = candidate.built, s.cost(slice(None), *candidate.design[:2])
-        np.maximum.at(amounts[2], site, candidate.design[0, site] * alpha**2 * s.incident[site])
-        return np.where(candidate.built, amounts, 0.0)
-
-    def _users(self, candidate: Candidate) -> tuple[Points, Floats, Floats]:
-        """Each user's site, α and capacity. A direct link serves wherever it is no worse."""
-        pairs, target = self.s.pairs, self.s.network.target_capacity or 0.0
-        site = np.where(pairs.direct_snr > 0, DIRECT, UNSERVED)
-        capacity = np.where(site == DIRECT, capacity_of(pairs.direct_snr), -np.inf)
-        alpha, users, found = (
-            np.full(len(site), np.nan),
-            pairs.user[candidate.slots],
-            self._slots(candidate),
-        )
-        better = found[2] > capacity[users]
-        site[users[better]], alpha[users[better]], capacity[users[better]] = (
-            part[better] for part in found
-        )
-        if self.objective in ("min-cost", "coverage"):
-            site[~reaches(capacity, target)] = UNSERVED
-        return site, alpha, capacity
-
-    def score_of(self, candidate: Candidate) -> float:
-        site, _, capacity = self._users(candidate)
-        served = site != UNSERVED
-        if (self.must & ~served).any():
-            return -math.inf
-        if self.objective == "max-min":
-            return float(capacity.min())
-        if self.objective == "min-cost":
-            return -self.cost_of(candidate)
-        each = capacity[served] if self.objective == "sum" else 1.0
-        return math.fsum(self._weight[served] * each)
-
-    def outcome(self) -> Outcome:
-        if self.candidate is None:
-            proven = self.infeasible or self.bound == -math.inf
-            return Outcome("infeasible" if proven else "time_limit" if self.timed_out else "solved")
-        sign = -1 if self.objective == "min-cost" else 1
-        bound = sign * self.bound + 0.0 if self.bound < math.inf else None
-        return Outcome(
-            "time_limit" if self.timed_out and not self.closed else "solved", True, bound
-        )
-
-    def layout(self) -> Layout | None:
-        if self.candidate is None:
-            return None
-        existing, (site, alpha, _) = self.s.pairs.existing, self._users(self.candidate)
-        counts = np.where(
-            self.candidate.built & ~existing, self.candidate.design[:2], self.s.least * existing
-        )
-        return Layout(self.candidate.built | existing, counts[0], counts[1], site, alpha)
+        return Figures.of(self.s, self.candidate).amounts
 
 
-def _grain(values: Floats) -> float:
+def cost_step(s: Surfaces) -> float:
+    """A number of which every plan's cost is a multiple, or 0."""
+    prices = s.active_cost * s.tile, s.passive_cost * s.tile, s.supply_cost, s.pairs.opening_cost
+    return common_step(np.concatenate(prices))
+
+
+def common_step(values: Floats) -> float:
     """The largest number with at most three decimals that divides all `values`, or else 0."""
     whole = np.round(values * 1000)
     if whole.max() > 1e15 or not np.allclose(whole, values * 1000, rtol=1e-14, atol=0):

@@ -1,4 +1,4 @@
-"""What a search maximises, and the rows that tie the sites together."""
+"""The master problem: what it maximises, and the linking constraints that tie sites together."""
 
 import math
 from collections.abc import Sequence
@@ -14,8 +14,9 @@ from hirs_opt.network.surfaces import Surfaces
 from hirs_opt.plans.check import spending_limit
 
 OPEN, COST, POWER = range(3)
+"""A site's three amounts: whether it is built, what it costs, and the watts that it may draw."""
 BUDGET, POOL = range(2)
-"""The budget is always the first row. A pool that can bind is the second."""
+"""The budget is always the first constraint. A pool of power that can bind is the second."""
 
 
 class LinkingConstraint(NamedTuple):
@@ -28,130 +29,173 @@ class LinkingConstraint(NamedTuple):
 
 @dataclass(frozen=True)
 class LinkingConstraints:
-    """Some rows, each divided by its `unit` so that its limit or its largest term is near 1."""
+    """Each is divided by its `unit`, so that its limit or its largest term is near 1."""
 
-    names: tuple[str, ...]
     terms: Floats
     limit: Floats
     room: Floats
-    """What rounding may add to a row that holds."""
+    """What rounding may add to a constraint that holds."""
     unit: Floats
-    site_limit: int | None
-    """Which row is `max_sites`."""
+    max_sites: int | None
+    """The index of that constraint, if it can bind."""
 
     @classmethod
     def of(cls, s: Surfaces, added: Sequence[LinkingConstraint] = ()) -> Self:
         network, new = s.network, ~s.pairs.existing
-        kinds = np.eye(3)[:, :, None] * np.ones(s.count)
-        rows = [LinkingConstraint("budget", kinds[COST], network.budget)]
+        total = np.eye(3)[:, :, None] * np.ones(s.count)
+        own = [LinkingConstraint("budget", total[COST], network.budget)]
         if s.pooled:
-            rows.append(
-                LinkingConstraint(
-                    "pool", kinds[POWER], float(network.total_amplification_power or 0)
-                )
-            )
-        site_limit = None
+            watts = float(network.total_amplification_power or 0)
+            own.append(LinkingConstraint("pool", total[POWER], watts))
+        max_sites = None
         if network.max_sites is not None and network.max_sites < new.sum():
-            site_limit = len(rows)
-            rows.append(LinkingConstraint("max_sites", kinds[OPEN] * new, network.max_sites))
-        names, terms, limit = zip(*rows, *added, strict=True)
-        sizes = np.array([1, network.budget / s.count, 0])[:, None]
-        unit = np.maximum(np.abs(limit), (np.abs(terms) * sizes).max(axis=(1, 2)))
+            max_sites = len(own)
+            own.append(LinkingConstraint("max_sites", total[OPEN] * new, network.max_sites))
+        _, terms, limit = zip(*own, *added, strict=True)
+        usual_amounts = np.array([1, network.budget / s.count, 0])[:, None]
+        unit = np.maximum(np.abs(limit), (np.abs(terms) * usual_amounts).max(axis=(1, 2)))
         unit = np.where(unit > 0, unit, 1.0)
-        room = np.full(len(names), TOLERANCE / 2)
+        room = np.full(len(limit), TOLERANCE / 2)
         room[BUDGET] = 3 * ROUNDING * (network.budget > 0)
-        scaled = np.array(terms) / unit[:, None, None]
-        return cls(names, scaled, limit / unit, room, unit, site_limit)
+        return cls(np.array(terms) / unit[:, None, None], limit / unit, room, unit, max_sites)
+
+    def __len__(self) -> int:
+        return len(self.limit)
 
     def only(self, kept: Mask) -> Self:
-        names = tuple(name for name, keep in zip(self.names, kept, strict=True) if keep)
-        site_limit = self.site_limit and int(kept[: self.site_limit].sum())
+        max_sites = self.max_sites and int(kept[: self.max_sites].sum())
         terms, limit, room, unit = (x[kept] for x in (self.terms, self.limit, self.room, self.unit))
-        return type(self)(names, terms, limit, room, unit, site_limit)
+        return type(self)(terms, limit, room, unit, max_sites)
 
     def that_floors_keep(self, watt_price: float) -> Mask:
-        """The rows that still hold with a floor under cost + `watt_price`·watts as the cost."""
+        """Those that still hold with a floor under cost + `watt_price`·watts as the cost."""
         cost = self.terms[:, COST]
-        lost = self.terms[:, POWER].any(axis=1) | (cost != 0 if watt_price else cost < 0).any(
-            axis=1
-        )
-        return (np.arange(len(cost)) == BUDGET) | ~lost
+        misjudged = cost != 0 if watt_price else cost < 0
+        lost = self.terms[:, POWER].any(axis=1) | misjudged.any(axis=1)
+        return (np.arange(len(self)) == BUDGET) | ~lost
 
     def use(self, amounts: Floats) -> Floats:
-        """The rows' values, for each site's opening, cost and watts."""
-        return self.terms.reshape(len(self.terms), -1) @ amounts.ravel()
+        """The left-hand sides."""
+        return self.terms.reshape(len(self), -1) @ amounts.ravel()
 
     def hold(self, amounts: Floats) -> bool:
         others = (self.use(amounts) <= self.limit + self.room)[BUDGET + 1 :]
-        budget = self.limit[BUDGET] * self.unit[BUDGET]
-        return bool(others.all()) and math.fsum(amounts[COST]) <= spending_limit(budget)
+        return bool(others.all()) and math.fsum(amounts[COST]) <= spending_limit(self.budget)
+
+    @property
+    def budget(self) -> float:
+        return float(self.limit[BUDGET] * self.unit[BUDGET])
 
     @property
     def reward_building(self) -> bool:
+        """Whether a user's constraint may be met by building a site that serves nobody."""
         return bool((self.terms < 0).any())
 
     @property
     def reward_spending(self) -> bool:
+        """Whether one may be met by spending more on a site than its users need."""
         return bool((self.terms[:, COST] < 0).any())
+
+
+class Duals(NamedTuple):
+    """Dual prices: what each user pays to be served, and what each linking constraint charges."""
+
+    users: Floats
+    linking: Floats
+    bound: float = np.inf
+    """The Lagrangian bound that they prove."""
 
 
 @dataclass(frozen=True)
 class MasterProblem:
-    """A maximisation: of weighted capacity ("sum"), of weight at a level ("coverage"), or of the
-    negative cost of bringing users to a level ("cover")."""
+    """Choose at most one column a site. The three constructors are the three forms that it has."""
 
-    kind: str
-    rows: LinkingConstraints
-    level: float
+    constraints: LinkingConstraints
     weight: Floats
-    """What a user, or each bit/s/Hz of it, is worth. Zero in a cover."""
+    """What a user, or each bit/s/Hz of it, is worth."""
     must: Mask
     """The users that a site must serve."""
     alone: Floats
     """What each user is worth with no site, on its direct link."""
+    level: float = 0.0
+    at_level: bool = True
+    """Whether a column only has to bring its users to `level`. Otherwise their capacity counts."""
+    minimises_cost: bool = False
+    is_probe: bool = False
+    """Whether it only asks if `level` can be reached. A plan then goes as high as it can."""
 
     @classmethod
-    def of(cls, s: Surfaces, rows: LinkingConstraints, kind: str, level: float = 0.0) -> Self:
-        weight = np.array([user.weight for user in s.network.users], dtype=float)
-        snr, nobody = s.pairs.direct_snr, np.zeros(len(weight), dtype=bool)
-        if kind == "sum":
-            return cls(kind, rows, 0.0, weight, nobody, weight * capacity_of(snr))
-        direct = (snr > 0) & (snr >= snr_for(level))
-        if kind == "coverage":
-            return cls(kind, rows, level, weight * ~direct, nobody, weight * direct)
-        return cls(kind, rows, level, 0 * weight, ~direct, 0 * weight)
+    def weighted_sum(cls, s: Surfaces, constraints: LinkingConstraints) -> Self:
+        """The highest weighted sum of capacities."""
+        weight = weights(s)
+        alone = weight * capacity_of(s.pairs.direct_snr)
+        return cls(constraints, weight, np.zeros(len(weight), dtype=bool), alone, at_level=False)
+
+    @classmethod
+    def coverage(cls, s: Surfaces, constraints: LinkingConstraints, level: float) -> Self:
+        """The most weight of users at `level`."""
+        weight, direct = weights(s), _reach_directly(s, level)
+        return cls(constraints, weight * ~direct, direct & False, weight * direct, level)
+
+    @classmethod
+    def cover(
+        cls, s: Surfaces, constraints: LinkingConstraints, level: float, *, is_probe: bool = False
+    ) -> Self:
+        """The least cost of bringing every user to `level`."""
+        must = ~_reach_directly(s, level)
+        nothing = np.zeros(len(must))
+        return cls(
+            constraints, nothing, must, nothing, level, minimises_cost=True, is_probe=is_probe
+        )
 
     @property
     def wanted(self) -> Mask:
         return self.must | (self.weight > 0)
 
     @property
+    def reward(self) -> Floats:
+        """What serving a user adds to the score, whichever column does it."""
+        return self.weight * self.at_level
+
+    @property
     def priority(self) -> Floats:
         """Each user's worth in a matching, beside which preferences of up to 1 only break ties."""
         return (self.weight / (self.weight.max() or 1) + self.must) * (len(self.must) + 1)
 
-    def site_prices(self, prices: Floats) -> Floats:
-        """What each site pays for opening, for a unit of cost and for a watt."""
-        terms = self.rows.terms
-        paid = (prices @ terms.reshape(len(terms), -1)).reshape(3, -1)
-        paid[COST] += self.kind == "cover"
+    def site_prices(self, linking_duals: Floats) -> Floats:
+        """What each site pays for each of its three amounts."""
+        terms = self.constraints.terms
+        paid = (linking_duals @ terms.reshape(len(terms), -1)).reshape(3, -1)
+        paid[COST] += self.minimises_cost
         return paid
 
-    def users_part(self, user_duals: Floats, low: Mask, high: Mask) -> tuple[float, Mask]:
-        """The users' share of the bound when each pays its fee to be served, and who would."""
-        surplus = (self.weight if self.kind == "coverage" else 0.0) - user_duals
-        served = low | (high & (surplus > 0))
-        return float(surplus @ served + self.alone.sum()), served
+    def users_term(self, user_duals: Floats, must: Mask, may: Mask) -> float:
+        """The users' term of the Lagrangian bound: each is served if it must be, or gains by it."""
+        surplus = self.reward - user_duals
+        return float(surplus @ (must | (may & (surplus > 0))) + self.alone.sum())
 
-    def pooled_into_cost(self, watt_price: float) -> Self:
-        """A relaxation for offers whose cost is a floor under cost + `watt_price`·watts."""
-        rows, limit = self.rows, self.rows.limit.copy()
-        limit[BUDGET] += self.pool_worth(watt_price) / rows.unit[BUDGET]
-        return replace(
-            self, rows=replace(rows, limit=limit).only(rows.that_floors_keep(watt_price))
-        )
+    def with_watts_as_cost(self, watt_price: float) -> Self:
+        """The surrogate relaxation that adds the pool, at `watt_price`, to the budget."""
+        constraints, limit = self.constraints, self.constraints.limit.copy()
+        limit[BUDGET] += self.pool_worth(watt_price) / constraints.unit[BUDGET]
+        kept = constraints.that_floors_keep(watt_price)
+        return replace(self, constraints=replace(constraints, limit=limit).only(kept))
 
     def pool_worth(self, watt_price: float) -> float:
-        rows = self.rows
-        watts = rows.limit[POOL] * rows.unit[POOL] * (1 + TOLERANCE) if watt_price else 0.0
+        if not watt_price:
+            return 0.0
+        watts = self.constraints.limit[POOL] * self.constraints.unit[POOL] * (1 + TOLERANCE)
         return float(watt_price * watts)
+
+
+def weights(s: Surfaces) -> Floats:
+    return np.array([user.weight for user in s.network.users], dtype=float)
+
+
+def reaches(capacity: Floats, level: float) -> Mask:
+    """With room for the rounding in a design that was sized for exactly `level`."""
+    return capacity >= level - 1e-11 * min(level, 10)
+
+
+def _reach_directly(s: Surfaces, level: float) -> Mask:
+    return (s.pairs.direct_snr > 0) & (s.pairs.direct_snr >= snr_for(level))

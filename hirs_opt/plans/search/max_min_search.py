@@ -1,115 +1,170 @@
-"""Max-min asks, at one level after another, whether a cover fits the budget."""
+"""The loop's steps for max-min, which asks at one level after another if a cover fits the budget.
+
+A level that is reached raises the plan, and one that is refuted lowers the bound.
+"""
 
 import math
 from collections.abc import Callable
+from functools import partial
 
-from hirs_opt.plans.search.branch_and_price import Tree
-from hirs_opt.plans.search.cover_search import CoverSearch
+import numpy as np
+
+from hirs_opt.core.link import capacity_of
+from hirs_opt.plans.search import tuning
+from hirs_opt.plans.search.branch_and_price import BranchAndPrice
+from hirs_opt.plans.search.cover_search import CoverSearch, pool_is_exact
+from hirs_opt.plans.search.effort import Effort
 from hirs_opt.plans.search.incumbent import Incumbent
+from hirs_opt.plans.search.loop import Steps, Turn
 from hirs_opt.plans.search.master import MasterProblem
-from hirs_opt.solvers.outcome import Clock
 
-LARGE = 20_000
-"""From this many pairs, HiGHS needs so long that plans and bounds from prices come first."""
-ROUGH = 0.035
-"""How finely, in bit/s/Hz, it pays to bracket the optimum by prices alone."""
-
-_Probe = Callable[[float, float], None]
-"""Asks for some seconds whether a level can be reached."""
+Probe = Callable[[float], bool]
+"""Asks whether a level can be reached. True if more work would tell it no more."""
 
 
-class Levels:
-    """A level that is reached raises the plan, and one that is refuted lowers the bound."""
+class MaxMinSearch(Steps):
+    """Each step climbs from just above the best plan, and then brackets the optimum from above."""
 
     def __init__(self, incumbent: Incumbent) -> None:
-        self.incumbent = incumbent
-        self.last: CoverSearch | None = None
-        self.tree: Tree | None = None
-        self._next: CoverSearch | None = None
+        super().__init__(incumbent, _probe_at(incumbent, 0.0))
+        self._last: CoverSearch | None = None
+        self._above: CoverSearch | None = None
         """The search just above the best plan, which later turns take up again."""
         self._dived: CoverSearch | None = None
-        self.exhausted = True
-        """Whether the last probe had all the time that it could use."""
-        self._unbounded: Clock | None = Clock(incumbent.left / 8)
-        """For how long the plan may climb before some level has to be refuted."""
+        self._tree: BranchAndPrice | None = None
+        self._is_exhausted = False
+        """Whether the restricted MILP has told all that it can, just above the best plan."""
+        self._first_climb: Effort | None = None
+        """How long the plan may climb before some level has to be refuted."""
 
-    def menu(self, level: float) -> CoverSearch:
-        incumbent, key = self.incumbent, (level, self.incumbent.watt_price)
-        for known in (self._next, self.last):
-            if known is not None and (known.whole.level, known.watt_price) == key:
-                self.last = known
-                return known
-        self.last = CoverSearch(
-            incumbent, MasterProblem.of(incumbent.s, incumbent.rows, "cover", level), self.last
-        )
-        if level == incumbent.score + incumbent.step:
-            self._next = self.last
-        return self.last
+    # The steps
 
-    def by_menu(self, level: float, seconds: float) -> None:
-        is_first = bool(seconds) and self.last is not None and self.last.relaxed is None
-        found = self.menu(level)
-        if is_first:  # The first plan is poor, so rough prices are likely to beat it.
-            found.price(self.incumbent.clock(self.incumbent.left / 3), steps=100)
-        if is_first or found.relaxed is None:
-            found.price(self.incumbent.clock(self.incumbent.left / 3))
-        self.exhausted = bool(seconds) and found.solve(self.incumbent.clock(seconds))
+    def greedy(self) -> None:
+        incumbent, pairs = self.incumbent, self.incumbent.s.pairs
+        best = np.where(pairs.direct_snr > 0, capacity_of(pairs.direct_snr), -np.inf)
+        np.maximum.at(best, pairs.user, incumbent.s.ceilings)
+        incumbent.learn_bound(float(best.min()) + 1e-10)
+        self._cover_at(0.0).greedy()
+        self._first_climb = incumbent.share(tuning.CLIMB_SHARE)
 
-    def dive(self, seed: int) -> None:
+    def price(self) -> None:
+        if self.n_pairs > tuning.LARGE:
+            self._climb(self._by_duals)
+            self._bracket(self._by_duals, tuning.ROUGH_BRACKET)
+
+    def dive(self, turn: Turn) -> None:
         """Look for a cheap cover near the bound. Its shape suits the levels around it too."""
         incumbent = self.incumbent
-        if incumbent.candidate is not None and not incumbent.done:
-            if self._dived is None or self._dived.settled:
-                self.by_menu(
-                    max(
-                        incumbent.score + incumbent.step,
-                        (incumbent.score + 2 * incumbent.bound) / 3 - 0.03,
-                    ),
-                    0,
-                )
-                self._dived = self.last
-            assert self._dived is not None
+        if self._is_exhausted or self.n_pairs <= (tuning.MEDIUM if turn.number else tuning.LARGE):
+            return
+        for seed in turn.seeds:
+            if incumbent.candidate is None or incumbent.is_done:
+                return
+            if self._dived is None or self._dived.is_settled:
+                optimum = (incumbent.score + 2 * incumbent.bound) / 3  # The bound is the nearer.
+                self._dived = self._priced(max(self._next_level, optimum - tuning.DIVE_MARGIN))
             self._dived.dive(seed)
 
-    def by_tree(self, level: float, seconds: float) -> None:
-        if self.tree is None or self.tree.goal.level != level:
-            self.by_menu(level, 0)
-            found = self.menu(level) if self.last is None else self.last
-            if found.settled or self.incumbent.done:
-                return
-            self.tree = found.tree()
-        self.exhausted = self.tree.solve(seconds)
+    def solve_restricted_milp(self, turn: Turn) -> None:
+        if not self._is_exhausted:
+            self._is_exhausted = self._climb(partial(self._by_milp, turn.work))
+            work = tuning.MILP_BRACKET_SHARE * turn.work
+            self._bracket(partial(self._by_milp, work), tuning.FINE_BRACKET)
 
-    def climb(self, probe: _Probe, seconds: float) -> bool:
-        """Ask for a little more than the best plan gives, until that is refuted or undecided."""
+    def branch_and_price(self, turn: Turn) -> bool:
         incumbent = self.incumbent
-        while not incumbent.done:
-            level = incumbent.score + incumbent.step if incumbent.candidate else 0.0
-            probe(level, seconds)
-            if incumbent.score < level - incumbent.step / 2 or incumbent.candidate is None:
-                break
-            if self._unbounded is not None and self._unbounded.left <= 0:
-                self.bracket(self.by_menu, 0, ROUGH)
-        return self.exhausted
+        may_help = turn.number > 0 and self.n_pairs <= tuning.LARGE and not pool_is_exact(incumbent)
+        if not (self._is_exhausted or may_help):
+            return False
+        is_finished = self._climb(partial(self._by_tree, turn.work))
+        if is_finished or incumbent.bound - incumbent.score > tuning.WORTH_BRACKETING:
+            tree, work = self._tree, tuning.TREE_BRACKET_SHARE * turn.work
+            finest = incumbent.least_improvement if is_finished else tuning.FINE_BRACKET
+            self._bracket(partial(self._by_tree, work), finest)
+            self._tree = tree  # The next turn goes on with the tree just above the plan.
+        return is_finished
 
-    def bracket(self, probe: _Probe, seconds: float, finest: float) -> None:
+    # Choosing levels
+
+    @property
+    def _next_level(self) -> float:
+        incumbent = self.incumbent
+        return 0.0 if incumbent.candidate is None else incumbent.score + incumbent.least_improvement
+
+    def _climb(self, probe: Probe) -> bool:
+        """Ask for a little more than the best plan gives, until that is refuted or undecided."""
+        incumbent, is_exhausted = self.incumbent, True
+        while not incumbent.is_done:
+            level = self._next_level
+            is_exhausted = probe(level)
+            if incumbent.score < level - incumbent.least_improvement / 2:
+                break
+            if self._first_climb is not None and self._first_climb.is_spent:
+                self._bracket(self._by_duals, tuning.ROUGH_BRACKET)
+        return is_exhausted
+
+    def _bracket(self, probe: Probe, finest: float) -> None:
         """Lower the bound to about the least level that `probe` refutes."""
-        incumbent, low, misses, self._unbounded = self.incumbent, 0.0, 0, None
-        while incumbent.candidate is not None and not incumbent.done:
-            low, last = max(low, incumbent.score + incumbent.step), self.last
-            guess = low
-            if last is not None and last.cutoff < last.bound < 0:
-                # Cost doubles for about each 2 bit/s/Hz.
-                guess = max(last.whole.level + 2 * math.log2(last.cutoff / last.bound), low)
-            close = max(0.05 * (min(guess, incumbent.bound) - incumbent.score), finest)
-            if incumbent.bound - low <= 2 * close:
+        incumbent, unrefuted, misses = self.incumbent, 0.0, 0
+        self._first_climb = None
+        while incumbent.candidate is not None and not incumbent.is_done:
+            unrefuted = max(unrefuted, self._next_level)
+            guess = min(max(self._level_for_the_budget(), unrefuted), incumbent.bound)
+            margin = max(0.05 * (guess - incumbent.score), finest)
+            if incumbent.bound - unrefuted <= 2 * margin:
                 return
-            level = guess + close * 2**misses
-            level = (
-                level
-                if level < incumbent.bound - close
-                else max((low + incumbent.bound) / 2, min(guess, incumbent.bound) - 3 * close)
-            )
-            probe(level, seconds)
+            level = guess + margin * 2**misses
+            if level >= incumbent.bound - margin:  # That would gain nothing, so bisect.
+                level = max((unrefuted + incumbent.bound) / 2, guess - 3 * margin)
+            probe(level)
             if incumbent.bound > level:
-                low, misses = level, misses + 1
+                unrefuted, misses = level, misses + 1
+
+    def _level_for_the_budget(self) -> float:
+        """About where the last probe's bound on the cost would meet the budget."""
+        last = self._last
+        if last is None or not last.cutoff < last.bound < 0:
+            return 0.0
+        return last.master.level + tuning.BITS_A_DOUBLING * math.log2(last.cutoff / last.bound)
+
+    # Probing one level
+
+    def _cover_at(self, level: float) -> CoverSearch:
+        incumbent = self.incumbent
+        for known in (self._above, self._last):
+            if known and (known.master.level, known.watt_price) == (level, incumbent.watt_price):
+                self._last = known
+                return known
+        self._last = CoverSearch(incumbent, _probe_at(incumbent, level), before=self._last)
+        if incumbent.candidate is not None and level == self._next_level:
+            self._above = self._last
+        return self._last
+
+    def _priced(self, level: float, *, roughly_first: bool = False) -> CoverSearch:
+        cover = self._cover_at(level)
+        if roughly_first:
+            cover.price(self.incumbent.share(tuning.PROBE_SHARE), tuning.ROUGH_VOLUME_STEPS)
+        if roughly_first or cover.relaxed is None:
+            cover.price(self.incumbent.share(tuning.PROBE_SHARE))
+        return cover
+
+    def _by_duals(self, level: float) -> bool:
+        self._priced(level)
+        return False
+
+    def _by_milp(self, work: float, level: float) -> bool:
+        is_first = self._last is not None and self._last.relaxed is None
+        cover = self._priced(level, roughly_first=is_first)
+        return cover.solve_restricted_milp(self.incumbent.effort(work))
+
+    def _by_tree(self, work: float, level: float) -> bool:
+        if self._tree is None or self._tree.master.level != level:
+            cover = self._priced(level)
+            if cover.is_settled or self.incumbent.is_done:
+                return False
+            self._tree = cover.tree()
+        return self._tree.solve(work)
+
+
+def _probe_at(incumbent: Incumbent, level: float) -> MasterProblem:
+    return MasterProblem.cover(incumbent.s, incumbent.constraints, level, is_probe=True)

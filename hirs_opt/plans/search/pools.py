@@ -1,28 +1,28 @@
-"""Tables of what each site can offer. Searching one is far quicker than searching all designs."""
+"""Column pools: a few columns a site, which are far quicker to price than all its designs."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from hirs_opt.ndarrays import Floats, Mask, Points
 from hirs_opt.network.surfaces import NO_PAIR, Surfaces, rows_of
-from hirs_opt.plans.search import pricing
-from hirs_opt.plans.search.master import COST, OPEN, POWER, MasterProblem
-from hirs_opt.solvers.outcome import Clock
+from hirs_opt.plans.search import pricing, selection, tuning
+from hirs_opt.plans.search.effort import Effort
+from hirs_opt.plans.search.master import COST, OPEN, POWER, MasterProblem, reaches
 
 CLOSED = -1
-"""In a choice of one offer for each site, that of a site that is not built."""
-
-_MOST_ENTRIES = 2**24
+"""In a choice of one column for each site, that of a site that is not built."""
 
 
 @dataclass(frozen=True)
 class ColumnPool(ABC):
-    """Each site's pairs and their users, padded with −1, and the cost and watts of its offers.
+    """Each site's pairs and their users, padded with −1, and the cost and watts of its columns.
 
-    Methods take `user_duals` in the shape of `users`: what each user would pay the site to serve it.
+    A column here stands for all that share its design: the dual prices pick its users. Methods
+    take `user_duals` in the shape of `users`, which `spread` gives them.
     """
 
     pair: Points
@@ -31,26 +31,33 @@ class ColumnPool(ABC):
     cost: Floats
     power: Floats
 
+    @property
+    @abstractmethod
+    def entries(self) -> int:
+        """The effort of pricing the pool, in entries of a plain nested pool."""
+
     def spread(self, user_duals: Floats) -> Floats:
         return np.append(user_duals, 0.0)[self.users]
 
     @abstractmethod
     def profits(self, user_duals: Floats, paid: Floats) -> Floats:
-        """What each offer earns, less what its site pays for opening, cost and watts."""
+        """What each column earns, less what its site pays for opening, cost and watts."""
 
     @abstractmethod
-    def values(self, site: Points, offer: Points) -> Floats:
-        """What some offers give each of their site's users; −inf for one that is out of reach."""
+    def values(self, site: Points, column: Points) -> Floats:
+        """What some columns give each of their site's users; −inf for one that is out of reach."""
 
     @abstractmethod
     def likeliest(self, share: Floats) -> Points:
-        """The offer that best stands for each site's `share` of its offers."""
+        """The column that best stands for each site's `share` of its columns."""
 
     def rounded(self, share: Floats) -> Points:
         return np.where(share.sum(axis=1) > 0.5, self.likeliest(share), CLOSED)
 
-    def members(self, site: Points, offer: Points, user_duals: Floats) -> Mask:
-        return pricing.top_users(self.values(site, offer) + user_duals[site], self.max_users[site])
+    def members(self, site: Points, column: Points, user_duals: Floats) -> Mask:
+        return selection.top_users(
+            self.values(site, column) + user_duals[site], self.max_users[site]
+        )
 
     def amounts(self, choice: Points) -> Floats:
         """Each site's opening, cost and watts."""
@@ -61,20 +68,22 @@ class ColumnPool(ABC):
 
 @dataclass(frozen=True)
 class NestedPool(ColumnPool):
-    """Offer (i, k) is a floor under what site i spends to bring its first k users to one level.
+    """Column (i, k) is a floor under what site i spends to bring its first k users to one level.
 
-    Users come in order of what each would cost alone, and offer 0 reaches nobody. An offer that
+    Users come in order of what each would cost alone, and column 0 reaches nobody. A column that
     does not exist, or is ruled out, has an infinite cost.
     """
 
     @classmethod
-    def of(cls, s: Surfaces, goal: MasterProblem, clock: Clock, watt_price: float = 0.0) -> Self:
+    def of(
+        cls, s: Surfaces, master: MasterProblem, effort: Effort, watt_price: float = 0.0
+    ) -> Self:
         """With a `watt_price`, costs are floors under cost + watt_price·watts."""
         pairs = s.pairs
-        pair = np.flatnonzero(goal.wanted[pairs.user] & (s.ceilings >= goal.level - 1e-9))
+        pair = np.flatnonzero(master.wanted[pairs.user] & (s.ceilings >= master.level - 1e-9))
         cost = np.zeros(len(pair))
-        if goal.level:
-            cost = -pricing.cheapest(s, pair[:, None], goal.level, clock, watt_price).bound
+        if master.level:
+            cost = -pricing.cheapest(s, pair[:, None], master.level, effort, watt_price).bound
         order = np.lexsort((cost, pairs.site[pair]))
         order = order[np.isfinite(cost[order])]
         rows = rows_of(pairs.site[pair[order]], pair[order], s.count)
@@ -85,31 +94,36 @@ class NestedPool(ColumnPool):
         costs = np.maximum(costs, costs[:, :1])
         return cls(rows, s.users_of(rows), pairs.max_users, costs, np.zeros(rows.shape))
 
+    @cached_property
+    def entries(self) -> int:
+        passes = self.max_users[self.max_users < self.cost.shape[1]].max(initial=0)
+        return self.cost.size * int(1 + passes)
+
     def profits(self, user_duals: Floats, paid: Floats) -> Floats:
-        profits = pricing.running_top_sum(user_duals, self.max_users)
+        profits = selection.running_top_sum(user_duals, self.max_users)
         profits -= np.maximum(paid[COST], 1e-300)[:, None] * self.cost
         return profits - paid[OPEN, :, None] if paid[OPEN].any() else profits
 
-    def values(self, site: Points, offer: Points) -> Floats:
-        return np.where(np.arange(self.users.shape[1]) <= offer[:, None], 0.0, -np.inf)
+    def values(self, site: Points, column: Points) -> Floats:
+        return np.where(np.arange(self.users.shape[1]) <= column[:, None], 0.0, -np.inf)
 
-    def members(self, site: Points, offer: Points, user_duals: Floats) -> Mask:
+    def members(self, site: Points, column: Points, user_duals: Floats) -> Mask:
         """Users that pay nothing are served too, if there is room."""
-        within = np.arange(self.users.shape[1]) <= offer[:, None]
+        within = np.arange(self.users.shape[1]) <= column[:, None]
         if (self.max_users[site] >= within.shape[1]).all():
             return within & (self.users[site] >= 0)
         gains = (user_duals[site] + 1e-300) * within * (self.users[site] >= 0)
-        return pricing.top_users(gains, self.max_users[site])
+        return selection.top_users(gains, self.max_users[site])
 
     def likeliest(self, share: Floats) -> Points:
         return np.argmax(np.cumsum(share, axis=1) >= share.sum(axis=1, keepdims=True) / 2, axis=1)
 
-    def repriced(self, s: Surfaces, level: float, clock: Clock, watt_price: float) -> Self:
-        """The same offers, with floors at another price for watts."""
+    def repriced(self, s: Surfaces, level: float, effort: Effort, watt_price: float) -> Self:
+        """The same columns, with floors at another price for watts."""
         costs, listed = np.full(self.cost.shape, np.inf), np.isfinite(self.cost)
         listed[:, 0] = False
         costs[listed] = -pricing.cheapest(
-            s, self.pair[listed, None], level, clock, watt_price
+            s, self.pair[listed, None], level, effort, watt_price
         ).bound
         costs[:, 0] = self.cost[:, 0]
         return replace(self, cost=np.where(np.isfinite(self.cost), _least_onwards(costs), np.inf))
@@ -126,24 +140,24 @@ class NestedPool(ColumnPool):
         return replace(self, cost=np.where(kept, self.cost, np.inf))
 
     def undominated(self) -> Self:
-        """Without each offer that costs as much as a longer one from the same site."""
+        """Without each column that costs as much as a longer one from the same site."""
         longer = np.pad(self.cost[:, 1:], ((0, 0), (0, 1)), constant_values=np.inf)
         return self.only(self.cost < _least_onwards(longer))
 
     def for_users(self, wanted: Mask, *, idle: bool) -> Self:
-        """Without each offer that reaches no more `wanted` users than a shorter one, or than none
-        at all unless `idle` sites may be built."""
+        """Without each column that reaches no more `wanted` users than a shorter one, or than
+        none at all unless `idle` sites may be built."""
         reached = np.cumsum(np.append(wanted, False)[self.users], axis=1)
         offered = np.where(np.isfinite(self.cost), reached, -int(idle))
         shorter = np.maximum.accumulate(offered, axis=1)[:, :-1]
         return self.only(reached > np.pad(shorter, ((0, 0), (1, 0)), constant_values=-int(idle)))
 
-    def shares(self, n_users: int) -> Floats:
-        """Each user's least cost per head among the offers that reach it; infinite if none does."""
+    def cost_a_head(self, n_users: int) -> Floats:
+        """Each user's least cost a head among the columns that reach it, or infinity."""
         heads = np.clip(np.arange(self.cost.shape[1]), 1, self.max_users[:, None])
-        shares = np.full(n_users + 1, np.inf)
-        np.minimum.at(shares, self.users.ravel(), _least_onwards(self.cost / heads).ravel())
-        return shares[:-1]
+        least = np.full(n_users + 1, np.inf)
+        np.minimum.at(least, self.users.ravel(), _least_onwards(self.cost / heads).ravel())
+        return least[:-1]
 
 
 def _least_onwards(values: Floats) -> Floats:
@@ -159,36 +173,38 @@ class DesignPool(ColumnPool):
     usable: Mask
 
     @classmethod
-    def of(cls, s: Surfaces, goal: MasterProblem, design: Floats) -> Self:
+    def of(cls, s: Surfaces, master: MasterProblem, design: Floats) -> Self:
         """`design[:, i, d]` is design d of site i. The last ones are kept if memory is short."""
-        design = design[:, :, -max(_MOST_ENTRIES // s.rows.size, 2) :]
+        design = design[:, :, -max(tuning.MOST_POOL_ENTRIES // s.rows.size, 2) :]
         site, users = np.arange(s.count), s.users_of(s.rows)
-        value = np.stack([worth(s, goal, site, each) for each in np.moveaxis(design, 2, 0)], axis=1)
+        value = np.stack(
+            [worth(s, master, site, each) for each in np.moveaxis(design, 2, 0)], axis=1
+        )
         cost, power = s.cost(site[:, None], *design[:2]), design[2] * s.incident[:, None]
         return cls(s.rows, users, s.pairs.max_users, cost, power, design, value, s.usable)
 
+    @cached_property
+    def entries(self) -> int:
+        is_sorted = (self.max_users < self.users.shape[1]).any()
+        return self.value.size // (2 if is_sorted else 5)
+
     def profits(self, user_duals: Floats, paid: Floats) -> Floats:
-        earned = pricing.top_sum(self.value + user_duals[:, None, :], self.max_users[:, None])
+        earned = selection.top_sum(self.value + user_duals[:, None, :], self.max_users[:, None])
         earned -= paid[COST, :, None] * self.cost + paid[POWER, :, None] * self.power
         return earned - np.where(self.usable, paid[OPEN], np.inf)[:, None]
 
-    def values(self, site: Points, offer: Points) -> Floats:
-        return self.value[site, offer]
+    def values(self, site: Points, column: Points) -> Floats:
+        return self.value[site, column]
 
     def likeliest(self, share: Floats) -> Points:
         return share.argmax(axis=1)
 
 
-def worth(s: Surfaces, goal: MasterProblem, site: Points, design: Floats) -> Floats:
-    """What one design of each `site` is worth to each of its users, as `ColumnPool.values` gives it."""
+def worth(s: Surfaces, master: MasterProblem, site: Points, design: Floats) -> Floats:
+    """What one design of each `site` is worth to each of its users, as a pool's `values`."""
     rows = s.rows[site]
     users, capacity = s.users_of(rows), s.capacity(rows, site[:, None], *design[:, :, None])
-    useful = (rows != NO_PAIR) & goal.wanted[users]
-    if goal.kind == "sum":
-        return np.where(useful, goal.weight[users] * capacity - goal.alone[users], -np.inf)
-    return np.where(useful & reaches(capacity, goal.level), 0.0, -np.inf)
-
-
-def reaches(capacity: Floats, level: float) -> Mask:
-    """With room for the rounding in a design that was sized for exactly `level`."""
-    return capacity >= level - 1e-11 * min(level, 10)
+    useful = (rows != NO_PAIR) & master.wanted[users]
+    if not master.at_level:
+        return np.where(useful, master.weight[users] * capacity - master.alone[users], -np.inf)
+    return np.where(useful & reaches(capacity, master.level), 0.0, -np.inf)

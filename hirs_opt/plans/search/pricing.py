@@ -1,4 +1,4 @@
-"""The best design of a site at given prices, and a true bound on what any design earns there."""
+"""The pricing problem: a site's best design at given dual prices, and a bound on any other."""
 
 from typing import Any, NamedTuple
 
@@ -8,12 +8,16 @@ from hirs_opt.core.link import Link, Values, capacity_of, snr_for
 from hirs_opt.ndarrays import Floats, Mask, Points
 from hirs_opt.network.surfaces import NO_PAIR, Surfaces, least_gain, rows_of
 from hirs_opt.plans.search import boxes
-from hirs_opt.plans.search.boxes import ACTIVE, GAIN, PASSIVE, Boxes, Found
+from hirs_opt.plans.search.boxes import ACTIVE, GAIN, PASSIVE, BestDesigns, DesignBoxes
+from hirs_opt.plans.search.effort import ENUMERATION, Effort
+from hirs_opt.plans.search.master import COST, POWER, MasterProblem
+from hirs_opt.plans.search.selection import running_top_sum, top_sum
 from hirs_opt.search import counts
-from hirs_opt.solvers.outcome import Clock
 
 _PART = 2**14
-"""Surfaces sized between two looks at the clock."""
+"""Surfaces sized at a time, between which the effort may run out."""
+_PRICED_ACCURACY = 5e-4
+"""With a price on watts the cost is only a floor, and a closer one would cut off no more."""
 
 
 class Tasks(NamedTuple):
@@ -24,7 +28,7 @@ class Tasks(NamedTuple):
     money: Floats
     gain: Floats
 
-    def charge(self, s: Surfaces, box: Boxes, p: Values = None) -> Floats:
+    def charge(self, s: Surfaces, box: DesignBoxes, p: Values = None) -> Floats:
         """A column of the least priced cost in each box, or of that with `p` passive elements."""
         money, site = self.money[box.task, None], box.site[:, None]
         least = s.cost(
@@ -35,13 +39,44 @@ class Tasks(NamedTuple):
         return money * least
 
 
+def best_columns(
+    s: Surfaces,
+    master: MasterProblem,
+    user_duals: Floats,
+    paid: Floats,
+    effort: Effort,
+    *,
+    floor: Floats,
+    tolerance: float,
+    start: DesignBoxes | None = None,
+) -> BestDesigns:
+    """Each site's most profitable design, with its profit before it pays for opening.
+
+    `user_duals` has the shape of `s.rows`, and is −inf for a pair that may not be served. A profit
+    under `floor` is of no interest. `start` holds the designs allowed, by default all.
+    """
+    site, users, ceiling = np.arange(s.count), s.users_of(s.rows), s.ceilings[s.rows]
+    if master.at_level:
+        is_useful = (user_duals > 0) & (ceiling >= master.level - 1e-9)
+    else:
+        user_duals = user_duals - master.alone[users]
+        is_useful = master.weight[users] * np.maximum(ceiling, 0) + user_duals > 0
+    pair, user_duals = _packed(is_useful, s.rows, user_duals)
+    tasks = Tasks(site, pair, paid[COST], paid[POWER] * s.incident)
+    start = DesignBoxes.whole(s, site) if start is None else start
+    stop = {"effort": effort, "floor": floor, "tolerance": tolerance}
+    if master.at_level:
+        return best_at_level(s, tasks, master.level, np.maximum(user_duals, 0), start, **stop)
+    return best_for_sum(s, tasks, master.weight[s.users_of(pair)], user_duals, start, **stop)
+
+
 def best_for_sum(
-    s: Surfaces, tasks: Tasks, weight: Floats, offset: Floats, start: Boxes, **stop: Any
-) -> Found:
+    s: Surfaces, tasks: Tasks, weight: Floats, offset: Floats, start: DesignBoxes, **stop: Any
+) -> BestDesigns:
     """Maximise Σ max(0, weight·capacity + offset) over each task's users, less its priced cost."""
     priced = tasks.gain > 0
 
-    def value(box: Boxes) -> tuple[Floats, Floats]:
+    def value(box: DesignBoxes) -> tuple[Floats, Floats]:
         low = np.where(priced[box.task], box.low[GAIN], box.high[GAIN])
         middle, half = (box.high[GAIN] + low) / 2, (box.high[GAIN] - low) / 2
         link, (a, p) = box.best_link(s, tasks.pair[box.task], middle), box.high[:GAIN, :, None]
@@ -62,14 +97,19 @@ def best_for_sum(
         paid = tasks.charge(s, box)[:, 0] + tasks.gain[box.task] * middle
         return earned - paid, np.vstack([box.high[:GAIN], middle])
 
-    split = np.array([priced | True, priced | True, priced])
+    split = np.array([np.ones_like(priced), np.ones_like(priced), priced])
     return boxes.search(s, start, value, split, width=tasks.pair.shape[1], **stop)
 
 
 def best_at_level(
-    s: Surfaces, tasks: Tasks, level: Values, user_duals: Floats | None, start: Boxes, **stop: Any
-) -> Found:
-    """Maximise the `user_duals` of the users that each task brings to its `level`, less its priced cost.
+    s: Surfaces,
+    tasks: Tasks,
+    level: Values,
+    user_duals: Floats | None,
+    start: DesignBoxes,
+    **stop: Any,
+) -> BestDesigns:
+    """Maximise the `user_duals` that each task earns at its `level`, less its priced cost.
 
     Without `user_duals` every user must get there.
     """
@@ -77,7 +117,7 @@ def best_at_level(
     # Otherwise the passive count that each user needs is exact, and no branching on it is needed.
     both = (tasks.gain > 0) | (tasks.money < 0)
 
-    def value(box: Boxes) -> tuple[Floats, Floats]:
+    def value(box: DesignBoxes) -> tuple[Floats, Floats]:
         pair, snr = tasks.pair[box.task], snrs[box.task, None]
         link, (a, most) = box.best_link(s, pair, box.high[GAIN]), box.high[:GAIN, :, None]
         site, least = box.site[:, None], box.low[PASSIVE, :, None]
@@ -104,12 +144,12 @@ def best_at_level(
         design = np.array([a[:, 0], p[each, last], gain[each, last]])
         return np.maximum(best, idle), np.where(best > idle, design, box.low)
 
-    split = np.array([both | True, both, both & False])
+    split = np.array([np.ones_like(both), both, np.zeros_like(both)])
     return boxes.search(s, start, value, split, width=tasks.pair.shape[1], **stop)
 
 
 def _trade_off(
-    s: Surfaces, tasks: Tasks, box: Boxes, link: Link, p: Floats, gain: Floats, snr: Floats
+    s: Surfaces, tasks: Tasks, box: DesignBoxes, link: Link, p: Floats, gain: Floats, snr: Floats
 ) -> Floats:
     """What a user must add to the price of the box's fewest elements and its own least `gain`.
 
@@ -146,8 +186,8 @@ def _trade_off(
 
 
 def cheapest(
-    s: Surfaces, pair: Points, level: Values, clock: Clock, watt_price: float = 0.0
-) -> Found:
+    s: Surfaces, pair: Points, level: Values, effort: Effort, watt_price: float = 0.0
+) -> BestDesigns:
     """For each row of one site's pairs, the design of least priced cost that brings all to `level`.
 
     Scores are negative costs, and −inf where there is no design. Without a price on watts the
@@ -155,13 +195,13 @@ def cheapest(
     """
     site, level = s.pairs.site[pair[:, 0]], np.broadcast_to(level, len(pair))
     quick = s.plain[site] & (pair[:, 1:] == NO_PAIR).all(axis=1) & (watt_price == 0)
-    found = Found(np.full((3, len(site)), np.nan), *np.full((2, len(site)), -np.inf))
-    for part in np.split(
-        at := np.flatnonzero(quick & s.usable[site]), range(_PART, len(at), _PART)
-    ):
+    found = BestDesigns(np.full((3, len(site)), np.nan), *np.full((2, len(site)), -np.inf))
+    enumerated = np.flatnonzero(quick & s.usable[site])
+    for part in np.split(enumerated, range(_PART, len(enumerated), _PART)):
         at = site[part]
         found.bound[part] = -s.cost(at, *s.least[:, at])
-        if len(part) and (clock.left > 0 or len(part) < _PART):
+        if len(part) and (len(part) < _PART or not effort.is_spent):
+            effort.spend(ENUMERATION.of(len(part)))
             link = s.link(pair[part, 0], at, s.most_gain[at])
             a, p, *_ = counts.least_cost(link, s.budget.take(at), snr_for(level[part]))
             found.design[:, part] = a, p, s.gain_range(at, a)[1]
@@ -171,47 +211,16 @@ def cheapest(
     if (rest := ~quick).any():
         at = site[rest]
         tasks = Tasks(at, pair[rest], np.ones(len(at)), watt_price * s.incident[at])
-        stop = {"clock": clock, "relative": 5e-4 if watt_price else 0.0}
-        other = best_at_level(s, tasks, level[rest], None, Boxes.whole(s, at), **stop)
+        stop = {"effort": effort, "relative": _PRICED_ACCURACY if watt_price else 0.0}
+        other = best_at_level(s, tasks, level[rest], None, DesignBoxes.whole(s, at), **stop)
         for whole, own in zip(found, other, strict=True):
             whole[..., rest] = own
     return found
 
 
-def packed(useful: Mask, rows: Points, values: Floats) -> tuple[Points, Floats]:
+def _packed(useful: Mask, rows: Points, values: Floats) -> tuple[Points, Floats]:
     """The `useful` pairs of `rows` and their `values`, in rows that are as short as can be."""
     pair = rows_of(np.nonzero(useful)[0], rows[useful], len(rows))
     kept = np.full(pair.shape, -np.inf)
     kept[pair != NO_PAIR] = values[useful]
     return pair, kept
-
-
-def top_sum(gains: Floats, limit: Floats) -> Floats:
-    """Along the last axis, the sum of the positive gains, or of the largest `limit` of them."""
-    gains = np.maximum(gains, 0)
-    if (limit < gains.shape[-1]).any():
-        kept = np.arange(gains.shape[-1], 0, -1) <= limit[..., None]
-        gains = np.sort(gains, axis=-1) * kept
-    return gains.sum(axis=-1)
-
-
-def running_top_sum(gains: Floats, limit: Floats) -> Floats:
-    """`top_sum` of each beginning of each row of `gains`, none of which is negative."""
-    sums, capped = np.cumsum(gains, axis=1), limit < gains.shape[1]
-    if capped.any():
-        rest, limit = gains[capped], limit[capped, None]
-        total = np.zeros(rest.shape)
-        for rank in range(int(limit.max())):  # Each pass takes out the largest gain so far.
-            largest = np.maximum.accumulate(rest, axis=1)
-            total += largest * (rank < limit)
-            rest[:, 1:], rest[:, 0] = np.minimum(rest[:, 1:], largest[:, :-1]), 0
-        sums[capped] = total
-    return sums
-
-
-def top_users(gains: Floats, limit: Floats) -> Mask:
-    """The mask of the gains that `top_sum` counts."""
-    chosen = gains > 0
-    if (limit < gains.shape[-1]).any():
-        chosen &= np.argsort(np.argsort(-gains, kind="stable")) < limit[..., None]
-    return chosen

@@ -1,4 +1,8 @@
-"""Prices for a table of offers, by the volume algorithm, and the bound that they prove for it."""
+"""Dual prices for a column pool by the volume algorithm, a subgradient method with averaging.
+
+It needs no LP. The average of its subgradients is its direction, and the average of the columns
+behind them is a fractional solution of the restricted master.
+"""
 
 from collections import deque
 from typing import NamedTuple
@@ -7,137 +11,144 @@ import numpy as np
 
 from hirs_opt.core.link import Values
 from hirs_opt.ndarrays import Floats, Mask, Points
-from hirs_opt.plans.search.master import BUDGET, OPEN, MasterProblem
+from hirs_opt.plans.search import tuning
+from hirs_opt.plans.search.effort import VOLUME_STEP, Effort
+from hirs_opt.plans.search.master import BUDGET, OPEN, Duals, MasterProblem
 from hirs_opt.plans.search.pools import CLOSED, ColumnPool
-from hirs_opt.solvers.outcome import Clock
 
-_MEMORY = 0.02
-"""The weight of the newest subgradient in their average."""
-_ROOM = 1e-12
+_ROUNDING = 1e-12
 """Added to a bound, relatively to its terms, so that rounding never takes it under the optimum."""
 
 
-class Duals(NamedTuple):
-    """What each user pays to be served, and what each row charges. `bound` is what they prove."""
-
-    user_duals: Floats
-    rows: Floats
-    bound: float = np.inf
-
-
 class Relaxed(NamedTuple):
-    """The best prices found, the bound if each offer is forced, and how often each was taken."""
+    """The best dual prices found, and two figures for each column of the pool."""
 
-    prices: Duals
-    with_offer: Floats
+    duals: Duals
+    bound_with: Floats
+    """The bound on any plan that takes the column: the Lagrangian bound plus its reduced cost."""
     share: Floats
+    """Its value in the fractional solution."""
 
 
 def relax(
-    goal: MasterProblem,
-    offers: ColumnPool,
+    master: MasterProblem,
+    pool: ColumnPool,
     start: Duals,
     typical: Floats,
-    clock: Clock,
+    effort: Effort,
     *,
-    enough: float = -np.inf,
-    steps: int = 3000,
-    step: float = 0.01,
-    forced: Mask | None = None,
+    cutoff: float = -np.inf,
+    steps: int = tuning.VOLUME_STEPS,
+    stride: float = tuning.VOLUME_STRIDE,
+    opened: Mask | None = None,
 ) -> Relaxed:
-    """Lower the Lagrangian bound along an averaged subgradient, until it stalls or is `enough`.
+    """Lower the pool's Lagrangian bound, until it stalls or reaches the `cutoff`.
 
-    `typical` is about how far each user's fee has to move. `forced` sites must open.
+    `typical` is about how far each user's dual price has to move. `opened` sites are paid so much
+    that they open, which suits a dive and leaves no true bound.
     """
-    n, dual = (
-        len(start.user_duals),
-        _Dual(goal, offers, 0.0 if forced is None else forced * 10 * typical.sum()),
-    )
-    point = np.concatenate([start.user_duals, start.rows])
-    low, high = np.zeros(len(point)), np.full(len(point), np.inf)
-    if goal.kind == "sum":  # Users are paid for taking their one slot.
-        low[:n], high[:n] = -np.inf, 0.0
-    else:
-        high[:n] = np.where(goal.must, np.inf, goal.weight)
-    high[n:][dual.by_sorting] = 0.0
-    if goal.kind == "cover":  # The objective is the cost already.
-        high[n + BUDGET] = 0.0
-    point = np.clip(point, low, high)
-    breadth = goal.rows.terms.any(axis=1).mean(axis=1) * typical.sum()
-    usual = np.concatenate([typical, 0.03 * breadth])
-    growth = np.concatenate([np.full(n, goal.kind != "sum"), np.full(len(breadth), 0.3)])
+    n, constraints = len(start.users), master.constraints
+    lagrangian = _Lagrangian(master, pool, 0.0 if opened is None else opened * 10 * typical.sum())
+    low, high = _range_of_duals(master)
+    point = np.clip(np.concatenate([start.users, start.linking]), low, high)
+    # Each price moves in proportion to its `usual` size, and by `growth` to its present one.
+    breadth = constraints.terms.any(axis=1).mean(axis=1) * typical.sum()
+    usual = np.append(typical, tuning.LINKING_STRIDE * breadth)
+    growth = np.append(np.full(n, master.at_level), np.full(len(breadth), tuning.LINKING_GROWTH))
+    shortest, longest = tuning.STRIDE_RANGE
 
-    bound, direction, choice = dual.at(point)
-    choices, idle = deque([choice], maxlen=int(4 / _MEMORY)), 0
+    bound, direction, choice = lagrangian.at(point)
+    choices, idle = deque([choice], maxlen=int(4 / tuning.VOLUME_MEMORY)), 0
     for _ in range(steps):
-        blocked = np.where(direction > 0, point <= low, point >= high)
-        heading, scale = np.where(blocked, 0.0, direction), usual + growth * np.abs(point)
+        is_blocked = np.where(direction > 0, point <= low, point >= high)
+        heading, scale = np.where(is_blocked, 0.0, direction), usual + growth * np.abs(point)
         size, length = scale[:n].sum() / 2, heading**2 @ scale
-        if step < 1e-5 or bound <= enough or not length > 1e-12 * size or clock.left <= 0:
+        if stride < shortest or bound <= cutoff or not length > 1e-12 * size or effort.is_spent:
             break
-        trial = np.clip(point - step * size / max(length, 1e-4 * size) * heading * scale, low, high)
-        value, slope, choice = dual.at(trial)
+        move = stride * size / max(length, 1e-4 * size) * heading * scale
+        trial = np.clip(point - move, low, high)
+        value, subgradient, choice = lagrangian.at(trial)
+        effort.spend(VOLUME_STEP.of(pool.entries))
         choices.append(choice)
-        direction += _MEMORY * (slope - direction)
+        direction += tuning.VOLUME_MEMORY * (subgradient - direction)
         if value < bound - 1e-9 * size:
-            point, bound, step, idle = trial, value, min(1.1 * step, 0.2), 0
-        elif (idle := idle + 1) % 10 == 0:
-            step *= 0.66
-    prices = Duals(point[:n], point[n:], bound)
-    return Relaxed(prices, bound + dual.forcing(point), _shares(np.array(choices), offers))
+            point, bound, idle = trial, value, 0
+            stride = min(tuning.STRIDE_GROWTH * stride, longest)
+        elif (idle := idle + 1) % tuning.IDLE_STEPS == 0:
+            stride *= tuning.STRIDE_DECAY
+    duals = Duals(point[:n], point[n:], bound)
+    return Relaxed(
+        duals, bound + lagrangian.reduced_costs(point), _average(np.array(choices), pool)
+    )
 
 
-def _shares(choices: Points, offers: ColumnPool) -> Floats:
-    weights = (1 - _MEMORY) ** np.arange(len(choices))[::-1]
+def _range_of_duals(master: MasterProblem) -> tuple[Floats, Floats]:
+    """The least and greatest useful dual price of each user, and then of each constraint."""
+    n, constraints = len(master.must), master.constraints
+    low, high = np.zeros(n + len(constraints)), np.full(n + len(constraints), np.inf)
+    high[:n] = np.where(master.must, np.inf, master.reward)
+    if not master.at_level:  # Users are paid to take no more than one slot.
+        low[:n] = -np.inf
+    if constraints.max_sites is not None:  # The Lagrangian keeps to it by sorting.
+        high[n + constraints.max_sites] = 0.0
+    if master.minimises_cost:  # The cutoff keeps to the budget.
+        high[n + BUDGET] = 0.0
+    return low, high
+
+
+def _average(choices: Points, pool: ColumnPool) -> Floats:
+    weights = (1 - tuning.VOLUME_MEMORY) ** np.arange(len(choices))[::-1]
     when, site = np.nonzero(choices != CLOSED)
-    share = np.zeros(offers.cost.shape)
+    share = np.zeros(pool.cost.shape)
     np.add.at(share, (site, choices[when, site]), weights[when] / weights.sum())
     return share
 
 
-class _Dual:
-    """The Lagrangian of a table. It keeps to `max_sites` by sorting, which needs no price."""
+class _Lagrangian:
+    """Of a pool, at a `point` that holds the users' dual prices and then the constraints'."""
 
-    def __init__(self, goal: MasterProblem, offers: ColumnPool, bonus: Values) -> None:
-        self.bonus = bonus
-        self.goal, self.offers, rows = goal, offers, goal.rows
-        self.by_sorting = np.arange(len(rows.names)) == rows.site_limit
-        self.counted, self.most = np.zeros(0, dtype=np.intp), 0
-        if rows.site_limit is not None:
-            self.counted = np.flatnonzero(rows.terms[rows.site_limit].any(axis=0))
-            self.most = max(round(rows.limit[rows.site_limit] * rows.unit[rows.site_limit]), 0)
-
-    def _profits(self, point: Floats) -> tuple[Floats, Floats, Points, Floats]:
-        n = len(self.goal.must)
-        user_duals = self.offers.spread(point[:n])
-        paid = self.goal.site_prices(point[n:])
-        paid[OPEN] -= self.bonus
-        profits = self.offers.profits(user_duals, paid)
-        offer = profits.argmax(axis=1)
-        return user_duals, profits, offer, np.maximum(profits[np.arange(len(offer)), offer], 0)
-
-    def _ranked(self, best: Floats) -> Points:
-        return self.counted[np.argsort(-best[self.counted])]
+    def __init__(self, master: MasterProblem, pool: ColumnPool, subsidy: Values) -> None:
+        self._master, self._pool, self._subsidy = master, pool, subsidy
+        self._wanted = master.wanted
+        self._counted, self._max_sites = np.zeros(0, dtype=np.intp), 0
+        if (row := (constraints := master.constraints).max_sites) is not None:
+            self._counted = np.flatnonzero(constraints.terms[row].any(axis=0))
+            self._max_sites = max(round(constraints.limit[row] * constraints.unit[row]), 0)
 
     def at(self, point: Floats) -> tuple[float, Floats, Points]:
-        """The bound, its subgradient, and the offers that attain it."""
-        goal, offers, n = self.goal, self.offers, len(self.goal.must)
-        user_duals, _, offer, best = self._profits(point)
-        if len(self.counted):
-            best[self._ranked(best)[self.most :]] = 0
-        choice, site = np.where(best > 0, offer, CLOSED), np.flatnonzero(best)
-        taken = offers.users[site][offers.members(site, offer[site], user_duals)]
-        reached = np.bincount(taken + 1, minlength=n + 1)[1:]
-        users = goal.users_part(point[:n], goal.must, goal.wanted)[0]
-        slack = goal.rows.limit - goal.rows.use(offers.amounts(choice))
-        terms = users, float(best.sum()), float(point[n:] @ goal.rows.limit)
-        bound = sum(terms) + _ROOM * sum(map(abs, terms))
-        return bound, np.concatenate([reached - goal.wanted * 1.0, slack]), choice
+        """The bound, its subgradient, and each site's column that attains it."""
+        master, pool, n = self._master, self._pool, len(self._wanted)
+        user_duals, _, column, best = self._price(point)
+        if len(self._counted):
+            best[self._ranked(best)[self._max_sites :]] = 0
+        choice, site = np.where(best > 0, column, CLOSED), np.flatnonzero(best)
+        served = pool.users[site][pool.members(site, column[site], user_duals)]
+        times_served = np.bincount(served + 1, minlength=n + 1)[1:]
+        slack = master.constraints.limit - master.constraints.use(pool.amounts(choice))
+        terms = (
+            master.users_term(point[:n], master.must, self._wanted),
+            float(best.sum()),
+            float(point[n:] @ master.constraints.limit),
+        )
+        bound = sum(terms) + _ROUNDING * sum(map(abs, terms))
+        return bound, np.concatenate([times_served - self._wanted * 1.0, slack]), choice
 
-    def forcing(self, point: Floats) -> Floats:
-        """What taking each offer adds to the bound. It displaces its own site's best, or that of
-        the last site within the limit."""
-        _, profits, _, best = self._profits(point)
-        for last in self._ranked(best)[self.most - 1 : self.most]:
-            best[self.counted] = np.maximum(best[self.counted], best[last])
+    def reduced_costs(self, point: Floats) -> Floats:
+        """A column displaces its own site's best, or that of the last site within `max_sites`."""
+        _, profits, _, best = self._price(point)
+        for last in self._ranked(best)[self._max_sites - 1 : self._max_sites]:
+            best[self._counted] = np.maximum(best[self._counted], best[last])
         return profits - best[:, None]
+
+    def _price(self, point: Floats) -> tuple[Floats, Floats, Points, Floats]:
+        """The pairs' dual prices, each column's profit, and each site's best column and profit."""
+        n = len(self._wanted)
+        user_duals = self._pool.spread(point[:n])
+        paid = self._master.site_prices(point[n:])
+        paid[OPEN] -= self._subsidy
+        profits = self._pool.profits(user_duals, paid)
+        column = profits.argmax(axis=1)
+        return user_duals, profits, column, np.maximum(profits[np.arange(len(column)), column], 0)
+
+    def _ranked(self, best: Floats) -> Points:
+        return self._counted[np.argsort(-best[self._counted])]
