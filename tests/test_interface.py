@@ -78,7 +78,8 @@ def interface():
 
 
 def test_the_public_interface_is_the_listed_one():
-    listed = set((FIXTURES / "interface.txt").read_text(encoding="utf-8").splitlines())
+    files = FIXTURES.glob("interface*.txt")
+    listed = {line for file in files for line in file.read_text(encoding="utf-8").splitlines()}
     found = set(interface()) - INTERNAL
     optional = {re.sub(r"=.*\)$", ")", line) for line in found}  # An argument may gain a default.
     assert sorted(listed - found - optional) == [], "These were released, and must stay."

@@ -21,7 +21,7 @@ class Task(ABC, Generic[Answer]):
     """A problem on a network, with the settings of its search.
 
     A search may read the clock only to stop. So any answer whose status is not "time_limit" is the
-    same on a fast machine and on a slow one.
+    same on a fast machine and on a slow one. So is each of its baselines, by its own status.
     """
 
     noun: ClassVar[str]

@@ -142,6 +142,7 @@ class PlanTask(Task[Plan]):
         return self._certified(layout, outcome, clock), outcome
 
     def _by_columns(self, clock: Clock) -> tuple[Plan | None, Outcome]:
+        """The method "milp" is this search too, on a network where its set cover is exact."""
         from hirs_opt.plans.search import loop
 
         network, stall_limit = self.network, math.inf

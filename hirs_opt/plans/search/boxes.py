@@ -119,9 +119,8 @@ def search(
         room = tolerance + relative * np.abs(np.nan_to_num(found.score, neginf=0))
         is_open &= bound > (np.maximum(found.score, floor) + room)[boxes.task]
         is_long = len(bound) * width > 4 * _CHUNK
-        if is_open.sum() > _MOST_BOXES or (
-            is_long and not effort.allows(2 * work * is_open.mean())
-        ):
+        next_work = 2 * work * is_open.mean()
+        if is_open.sum() > _MOST_BOXES or (is_long and not effort.begin_or_time_out(next_work)):
             is_open[:] = False
         np.maximum.at(found.bound, boxes.task[~is_open], bound[~is_open])
         boxes = _halved(s, boxes.take(is_open), split)

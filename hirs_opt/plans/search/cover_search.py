@@ -14,7 +14,7 @@ from hirs_opt.plans.search.branch_and_price import BranchAndPrice
 from hirs_opt.plans.search.effort import Effort
 from hirs_opt.plans.search.greedy import Greedy
 from hirs_opt.plans.search.incumbent import Incumbent
-from hirs_opt.plans.search.master import BUDGET, POOL, Duals, MasterProblem
+from hirs_opt.plans.search.master import BUDGET, POWER_POOL, Duals, MasterProblem
 from hirs_opt.plans.search.pools import NestedPool
 from hirs_opt.solvers.outcome import Outcome
 
@@ -166,20 +166,21 @@ class CoverSearch:
             return False
 
         while not effort.is_spent:
+            # A plan lies `inside` the core, where HiGHS bounds it, or has a column `outside`, where
+            # that column's reduced cost does. So the larger of the two is a bound.
             cutoff = outside = self.cutoff
-            """No plan with a column outside the core scores above `outside`."""
             if 2 * self._n_columns < np.sum(ranked > cutoff):
                 outside = max(ranked[self._n_columns], cutoff)
             users = (paying | self._missed) & master.wanted
             choice, outcome = self._solve_core(pool.only(bound_with > outside), users, effort)
             inside = -math.inf if outcome.stop == "infeasible" else outcome.bound
-            if inside is not None:
-                self._learn_bound(max(inside, outside))
+            inside = math.inf if inside is None else inside  # HiGHS stopped before it had a bound.
+            self._learn_bound(max(inside, outside))
             has_new_rows = choice is not None and self._learn_from(choice, pool, duals)
             if self.is_settled or outcome.stop in ("time_limit", "node_limit"):
                 return self.is_settled
             if not has_new_rows:
-                is_best = master.is_probe or (inside or 0) >= outside
+                is_best = master.is_probe or inside >= outside
                 if outside <= cutoff or (choice is not None and is_best):
                     return True
                 self._n_columns = tuning.COLUMNS_GROWTH * self._n_columns + 1
@@ -243,5 +244,5 @@ class CoverSearch:
         linking[constraints.that_floors_keep(self.watt_price)] = of_surrogate
         if self.incumbent.s.pooled:
             money = linking[BUDGET] / constraints.unit[BUDGET] + self.master.minimises_cost
-            linking[POOL] = money * self.watt_price * constraints.unit[POOL]
+            linking[POWER_POOL] = money * self.watt_price * constraints.unit[POWER_POOL]
         return linking

@@ -92,8 +92,11 @@ class Effort:
     def spend(self, work: float) -> None:
         self._meter.work += work
 
-    def allows(self, work: float) -> bool:
-        """Whether to begin a long step. One that would overrun the clock ends the search."""
+    def begin_or_time_out(self, work: float) -> bool:
+        """Whether to begin a long step. One that would overrun the clock ends the search.
+
+        That takes a unit of work for a second, which only decides how early time is up.
+        """
         if work < self.left and work >= self.clock.left:
             self.end_search()
         return work < self.left

@@ -121,18 +121,20 @@ class Incumbent:
     def learn_bound_on(self, master: MasterProblem, bound: float) -> None:
         """Take note that no plan scores above `bound` in `master`."""
         is_cut_off = bound <= self.cutoff(master) < math.inf
-        if is_cut_off and self.candidate is None and not (master.is_probe and master.level):
-            self.infeasible = True
+        is_whole_problem = not master.is_probe or master.level == 0
+        if is_cut_off and self.candidate is None and is_whole_problem:
+            self.infeasible = True  # Without a plan, the cutoff lets any plan through.
         elif not master.is_probe:
             self.learn_bound(bound)
-        elif is_cut_off:
+        elif is_cut_off:  # No cover of this level fits the budget.
             self.learn_bound(master.level)
 
     def learn_bound(self, bound: float) -> None:
         """Take note of a bound on the score, rounded down to a multiple of the objective step."""
-        if (step := self._objective_step) and math.isfinite(bound):
-            padded = bound + 1e-4 * step + 1e-10 * abs(bound)  # For a solver's tolerance.
-            bound = min(math.floor(padded / step) * step, padded)
+        step = self._objective_step
+        doubt = 1e-4 * step + 1e-10 * abs(bound)  # A solver's tolerance.
+        if doubt < (1 - _JUST_UNDER) / 2 * step:
+            bound = math.floor((bound + doubt) / step) * step
         if bound < self.bound:
             self.bound = bound
             self._changed()

@@ -74,7 +74,10 @@ class Steps(ABC):
 
     @abstractmethod
     def branch_and_price(self, turn: Turn) -> bool:
-        """Work on the tree, which is kept between turns. True once nothing is left to try."""
+        """Work on the tree, which is kept between turns. True once it has no node left.
+
+        That need not be a proof: a node too fine to split is closed with the bound that it has.
+        """
 
 
 def _turns(incumbent: Incumbent) -> Iterator[Turn]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,8 +16,11 @@ from hirs_opt.plans.check import spending_limit
 
 OPEN, COST, POWER = range(3)
 """A site's three amounts: whether it is built, what it costs, and the watts that it may draw."""
-BUDGET, POOL = range(2)
+BUDGET, POWER_POOL = range(2)
 """The budget is always the first constraint. A pool of power that can bind is the second."""
+
+_ROUNDING = 1e-13
+"""Added to a bound, relatively to its terms, so that rounding never takes it under the optimum."""
 
 
 class LinkingConstraint(NamedTuple):
@@ -101,6 +105,7 @@ class Duals(NamedTuple):
     """Dual prices: what each user pays to be served, and what each linking constraint charges."""
 
     users: Floats
+    """Positive at a level. In a sum, where sites compete for a user, they are negative."""
     linking: Floats
     bound: float = np.inf
     """The Lagrangian bound that they prove."""
@@ -108,7 +113,14 @@ class Duals(NamedTuple):
 
 @dataclass(frozen=True)
 class MasterProblem:
-    """Choose at most one column a site. The three constructors are the three forms that it has."""
+    """Choose at most one column a site. It has these forms:
+
+    constructor             maximises              at_level  minimises_cost  is_probe
+    weighted_sum            Σ weight·capacity      no        no              no
+    coverage                Σ weight served        yes       no              no
+    cover                   −cost                  yes       yes             no
+    cover(is_probe=True)    −cost, up to budget    yes       yes             yes
+    """
 
     constraints: LinkingConstraints
     weight: Floats
@@ -148,11 +160,11 @@ class MasterProblem:
             constraints, nothing, must, nothing, level, minimises_cost=True, is_probe=is_probe
         )
 
-    @property
+    @cached_property
     def wanted(self) -> Mask:
         return self.must | (self.weight > 0)
 
-    @property
+    @cached_property
     def reward(self) -> Floats:
         """What serving a user adds to the score, whichever column does it."""
         return self.weight * self.at_level
@@ -169,10 +181,16 @@ class MasterProblem:
         paid[COST] += self.minimises_cost
         return paid
 
-    def users_term(self, user_duals: Floats, must: Mask, may: Mask) -> float:
-        """The users' term of the Lagrangian bound: each is served if it must be, or gains by it."""
-        surplus = self.reward - user_duals
-        return float(surplus @ (must | (may & (surplus > 0))) + self.alone.sum())
+    def lagrangian(self, duals: Duals, profit: float, served: Mask | None = None) -> float:
+        """The bound that `duals` prove, given the sum of the sites' best profits at those prices.
+
+        A user counts if it must be served, or may be and gains by it; `served` has those two rows.
+        """
+        must, may = (self.must, self.wanted) if served is None else served
+        surplus = self.reward - duals.users
+        users = float(surplus @ (must | (may & (surplus > 0))) + self.alone.sum())
+        terms = users, profit, float(duals.linking @ self.constraints.limit)
+        return sum(terms) + _ROUNDING * sum(map(abs, terms))
 
     def with_watts_as_cost(self, watt_price: float) -> Self:
         """The surrogate relaxation that adds the pool, at `watt_price`, to the budget."""
@@ -184,7 +202,9 @@ class MasterProblem:
     def pool_worth(self, watt_price: float) -> float:
         if not watt_price:
             return 0.0
-        watts = self.constraints.limit[POOL] * self.constraints.unit[POOL] * (1 + TOLERANCE)
+        watts = (
+            self.constraints.limit[POWER_POOL] * self.constraints.unit[POWER_POOL] * (1 + TOLERANCE)
+        )
         return float(watt_price * watts)
 
 

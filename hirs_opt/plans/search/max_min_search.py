@@ -19,7 +19,10 @@ from hirs_opt.plans.search.loop import Steps, Turn
 from hirs_opt.plans.search.master import MasterProblem
 
 Probe = Callable[[float], bool]
-"""Asks whether a level can be reached. True if more work would tell it no more."""
+"""Asks whether a level can be reached. The answer goes to the incumbent.
+
+It returns True if its own solver ran to the end, and so has nothing more to tell of that level.
+"""
 
 
 class MaxMinSearch(Steps):

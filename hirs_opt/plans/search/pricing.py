@@ -25,12 +25,12 @@ class Tasks(NamedTuple):
 
     site: Points
     pair: Points
-    money: Floats
-    gain: Floats
+    cost_price: Floats
+    gain_price: Floats
 
     def charge(self, s: Surfaces, box: DesignBoxes, p: Values = None) -> Floats:
         """A column of the least priced cost in each box, or of that with `p` passive elements."""
-        money, site = self.money[box.task, None], box.site[:, None]
+        money, site = self.cost_price[box.task, None], box.site[:, None]
         least = s.cost(
             site, box.low[ACTIVE, :, None], box.low[PASSIVE, :, None] if p is None else p
         )
@@ -74,7 +74,7 @@ def best_for_sum(
     s: Surfaces, tasks: Tasks, weight: Floats, offset: Floats, start: DesignBoxes, **stop: Any
 ) -> BestDesigns:
     """Maximise Σ max(0, weight·capacity + offset) over each task's users, less its priced cost."""
-    priced = tasks.gain > 0
+    priced = tasks.gain_price > 0
 
     def value(box: DesignBoxes) -> tuple[Floats, Floats]:
         low = np.where(priced[box.task], box.low[GAIN], box.high[GAIN])
@@ -88,13 +88,13 @@ def best_for_sum(
             rise = in_phase * link.coherent / np.maximum(alpha, 1e-100) + link.scattered
             rise = np.maximum(rise - link.noise * snr, 0) / (1 + link.noise * a * alpha**2)
             rise *= weight[box.task] * half[:, None] / ((1 + snr) * np.log(2))
-            saved = tasks.gain[box.task] * half
+            saved = tasks.gain_price[box.task] * half
             earned = np.maximum(
                 top_sum(gains + rise, limit) - saved, top_sum(gains - rise, limit) + saved
             )
         else:
             earned = top_sum(gains, limit)
-        paid = tasks.charge(s, box)[:, 0] + tasks.gain[box.task] * middle
+        paid = tasks.charge(s, box)[:, 0] + tasks.gain_price[box.task] * middle
         return earned - paid, np.vstack([box.high[:GAIN], middle])
 
     split = np.array([np.ones_like(priced), np.ones_like(priced), priced])
@@ -115,14 +115,14 @@ def best_at_level(
     """
     snrs = np.broadcast_to(snr_for(level), len(tasks.site))
     # Otherwise the passive count that each user needs is exact, and no branching on it is needed.
-    both = (tasks.gain > 0) | (tasks.money < 0)
+    both = (tasks.gain_price > 0) | (tasks.cost_price < 0)
 
     def value(box: DesignBoxes) -> tuple[Floats, Floats]:
         pair, snr = tasks.pair[box.task], snrs[box.task, None]
         link, (a, most) = box.best_link(s, pair, box.high[GAIN]), box.high[:GAIN, :, None]
         site, least = box.site[:, None], box.low[PASSIVE, :, None]
         p = np.maximum(-s.whole_tiles(site, -link.need(a, snr)), least)
-        gain, gain_price = box.high[GAIN, :, None], tasks.gain[box.task, None]
+        gain, gain_price = box.high[GAIN, :, None], tasks.gain_price[box.task, None]
         if gain_price.any():
             gain = np.where(gain_price > 0, least_gain(link, a, most, snr), gain)
         price = tasks.charge(s, box, p) + gain_price * gain
@@ -140,7 +140,7 @@ def best_at_level(
         )
         profit = earned - np.take_along_axis(price, order, axis=1)
         last, best = order[each, profit.argmax(axis=1)], profit.max(axis=1)
-        idle = -tasks.charge(s, box)[:, 0] - tasks.gain[box.task] * box.low[GAIN]
+        idle = -tasks.charge(s, box)[:, 0] - tasks.gain_price[box.task] * box.low[GAIN]
         design = np.array([a[:, 0], p[each, last], gain[each, last]])
         return np.maximum(best, idle), np.where(best > idle, design, box.low)
 
@@ -161,7 +161,7 @@ def _trade_off(
         box.low[..., None],
         box.high[..., None],
     )
-    money, gain_price = tasks.money[box.task, None], tasks.gain[box.task, None]
+    money, gain_price = tasks.cost_price[box.task, None], tasks.gain_price[box.task, None]
     rest, rise = (
         snr - link.scattered * most - link.direct_scatter,
         snr * link.noise - link.scattered,

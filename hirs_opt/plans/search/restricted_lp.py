@@ -178,14 +178,10 @@ class RestrictedMaster:
             start=start.take(may_open[start.site]),
         )
         profit = best.bound - paid[OPEN]
-        terms = (
-            np.where(must_open, profit, np.maximum(profit, 0)).sum(),
-            master.users_term(duals.users, *self.domain.served),
-            duals.linking @ master.constraints.limit,
-        )
-        rounding = 1e-14 * (np.abs(duals.users).sum() + duals.linking.sum())
+        profit = np.where(must_open, profit, np.maximum(profit, 0))
+        bound = master.lagrangian(duals, float(profit.sum()), self.domain.served)
         found = np.flatnonzero(np.isfinite(best.score))
-        return float(sum(terms) + rounding), self.remember(found, best.design[:, found])
+        return bound, self.remember(found, best.design[:, found])
 
     def add(self, designs: Columns, duals: Duals, optimum: Fractional | None = None) -> int:
         """Give each design its users at `duals`, and add those that would improve the `optimum`."""

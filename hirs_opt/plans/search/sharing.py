@@ -16,7 +16,7 @@ from hirs_opt.ndarrays import Floats, Mask, Points
 from hirs_opt.network.surfaces import NO_PAIR, Surfaces
 from hirs_opt.plans.search.assignment import deciding_slots
 from hirs_opt.plans.search.effort import EVALUATION, Effort
-from hirs_opt.plans.search.master import BUDGET, COST, OPEN, POOL, POWER, MasterProblem
+from hirs_opt.plans.search.master import BUDGET, COST, OPEN, POWER, POWER_POOL, MasterProblem
 from hirs_opt.solvers.linear import LinearProgramme, Solution
 
 _PENALTY = 1e3
@@ -191,6 +191,6 @@ def _mixture(sites: Assigned, near: Floats) -> LinearProgramme:
 def _watt_price(sites: Assigned, solution: Solution) -> float:
     if not sites.s.pooled:
         return 0.0
-    money, watts = solution.duals[BUDGET] + _keeps_level(sites.master), solution.duals[POOL]
+    money, watts = solution.duals[BUDGET] + _keeps_level(sites.master), solution.duals[POWER_POOL]
     unit = sites.master.constraints.unit
-    return float(max(watts, 0) / max(money, 1e-3 * watts, 1e-300) * unit[BUDGET] / unit[POOL])
+    return float(max(watts, 0) / max(money, 1e-3 * watts, 1e-300) * unit[BUDGET] / unit[POWER_POOL])

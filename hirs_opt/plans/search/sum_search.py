@@ -9,11 +9,8 @@ from hirs_opt.plans.search.branch_and_price import BranchAndPrice
 from hirs_opt.plans.search.greedy import Greedy
 from hirs_opt.plans.search.incumbent import Incumbent
 from hirs_opt.plans.search.loop import Steps, Turn
-from hirs_opt.plans.search.master import BUDGET, OPEN, POOL, Duals, MasterProblem
+from hirs_opt.plans.search.master import BUDGET, OPEN, POWER_POOL, Duals, MasterProblem
 from hirs_opt.plans.search.pools import CLOSED, DesignPool
-
-_ROUNDING = 1e-12
-"""Added to a bound, relatively, so that rounding never takes it under the optimum."""
 
 
 class SumSearch(Steps):
@@ -29,7 +26,9 @@ class SumSearch(Steps):
         """What a bit/s/Hz adds to it. At a low SNR, all of it is at stake."""
         linking = np.zeros(len(master.constraints))
         linking[BUDGET] = tuning.BITS_A_DOUBLING * self._typical.sum()
-        linking[POOL : POOL + s.pooled] = linking[BUDGET] / 2  # Amplitude goes with √watts.
+        linking[POWER_POOL : POWER_POOL + s.pooled] = (
+            linking[BUDGET] / 2
+        )  # Amplitude goes with √watts.
         self._duals = Duals(-self._most, linking)
         self._pool: DesignPool
         self._relaxed: volume.Relaxed
@@ -37,7 +36,7 @@ class SumSearch(Steps):
 
     def greedy(self) -> None:
         incumbent, master = self.incumbent, self.master
-        bound = float(self._most.sum() + master.alone.sum()) * (1 + _ROUNDING)
+        bound = float(self._most.sum() + master.alone.sum()) * (1 + 1e-12)  # For rounding.
         incumbent.learn_bound_on(master, bound)
         self._pool = DesignPool.of(incumbent.s, master, _first_designs(incumbent.s))
         plan = self._complete(None, tuning.FIRST_SUM_STAGES)
@@ -115,12 +114,10 @@ class SumSearch(Steps):
             tolerance=precision / max(share.any(axis=1).sum(), 1),
         )
         profits = np.maximum(best.bound - paid[OPEN], 0)
-        if (row := master.constraints.max_sites) is not None:
+        if (row := master.constraints.max_sites) is not None:  # Only the best few may open.
             counted = np.flatnonzero(master.constraints.terms[row, OPEN])
             profits[counted[np.argsort(-profits[counted])[s.network.max_sites :]]] = 0
-        bound = master.users_term(duals.users, master.must, master.wanted)
-        bound += float(duals.linking @ master.constraints.limit)
-        return float(bound + profits.sum()) * (1 + _ROUNDING), best.design
+        return master.lagrangian(duals, float(profits.sum())), best.design
 
     def _add_to_pool(self, found: Floats) -> None:
         """Keep each site's most promising designs, and add the plan's and the one `found`."""

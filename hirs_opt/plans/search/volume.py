@@ -16,9 +16,6 @@ from hirs_opt.plans.search.effort import VOLUME_STEP, Effort
 from hirs_opt.plans.search.master import BUDGET, OPEN, Duals, MasterProblem
 from hirs_opt.plans.search.pools import CLOSED, ColumnPool
 
-_ROUNDING = 1e-12
-"""Added to a bound, relatively to its terms, so that rounding never takes it under the optimum."""
-
 
 class Relaxed(NamedTuple):
     """The best dual prices found, and two figures for each column of the pool."""
@@ -125,12 +122,7 @@ class _Lagrangian:
         served = pool.users[site][pool.members(site, column[site], user_duals)]
         times_served = np.bincount(served + 1, minlength=n + 1)[1:]
         slack = master.constraints.limit - master.constraints.use(pool.amounts(choice))
-        terms = (
-            master.users_term(point[:n], master.must, self._wanted),
-            float(best.sum()),
-            float(point[n:] @ master.constraints.limit),
-        )
-        bound = sum(terms) + _ROUNDING * sum(map(abs, terms))
+        bound = master.lagrangian(Duals(point[:n], point[n:]), float(best.sum()))
         return bound, np.concatenate([times_served - self._wanted * 1.0, slack]), choice
 
     def reduced_costs(self, point: Floats) -> Floats:
