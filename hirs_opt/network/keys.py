@@ -11,6 +11,7 @@ from hirs_opt.geometry import geography
 from hirs_opt.io import units
 from hirs_opt.io.units import Power
 from hirs_opt.network import reading
+from hirs_opt.network.area import read_area
 from hirs_opt.network.entries import Point, read_name
 from hirs_opt.network.objectives import DEFAULT, OBJECTIVES, read_objective
 
@@ -69,6 +70,7 @@ class NetworkKeys:
     blocked: Annotated[tuple[tuple[str, str], ...], _BLOCKED, Mark.LAYOUT]
     building_height: Annotated[float, Key(units.length, 0, 1000, "m", default=15.0)]
     candidates: Annotated[dict[str, Any] | None, Key(_read_candidates), Mark.LAYOUT]
+    area: Annotated[dict[str, Any] | None, Key(read_area), Mark.LAYOUT]
 
 
 KEYS = kinds.declared(NetworkKeys)

@@ -24,8 +24,10 @@ if TYPE_CHECKING:
     from hirs_opt.geometry.buildings import Buildings
 
 
-MAX_PAIRS = 10_000_000
 MAX_BYTES = 150_000_000
+
+_MADE = ("base_station", "area")
+"""The origins of entries that a key gives, and that so need no row."""
 
 _Spelling = Callable[[Scenario], dict[str, Any]]
 
@@ -47,7 +49,7 @@ class Network(NetworkKeys):
     warnings: tuple[str, ...]
     pairs: Pairs
     _tables: dict[str, Table]
-    """The entries as they were read: with no candidates, and in their own coordinates."""
+    """The entries as they were read: with no candidates or area, and in their own coordinates."""
 
     def __init__(self, /, **keys: Any) -> None:
         own = {key: keys.pop(key, None) for key in (*KEYS, *FILES)}
@@ -58,7 +60,6 @@ class Network(NetworkKeys):
         nodes = [*tables.get("base_stations", [lone]), *tables.get("sites", ()), *tables["users"]]
         survey = Survey(nodes, values["crs"], own["buildings"], values["building_height"])
         sites = [*survey.of_kind(Site), *survey.candidates(values["candidates"])]
-        _limit_pairs(len(sites), len(tables["users"]))
         vars(self).update(
             values,
             scenario=scenario,
@@ -66,7 +67,7 @@ class Network(NetworkKeys):
             buildings=survey.buildings,
             base_stations=survey.of_kind(Station),
             sites=site_keys.with_defaults(sites, scenario),
-            users=survey.of_kind(User),
+            users=survey.users(values["area"], sites, values["max_range"]),
             links=tuple(tables["links"]) if "links" in tables else None,
             _tables=tables,
         )
@@ -91,6 +92,10 @@ class Network(NetworkKeys):
         for kind in FILES:
             if isinstance(keys.get(kind), str) and not is_absent(keys[kind]):
                 keys[kind] = Path(path).parent / keys[kind]
+        if isinstance(area := keys.get("area"), dict):
+            within = area.get("within")
+            if isinstance(within, str) and not is_absent(within):
+                area["within"] = Path(path).parent / within
         with units.named(str(path)):
             if not {*TABLES, "base_station"} & {*keys, *changes}:
                 raise InputError("it has no sites or users. For a scenario, use hirs-opt solve.")
@@ -131,7 +136,8 @@ class Network(NetworkKeys):
     def to_dict(self) -> dict[str, Any]:
         """Every key, in JSON's types. `Network(**n.to_dict())` is the same network.
 
-        It needs no file, and `sites` lists those from `candidates` too.
+        It needs no file, and `sites` lists those from `candidates` too. `users` leaves out the
+        points of an `area`, which the key gives.
         """
         return _all_keys(vars(self), Scenario.to_dict) | {"candidates": None}
 
@@ -147,6 +153,11 @@ class Network(NetworkKeys):
         """The first release pickled the attributes, and later ones pickle the keys."""
         Network.__init__(self, **state.get("keys") or _all_keys(state, saved_keys))
         self._warned(state.get("warnings", ()))
+
+    @property
+    def _n_points(self) -> int:
+        """How many of the users are points of the `area`. They come last."""
+        return len(self.users) - len(self._tables["users"])
 
     @property
     def budget(self) -> float:
@@ -182,25 +193,24 @@ class Network(NetworkKeys):
 
 
 def _read_tables(own: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Table]:
-    """The tables that are given. Users must be, and so must sites unless there are candidates."""
-    needed = ("users",) if values["candidates"] else ("sites", "users")
-    found = {
+    """The tables that are given. Users must be, or an area; and sites, or candidates."""
+    needed = [kind for kind, key in (("sites", "candidates"), ("users", "area")) if not values[key]]
+    found = {"users": Table()} | {
         kind: reading.gather(kind, own[kind], values["crs"])
         for kind in TABLES
         if kind in needed or not is_absent(own[kind])
     }
     if "base_stations" in found and values["base_station"] is not None:
         raise InputError("base_station and base_stations are both given. Keep one.")
-    _limit_pairs(len(found.get("sites", ())), len(found["users"]))
-    return {kind: reading.read_all(kind, table, values["crs"]) for kind, table in found.items()}
-
-
-def _limit_pairs(n_sites: int, n_users: int) -> None:
-    if n_sites * n_users > MAX_PAIRS:
-        raise InputError(
-            f"{n_sites:,} sites and {n_users:,} users make more than {MAX_PAIRS:,} "
-            "site-user pairs. Split the area, or merge users that are close together."
-        )
+    if "links" in found and values["area"]:
+        raise InputError("area: with links, no hop exists but those listed. Remove one of the two.")
+    if not (found["users"] or values["area"]):
+        raise InputError("users: without the area there are none. Give some, or keep the area.")
+    return {
+        kind: reading.read_all(kind, found[kind], values["crs"]) if found[kind] else found[kind]
+        for kind in TABLES
+        if kind in found
+    }
 
 
 def _changed(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -219,7 +229,7 @@ def _all_keys(attributes: Mapping[str, Any], spell: _Spelling) -> dict[str, Any]
     """The keys, in JSON's types, that give a network with these attributes."""
     keys = _plain_keys(attributes, spell)
     for kind in TABLES:
-        entries = (entry for entry in attributes.get(kind) or () if entry.origin != "base_station")
+        entries = (entry for entry in attributes.get(kind) or () if entry.origin not in _MADE)
         keys[kind] = [entry.to_dict() for entry in entries] or None
     buildings = attributes.get("buildings")
     return keys | {"buildings": buildings and buildings.to_dict()}

@@ -11,15 +11,24 @@ from hirs_opt.geometry import geography
 from hirs_opt.geometry.geography import LOCAL, WGS84, Frame
 from hirs_opt.io import units
 from hirs_opt.ndarrays import Floats
-from hirs_opt.network.entries import Located, Node, Site, Station, User, is_absent, listed
+from hirs_opt.network import area
+from hirs_opt.network.area import REACH, USER_HEIGHT
+from hirs_opt.network.entries import (
+    Located,
+    Node,
+    Site,
+    Station,
+    User,
+    check_nodes,
+    is_absent,
+    listed,
+)
 
 if TYPE_CHECKING:
     from hirs_opt.geometry.buildings import Buildings
     from hirs_opt.geometry.footprints import Footprints
 
-USER_HEIGHT = 1.5
-REACH = 300e3
-"""The metres that a map may extend from its middle."""
+MAX_PAIRS = 10_000_000
 
 _N = TypeVar("_N")
 _ORDER = "A position is [longitude, latitude], or [easting, northing]."
@@ -71,6 +80,28 @@ class Survey:
             from hirs_opt.network import facades
 
             return facades.candidates(self.buildings, keys, self.frame, self.crs)
+
+    def users(
+        self, keys: Mapping[str, Any] | None, sites: Sequence[Site], reach: float | None
+    ) -> tuple[User, ...]:
+        """The listed users, and then those that the network's `area` asks for."""
+        users = self.of_kind(User)
+        masts: list[Node] = [*sites, *self.of_kind(Station)]
+        size = max(len(node.position or (0, 0)) for node in masts)
+        places, ends = (area.in_metres(n, self.frame, self.crs, size) for n in (masts, users))
+        if keys is None:
+            _limit_pairs(places[: len(sites)], ends, reach, "merge users that are close together")
+            return users
+        check_nodes(masts, need_positions=True)
+        with units.named("area"):
+            grid = area.open_ground(keys, self.buildings, self.frame, self.crs, places)
+            points = area.places(grid, keys["height"], size)
+            _limit_pairs(
+                places[: len(sites)], np.vstack([ends, points]), reach, "widen the spacing"
+            )
+        if size == 2 and keys["height"] != USER_HEIGHT:
+            self.warnings.append("area: height has no effect, as the positions have no heights.")
+        return (*users, *area.users_at(points, self.frame, self.crs))
 
     def _implied_crs(self, nodes: Sequence[Node]) -> str | None:
         """Where no `crs` is given, that of the first table or file that shows its own."""
@@ -189,6 +220,20 @@ class Survey:
                     "if they are metres."
                 )
                 return
+
+
+def _limit_pairs(sites: Floats, users: Floats, reach: float | None, remedy: str) -> None:
+    """Refuse too many pairs within `reach`, from the places of the sites and the users."""
+    count, where = len(sites) * len(users), ""
+    if count > MAX_PAIRS and reach is not None and not np.isnan(sites.sum() + users.sum()):
+        from hirs_opt.geometry.nearby import count_within
+
+        count, where = count_within(sites, users, reach), " within max_range"
+    if count > MAX_PAIRS:
+        raise InputError(
+            f"{len(sites):,} sites and {len(users):,} users make more than {MAX_PAIRS:,} site-user "
+            f"pairs{where}. {'Lower' if where else 'Give a'} max_range, or {remedy}."
+        )
 
 
 def _footprints(buildings: Any) -> "Footprints | None":
