@@ -82,22 +82,14 @@ class Buildings:
         under = places[point, 2] < self.heights[polygon] - 1e-7
         return point[under], polygon[under]
 
-    def hide(self, a: Floats, b: Floats, asked: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """Of the `asked` hops from `a` (rows) to `b` (columns), those that a building blocks.
+    def hide(self, places: Floats, a: Points, b: Points) -> NDArray[np.bool_]:
+        """Whether a building stands between each row `a` of `places` and its row `b`.
 
         Both are settled and outside. A hop that enters by a roof must then leave by a wall.
         """
-
-        def answer() -> NDArray[np.uint8]:
-            rows, columns = np.nonzero(asked)
-            hidden = np.zeros_like(asked)
-            hidden[asked] = self.block(np.vstack([a, b]), rows, columns + len(a))
-            return np.packbits(hidden)
-
-        digest = hashlib.sha256(a.tobytes() + b.tobytes() + np.packbits(asked).tobytes()).digest()
-        bits = self.remember((asked.shape, digest), answer)
-        return np.unpackbits(bits, count=asked.size).reshape(asked.shape).astype(bool)
-
-    def block(self, places: Floats, a: Points, b: Points) -> NDArray[np.bool_]:
-        """Whether a building stands between each row `a` of settled `places` and its row `b`."""
-        return self._walls.block(places, a, b)
+        digest = hashlib.sha256()
+        for part in (places, a, b):
+            digest.update(np.ascontiguousarray(part).data)
+        question = len(a), digest.digest()
+        bits = self.remember(question, lambda: np.packbits(self._walls.block(places, a, b)))
+        return np.unpackbits(bits, count=len(a)).astype(bool)

@@ -12,9 +12,10 @@ def count_within(a: Floats, b: Floats, reach: float) -> int:
 
 
 def pairs_within(a: Floats, b: Floats, reach: float) -> tuple[Points, Points]:
-    """Each row of `a` with each row of `b` at most `reach` from it, in the order of both."""
-    found = _tree(a).sparse_distance_matrix(_tree(b), reach, output_type="ndarray")
-    return np.divmod(np.sort(found["i"] * len(b) + found["j"]), len(b))
+    """Each row of `a` with each row of `b` at most `reach` from it. A row of NaN is near none."""
+    rows, columns = (np.flatnonzero(~np.isnan(points[:, 0])) for points in (a, b))
+    found = _tree(a[rows]).sparse_distance_matrix(_tree(b[columns]), reach, output_type="ndarray")
+    return rows[found["i"]], columns[found["j"]]
 
 
 def _tree(points: Floats) -> KDTree:

@@ -14,6 +14,7 @@ from hirs_opt.errors import InputError, shown, unknown
 from hirs_opt.geometry.geography import Frame
 from hirs_opt.ndarrays import Floats, Points
 from hirs_opt.network.entries import Edge, Node, Point, Site, Station, User, check_nodes, listed
+from hirs_opt.network.shortlist import NamedPairs, shortlist
 from hirs_opt.network.site_keys import SiteKeys
 
 if TYPE_CHECKING:
@@ -37,6 +38,8 @@ OBSTACLES = (
 CLEAR, CUT_OFF, _UNLINKED, _BLOCKED, _FAR, _BEHIND, _SAME, _HIDDEN, _NO_GAIN = range(len(OBSTACLES))
 
 _HEIGHTS = {"bs": "bs_height", "between": "surface_height", "user": "user_height"}
+_HOPS_AT_ONCE = 2**16
+"""So many stay in the processor's cache."""
 
 Codes = NDArray[np.int8]
 
@@ -66,6 +69,20 @@ class View(NamedTuple):
     obstacle: Codes
 
 
+class Lines(NamedTuple):
+    """The hops that were looked at, row by row. `rest` stands in the way of all the others."""
+
+    row: Points
+    column: Points
+    obstacle: Codes
+    rest: int
+
+    def clear(self) -> tuple[Points, Points]:
+        """The row and the column of each hop that exists."""
+        seen = self.obstacle == CLEAR
+        return self.row[seen], self.column[seen]
+
+
 class Sight:
     """The hops of a geometry. Nodes are numbered: the sites, then the users, then the stations."""
 
@@ -90,13 +107,14 @@ class Sight:
 
         self._index = {node.name: number for number, node in enumerate(self.nodes)}
         blocked = enumerate(geometry.blocked, 1)
-        self._blocked = _both_ways([self._pair(ends, f"blocked, entry {n}") for n, ends in blocked])
+        pairs = [self._pair(ends, f"blocked, entry {n}") for n, ends in blocked]
+        self._blocked = NamedPairs(pairs, len(self.nodes))
         edges: dict[tuple[int, int], Edge] = {}
         for edge in geometry.edges or ():
             if (first := edges.setdefault(self._pair(edge.ends, edge.origin), edge)) is not edge:
                 raise InputError(f"{edge.origin}: this link is also at {first.origin}. Keep one.")
         self._edges = dict(sorted(edges.items()))
-        self._linked = _both_ways(list(edges))
+        self._linked = NamedPairs(list(edges), len(self.nodes))
         for a, b in edges:
             if b < len(self.sites):  # Only a chain uses this link, but a fault in it is told now.
                 self.view(np.array([a]), np.array([b]), strict=True)
@@ -134,61 +152,74 @@ class Sight:
 
         `strict` refuses a hop that cannot be judged, where it would otherwise not exist.
         """
-        obstacle = self.obstacles(sites, others, strict=strict)
-        seen = np.nonzero(obstacle == CLEAR)
+        lines = self.lines(sites, others, strict=strict)
+        obstacle = np.full((len(sites), len(others)), lines.rest, dtype=np.int8)
+        obstacle[lines.row, lines.column] = lines.obstacle
+        seen = lines.clear()
         gain, rician = np.zeros((2, *obstacle.shape))
         gain[seen], rician[seen] = self.hops(sites[seen[0]], others[seen[1]], strict=strict)
         obstacle[np.isnan(gain)] = _NO_GAIN
         return View(np.nan_to_num(gain), rician, obstacle)
 
-    def obstacles(
-        self, sites: Points, others: Points, *, strict: bool = False, cut_off: Any = False
-    ) -> Codes:
-        """What stands between each of `sites` (rows) and each of `others` (columns)."""
-        step = max(1, 2**18 // len(others))  # Blocks that stay in the processor's cache.
-        blocks = np.split(sites, range(step, len(sites), step))
-        code = np.concatenate([self._obstacles(block, others, strict) for block in blocks])
-        code[cut_off] = CUT_OFF
-        code[self._hidden(sites, others, code == CLEAR)] = _HIDDEN
-        return code
+    def lines(self, sites: Points, others: Points, *, strict: bool = False) -> Lines:
+        """What stands in the way of each hop of a `view`. Those out of range cost nothing."""
+        linked_only = self.geometry.edges is not None
+        row, column = self._shortlist(sites, others, 0.0 if linked_only else self._range(others))
+        code = np.empty(len(row), dtype=np.int8)
+        for start in range(0, len(row), _HOPS_AT_ONCE):
+            part = slice(start, start + _HOPS_AT_ONCE)
+            code[part] = self._obstacles(sites[row[part]], others[column[part]], strict)
+        asked = np.flatnonzero(code == CLEAR)
+        code[asked[self._hidden(sites[row[asked]], others[column[asked]])]] = _HIDDEN
+        return Lines(row, column, code, _UNLINKED if linked_only else _FAR)
 
-    def _hidden(self, rows: Points, columns: Points, asked: NDArray[np.bool_]) -> Any:
-        buildings, places = self.geometry.buildings, self._outdoors
-        return buildings is not None and buildings.hide(places[rows], places[columns], asked)
+    def check(self, sites: Points, others: Points) -> None:
+        """Refuse what strict `lines` would, with no look at the other hops."""
+        if len(sites):
+            row, column = self._shortlist(sites, others, 0.0)
+            self._obstacles(sites[row], others[column], strict=True)
+
+    def _range(self, others: Points) -> float | None:
+        """`max_range` does not limit the hop from a base station."""
+        return None if (others[:1] >= self.stations[0]).any() else self.geometry.max_range
+
+    def _shortlist(
+        self, rows: Points, columns: Points, reach: float | None
+    ) -> tuple[Points, Points]:
+        reach = None if reach is None else reach + 2 * NEAR
+        return shortlist(self.places, rows, columns, reach, self._blocked, self._linked)
+
+    def _hidden(self, a: Points, b: Points) -> NDArray[np.bool_]:
+        """Whether a building stands between each of `a` and its entry of `b`."""
+        if (buildings := self.geometry.buildings) is None:
+            return np.zeros(len(a), dtype=bool)
+        return buildings.hide(self._outdoors, a, b)
 
     def _obstacles(self, sites: Points, others: Points, strict: bool) -> Codes:
-        offsets = [axis[others] - axis[sites, None] for axis in self.places.T]
-        distance = np.sqrt(sum(offset * offset for offset in offsets))
-        facings = self._facing[sites].T[:, :, None], -self._facing[others].T[:, None, :]
-        reach = self.geometry.max_range if others[0] < self.stations[0] else None
+        """What stands between each site and its other, leaving the buildings aside."""
+        offsets = self.places.take(others, axis=0) - self.places.take(sites, axis=0)
+        distance = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
+        facings = self._facing.take(sites, axis=0), -self._facing.take(others, axis=0)
+        reach = self._range(others)
 
         code = np.where(distance < NEAR, np.int8(_SAME), np.int8(CLEAR))
         for facing in facings:
-            if not np.isnan(facing).all():
-                code[sum(map(np.multiply, offsets, facing)) < -NEAR] = _BEHIND
+            code[np.einsum("ij,ij->i", offsets, facing) < -NEAR] = _BEHIND
         if reach is not None:
             code[distance > reach + NEAR] = _FAR
-        code[self._among(self._blocked, sites, others)] = _BLOCKED
+        code[self._blocked.hold(sites, others)] = _BLOCKED
         if self.geometry.edges is not None:
-            code[~self._among(self._linked, sites, others)] = _UNLINKED
+            code[~self._linked.hold(sites, others)] = _UNLINKED
         if strict:
-            ends = sites[:, None], others
+            ends = sites, others
             self._refuse(distance < NEAR, *ends, "is at the same position as", "Move one of them.")
             unplaced = np.isnan(distance) & (code == CLEAR)
             remedy = "Give both a position, or remove {}."
             if reach is not None:
                 self._refuse(unplaced, *ends, "has no distance to", remedy.format("max_range"))
-            unplaced &= ~np.isnan(facings[0][0]) | ~np.isnan(facings[1][0])
+            unplaced &= ~np.isnan(facings[0][:, 0]) | ~np.isnan(facings[1][:, 0])
             self._refuse(unplaced, *ends, "has no direction to", remedy.format("facing"))
         return code
-
-    def _among(self, pairs: Points, rows: Points, columns: Points) -> NDArray[np.bool_]:
-        """Whether each of `rows` makes one of `pairs` with each of `columns`."""
-        place = np.full((2, len(self.nodes)), -1)
-        place[0, rows], place[1, columns] = np.arange(len(rows)), np.arange(len(columns))
-        found = np.zeros((len(rows) + 1, len(columns) + 1), dtype=bool)
-        found[place[0, pairs[0]], place[1, pairs[1]]] = True
-        return found[:-1, :-1]
 
     def hops(self, sites: Points, others: Points, *, strict: bool) -> tuple[Floats, Floats]:
         """The gain and the Rician factor between each site and its other, all of one kind."""
@@ -240,12 +271,12 @@ class Sight:
                 ("direct_gain", "rician_direct"), self._measured(stations, users), strict=True
             )
         )
-        linked = self._among(self._linked, self.stations, self.users)
+        linked = self._linked.hold(stations, users)
         if (exponent := self.geometry.direct_exponent) is not None:
             distance = np.linalg.norm(self.places[users] - self.places[stations], axis=-1)
             seen = np.isnan(gain) & (linked | (self.geometry.edges is None))
-            seen &= ~self._among(self._blocked, self.stations, self.users)
-            seen[self._hidden(self.stations, self.users, seen)] = False
+            seen &= ~self._blocked.hold(stations, users)
+            seen[seen] = ~self._hidden(stations[seen], users[seen])
             s = self.geometry.scenario
             with np.errstate(divide="ignore"):
                 law = (
@@ -258,7 +289,7 @@ class Sight:
         for pair in zip(users[unknown_gain], stations[unknown_gain], strict=True):
             origin = self._edges[pair].origin
             raise InputError(f"{origin}: a direct link needs a gain. Give or remove it.")
-        gain[self._among(self._blocked, self.stations, self.users)] = 0.0
+        gain[self._blocked.hold(stations, users)] = 0.0
         return gain, rician
 
     def _measured(self, a: Points, b: Points) -> tuple[Floats, Floats]:
@@ -285,8 +316,3 @@ class Sight:
 
 def _points(points: Iterable[Point | None], size: int) -> Floats:
     return np.array([point or (np.nan,) * size for point in points], dtype=float)
-
-
-def _both_ways(pairs: list[tuple[int, int]]) -> Points:
-    ends = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
-    return np.hstack([ends, ends[::-1]])

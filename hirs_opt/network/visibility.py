@@ -1,8 +1,10 @@
 """Which sites can serve which users, and the link of each such pair."""
 
-from collections import Counter
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +13,9 @@ from hirs_opt.core.link import ROUNDING, Budget, Hops, Link, Values, given, los_
 from hirs_opt.core.scenario import Scenario, joint_rules
 from hirs_opt.errors import InputError, shown
 from hirs_opt.io import units
-from hirs_opt.ndarrays import Floats, Points
-from hirs_opt.network.sight import CLEAR, OBSTACLES, Sight, View
+from hirs_opt.ndarrays import Floats, Mask, Points
+from hirs_opt.network.entries import User
+from hirs_opt.network.sight import CLEAR, CUT_OFF, OBSTACLES, Sight, View
 from hirs_opt.network.site_keys import NO_LAWS, SiteKeys, compact, gather, remarks
 from hirs_opt.network.site_spec import SiteSpec
 
@@ -27,18 +30,9 @@ class Pairs:
 
     def __init__(self, sight: Sight, max_users: int | None, serve_direct: bool) -> None:
         self.sight = sight
-        self._sites, self._users = sight.geometry.sites, sight.geometry.users
+        self._sites = sight.geometry.sites
         self._choose_feeds()
-        self._find_pairs()
-        known = {key: compact(values) for key, values in self._keys.items()} | NO_LAWS
-        self.keys = SiteKeys(self.scenarios, self.site, **known)
-        for broken, message in joint_rules(self.keys):
-            if len(self) and np.any(broken):
-                if sight.geometry.direct_exponent is not None:
-                    message = message.replace("direct_gain", "direct_exponent")
-                raise InputError(f"{self.label(int(np.argmax(broken)))}: {message}")
-        self.link = Link.of(self.keys)
-        self._serve_directly(serve_direct)
+        self._connect(self.station != NO_STATION, serve_direct)
 
         self.existing: NDArray[np.bool_] = np.array([site.existing for site in self._sites])
         self.max_users: Floats = np.array(
@@ -50,6 +44,29 @@ class Pairs:
         prices = self.of_sites("active_cost"), self.of_sites("passive_cost")
         self.budget = Budget(np.maximum(left, 0), *prices, compact(self.spec.max_elements))
         """What each site can spend on elements, were it the only one built."""
+
+    def towards(self, users: Sequence[User], sites: Mask, serve_direct: bool) -> Self:
+        """The pairs of some `sites`, fed as here, with other `users`, who need no `links`."""
+        geometry, other = self.sight.geometry, copy(self)
+        gone = {user.name for user in self._users} - {user.name for user in users}
+        blocked = [ends for ends in geometry.blocked if gone.isdisjoint(ends)]
+        other.sight = Sight(replace(geometry, users=users, blocked=blocked, edges=None))
+        other._connect(sites & (self.station != NO_STATION), serve_direct)
+        return other
+
+    def _connect(self, fed: Mask, serve_direct: bool) -> None:
+        """Work out all that depends on the users, for the sites that are `fed`."""
+        self._users = self.sight.geometry.users
+        self._find_pairs(fed)
+        known = {key: compact(values) for key, values in self._keys.items()} | NO_LAWS
+        self.keys = SiteKeys(self.scenarios, self.site, **known)
+        for broken, message in joint_rules(self.keys):
+            if len(self) and np.any(broken):
+                if self.sight.geometry.direct_exponent is not None:
+                    message = message.replace("direct_gain", "direct_exponent")
+                raise InputError(f"{self.label(int(np.argmax(broken)))}: {message}")
+        self.link = Link.of(self.keys)
+        self._serve_directly(serve_direct)
 
     def _choose_feeds(self) -> None:
         """Each site takes the base station that delivers the most power to it."""
@@ -83,11 +100,22 @@ class Pairs:
                 keys["rician_bs"] = float(self.feed.rician[i])
             self.scenarios[i] = s.model_copy(update=keys)
 
-    def _find_pairs(self) -> None:
-        sight = self.sight
-        cut_off = self.station == NO_STATION
-        self._obstacle = sight.obstacles(sight.sites, sight.users, strict=True, cut_off=cut_off)
-        site, user = np.nonzero(self._obstacle == CLEAR)
+    def _look(self, fed: Mask) -> tuple[Points, Points]:
+        """The site and the user of each pair. Of the other hops, only a tally is kept."""
+        sight, sites = self.sight, np.flatnonzero(fed)
+        sight.check(np.flatnonzero(~fed), sight.users)
+        lines = sight.lines(sites, sight.users, strict=True)
+        shape = len(self._users), len(OBSTACLES)
+        cells = lines.column * shape[1] + lines.obstacle
+        self._tally = np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape)
+        """For each user, the number of sites that each of `OBSTACLES` keeps from it."""
+        self._tally[:, lines.rest] += len(sites) - self._tally.sum(axis=1)
+        self._tally[:, CUT_OFF] = len(fed) - len(sites)
+        row, user = lines.clear()
+        return sites[row], user
+
+    def _find_pairs(self, fed: Mask) -> None:
+        sight, (site, user) = self.sight, self._look(fed)
         gain, rician = sight.hops(site, sight.users[user], strict=True)
         self.count: Points = np.bincount(site, minlength=len(self._sites))
         self.first: Points = np.cumsum(self.count) - self.count
@@ -186,13 +214,18 @@ class Pairs:
         odd = np.flatnonzero(rician != rician[self.first[self.site]])
         return f"several Rician factors at one site ({self.label(odd[0])})" if len(odd) else None
 
-    def unreachable(self) -> dict[int, str]:
-        """The users that no site sees and no direct link serves, each with the reason."""
-        obstacles = self._obstacle
+    @property
+    def reachable(self) -> Mask:
+        """Whether a site sees each user, or a direct link serves it."""
+        return (self._tally[:, CLEAR] > 0) | (self.direct_snr > 0)
+
+    def unreachable(self, first: int | None = None) -> dict[int, str]:
+        """The users that are not `reachable`, each with the reason: of all, or of the `first`."""
         return {
-            int(user): ", ".join(
-                f"{n} site{' is' if n == 1 else 's are'} {OBSTACLES[code]}"
-                for code, n in sorted(Counter(obstacles[:, user].tolist()).items())
+            user: ", ".join(
+                f"{n} site{' is' if n == 1 else 's are'} {obstacle}"
+                for n, obstacle in zip(self._tally[user].tolist(), OBSTACLES, strict=True)
+                if n
             )
-            for user in np.flatnonzero(obstacles.all(axis=0) & (self.direct_snr == 0))
+            for user in np.flatnonzero(~self.reachable[:first]).tolist()
         }

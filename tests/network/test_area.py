@@ -6,7 +6,7 @@ import pickle
 import pytest
 
 import hirs_opt as ho
-from hirs_opt.network import area
+from hirs_opt.network import area, survey
 
 
 def box(west, south, east, north):
@@ -107,6 +107,26 @@ def test_a_bad_area_is_refused_before_any_user_is_made(keys, message, monkeypatc
     monkeypatch.delattr(area, "users_at")
     with pytest.raises(ho.InputError, match=message):
         yard(**keys)
+
+
+def test_the_limit_counts_only_the_pairs_within_range(monkeypatch):
+    monkeypatch.setattr(survey, "MAX_PAIRS", 100)
+    sites = [{"name": f"pole {n}", "position": [15, 30 + n, 1.5]} for n in range(100)]
+    assert len(yard(sites=sites, max_range=20, area={"spacing": 10}).pairs) > 0
+    with pytest.raises(ho.InputError, match="more than 100 site-user pairs within max_range"):
+        yard(sites=sites, max_range=60)
+
+
+def test_reasons_count_the_sites_that_were_never_looked_at():
+    places = {"far": 900, "barred": 800, "dark": 40, "turned": 30, "hidden": -20}
+    sites = [{"name": name, "position": [5, y, 8]} for name, y in places.items()]
+    sites[3]["facing"] = [1, 0.1, 0]
+    blocked = [["barred", "point 3"], ["dark", "bs"]]
+    network = yard(base_station=[15, -40, 3000], sites=sites, max_range=50, blocked=blocked)
+    assert network.unreachable() == [
+        "No site can reach 'point 3': 1 site is cut off from the base station, 1 site is blocked, "
+        "1 site is beyond max_range, 1 site is facing away, 1 site is behind a building."
+    ]
 
 
 def test_the_area_cannot_go_if_it_has_the_only_users():
