@@ -162,11 +162,11 @@ class Model(Summarised, Generic[R]):
                 self._form.export(path, sizes, overwrite=overwrite)
 
     def to_latex(self) -> str:
-        """The model as edited, in the paper's symbols, as one `align*`."""
+        """The model as edited, in the paper's symbols, as an `align*` and its notation."""
         from hirs_opt.editing import latex
 
         with LOCK:
-            return latex.to_latex(self._route)
+            return latex.to_latex(self._route, self._meanings)
 
     def _summary(self) -> Summary:
         variables, quantities = self._listed()

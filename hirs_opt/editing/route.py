@@ -36,7 +36,11 @@ class Route(ABC, Generic[R]):
     prices_need_proof = True
     """Whether `explain` leaves prices out unless every solve behind them is proven."""
     latex_rows: Mapping[str, str] = {}
-    """LaTeX, by name, for rows that exist only during a solve, or that act through those."""
+    """LaTeX, by name, for the "objective" or for rows that a solve makes afresh.
+
+    `<name>` stands for a symbol, `<name|i>` has an index, and `<+name>` is a further variable.
+    """
+    latex_remarks: Collection[str] = ()
 
     def __init__(self, form: Any) -> None:
         self.form = form
@@ -80,6 +84,10 @@ class Route(ABC, Generic[R]):
     def as_one_model(self) -> Iterator[list[tuple[Any, Any]]]:
         """Add for a while whatever a solve would derive, and yield the sizes."""
         yield self.sizes()
+
+    def implied_rows(self) -> list[Any]:
+        """Pyomo rows that belong to the model, and that a solve adds in a form of its own."""
+        return []
 
     # Edits
 

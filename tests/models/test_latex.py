@@ -1,5 +1,6 @@
 """`to_latex`, against rows written out by hand from `formulations/`, and through a parser."""
 
+import math
 import re
 import shutil
 import subprocess
@@ -11,9 +12,12 @@ import pytest
 from pylatexenc.latexwalker import LatexWalker
 
 import hirs_opt as ho
+from hirs_opt.editing.latex import fitting
 
 S = ho.Scenario(budget=300, rician=3, amplification_power="-15 dBm")
 TEXT = r"\input{x} 50% & $a_b^c #1 ~ <é> α) ?@!"
+KEYS = {"tile_size": 4, "supply_cost": 20, "max_elements": 900, "max_element_power": "-20 dBm"}
+KEYS |= {"direct_exponent": 4, "total_amplification_power": "0 dBm"}
 
 
 def town(sites, users, **keys):
@@ -50,14 +54,40 @@ MODELS = {
         town(5, 1, rician=9), "chain", user="user 0", through=[TEXT, "site 1", "site 2", "site 3"]
     ),
     "cover": lambda: ho.build(town(6, 25, objective="coverage", target_capacity=8), method="milp"),
+    "max-min cover": lambda: ho.build(town(3, 4), method="milp"),
+    "columns": lambda: ho.build(town(3, 4, total_amplification_power="0 dBm"), method="columns"),
+    "network with keys": lambda: ho.build(
+        town(3, 4, objective="min-cost", target_capacity=5, max_users=2, max_sites=2, **KEYS),
+        method="minlp",
+    ),
+    "short chain with keys": lambda: ho.build(
+        town(2, 1, **KEYS), "chain", user="user 0", through=["site 1", TEXT], target_capacity=3
+    ),
+    "efficiency": lambda: ho.build(
+        S.replace(maximize="energy_efficiency", shared_power="20 dBm", circuit_power="1 W")
+    ),
+    "long rows": lambda: with_long_rows(ho.build(S)),
 }
+
+
+def with_long_rows(m):
+    """Sums that are too long for a line, inside each kind of group."""
+    parts = [m.add_variable(f"{name} of the users' own") for name in ("WWMM", "heat", "µ", "area")]
+    long = sum(1.234567e-7 * k * x * m.n_active for k, x in enumerate(parts, 1))
+    rows = [long / (1 + long), pyo.sqrt(long) ** 3, 2**long, abs(pyo.log(pyo.exp(long) + long))]
+    rows += [math.prod(parts * 3), m.add_variable("W" * 90, meaning="Σα² in " + "W" * 90)]
+    m.add_constraint("a long name " * 9, [row <= 1 for row in rows])
+    m.set_objective(m.capacity - long, "maximize")
+    return m
 
 
 def plain(m):
     """The LaTeX, less what is only spacing and fonts."""
-    latex = re.sub(r" \\\\\n& \\qquad \{\}", " ", m.to_latex())
+    latex = re.sub(r" \\\\\n& \\qquad\\quad \{\}", " ", m.to_latex())
     latex = re.sub(r"\\tag\{(.*)\}", r"&& \1", latex)
-    latex = re.sub(r"\\(left|right|textstyle|quad|,)", "", latex)
+    latex = re.sub(r"_\{\\substack.*?\}\}\\quad", " &", latex)
+    latex = re.sub(r"\\(left|right|big[lr]|textstyle|q?quad)", "", latex).replace(r"\,", " ")
+    latex = re.sub(r"\{(0 \\le \w < \d+)\}", r"\1", latex).replace(r"\in", r" \in")
     return re.sub(" +", " ", re.sub(r"\\(?:mathrm|text)\{([\w ]*)\}", r"\1", latex))
 
 
@@ -66,7 +96,8 @@ def pages():
     found = {}
     for name, build in MODELS.items():
         m = build()
-        m.add_constraint(TEXT, m.add_variable(TEXT + "x", upper=3) >= 1)
+        own = m.cost if name == "columns" else m.add_variable(TEXT + "x", upper=3)
+        m.add_constraint(TEXT, own >= 0 if name == "columns" else own >= 1)
         found[name] = m.to_latex()
     return found
 
@@ -77,20 +108,65 @@ def test_every_model_parses_is_short_and_keeps_text_inert(pages, name):
     assert [node.environmentname for node in nodes if hasattr(node, "environmentname")] == [
         "align*"
     ]
-    assert pages[name].count("\n") < 90
+    assert pages[name].count("\n") < 100
     assert pages[name].count(r"\left") == pages[name].count(r"\right")
     assert r"\input" not in pages[name]
-    assert r"\text{\textbackslash{}input\{x\} 50\% \& \$a\_b\textasciicircum{}c \#1" in pages[name]
+    assert r"\textbackslash{}input\{x\} 50\% \& \$a\_b\textasciicircum{}c \#1" in pages[name]
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-def test_latex_itself_takes_every_model(pages, tmp_path):
-    start = r"\documentclass{article}\usepackage{amsmath,amssymb}\begin{document}" + "\n"
+@pytest.mark.parametrize("name", MODELS)
+def test_every_model_fits_and_defines_what_it_uses(pages, name):
+    body, notation = pages[name].split(r"\begin{align*}")[1].split(r"\end{align*}")
+    objective, *rows = (
+        re.sub(r"\\tag.*|\\text\{s.t.\}|\\;", "", row) for row in body.strip().splitlines()
+    )
+    assert re.match(r"& \\(max|min)_\{\\substack\{[^}]", objective)
+    assert max(fitting.width(row.lstrip("& ").rstrip("\\")) for row in rows) <= fitting.COLUMN
+    assert not re.search(r"\\text\{[a-z_\\]+\.[a-z]{2}|\\phi", body)
+    assert not re.search(r"10\^\{-?\d+\} \\cdot [\d(]", body)
+    formulas = re.sub(r"\\(text|mathrm|mathbb)\{[^{}]*\}", "", " ".join([objective, *rows]))
+    letters = set(re.findall(r"\\[a-zA-Z]+|[a-zA-Z]", formulas))
+    defined = "".join(re.findall(r"\$.*?\$", notation.replace(r"\$", "")))
+    greek = {r"\alpha", r"\beta", r"\gamma", r"\rho", r"\sigma", r"\tau", r"\theta", r"\xi"}
+    capitals = {letter for letter in letters if letter.isupper() and len(letter) == 1}
+    assert [x for x in capitals | (letters & greek) if x not in defined] == []
+
+
+def has_ieeetran():
+    files = ["IEEEtran.cls", "ptmr7t.tfm"]
+    found = shutil.which("pdflatex") and subprocess.run(["kpsewhich", *files], capture_output=True)
+    return found and len(found.stdout.split()) == len(files)
+
+
+@pytest.mark.skipif(not has_ieeetran(), reason="needs pdflatex with IEEEtran and its fonts")
+def test_latex_itself_sets_every_model_in_two_columns(pages, tmp_path):
+    start = r"\documentclass{IEEEtran}\usepackage{amsmath,amssymb}\begin{document}" + "\n"
     source = start + "".join(pages.values()) + r"\end{document}"
     (tmp_path / "all.tex").write_text(source, encoding="utf-8")
     command = ["pdflatex", "-draftmode", "-halt-on-error", "-interaction=nonstopmode", "all.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=120)
     assert done.returncode == 0, done.stdout[-800:]
+    assert b"Overfull" not in done.stdout
+
+
+def test_max_min_is_printed_as_asked_and_an_export_leaves_it_alone(tmp_path):
+    assert r"\max & \tau" in plain(ho.build(town(3, 4), method="milp"))
+    m = ho.build(town(3, 4), method="milp", target_capacity=7.5)
+    before = m.to_latex()
+    assert r"\min & W" in plain(m) and r"\tau = 7.5" in before and "Max-min is" in before
+    m.export(tmp_path / "cover.lp")
+    m.solve()
+    assert m.to_latex() == before
+
+
+def test_a_part_without_a_symbol_gets_one_with_a_meaning():
+    m = ho.build(S)
+    m.native.definitions.spare_heat = pyo.Var(bounds=(0, 2))
+    racks = m.add_variable("racks", meaning="racks of 19 inches")
+    m.add_constraint("cool", racks <= m.native.definitions.spare_heat)
+    latex = plain(m)
+    assert r"racks \le {\phi^{(1)}} && cool" in latex
+    assert r"${\phi^{(1)}}$: spare heat" in latex and "$racks$: racks of 19 inches" in latex
 
 
 def test_p2_is_in_the_papers_symbols():
@@ -103,7 +179,7 @@ def test_p2_is_in_the_papers_symbols():
         r"S_{2} \le \alpha_{\max}^{2} N_{act}",
         r"(1 + r S_{2}) = s^{2} + (1-\rho) G (S_{2} + N_{pas})",
         r"P_{I} = 3.16228 \cdot 10^{-5}",
-        r"N_{act} \in \mathbb{N}",
+        r"N_{act}, N_{pas} \in \mathbb{N}",
     ):
         assert row in latex
 
@@ -161,12 +237,13 @@ def test_vectors_are_written_by_entry():
         r"|u_{n+1} - u_{n}| \le 2 0 \le n < 19 && taper",
         r"\sum_{n=0}^{9} u_{2n+1}^{2} \le 900 && odd",
         r"2 u_{0} - \operatorname{min}((u_{n})_{n}) \le u_{19} && ends",
-        r"{1 + r \sum_{n=0}^{19} u_{n}}",
+        r"(1 + r \sum_{n=0}^{19} u_{n})^{-1}",
     ):
         assert row in latex
 
 
 def test_the_milp_shows_the_table_that_each_solve_makes():
     latex = plain(ho.build(S, method="milp"))
-    assert r"N_{pas} \ge \sum_a need(a, 2^C - 1) z_a && level" in latex
+    assert r"N_{pas} \ge \sum_a need(a, 2^{C} - 1) z_a" in latex
+    assert r"\tau" not in latex
     assert r"\alpha \le \alpha_{\max} && \text{alpha\_max}" in latex

@@ -10,10 +10,13 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from hirs_opt.editing.latex.page import SIGMA, Page, Term, Tex, filled, indexed, text
+from hirs_opt.editing.latex.page import SIGMA, Page, Term, Tex, filled, indexed, prose
+from hirs_opt.editing.latex.symbols import SETS
 
 _FEW = 3
 """So many alike rows or terms are written out, unless they run over the whole of an index."""
+_LONGEST_INDEX = 60.0
+"""The width in points of a name that is written out as an index."""
 
 Terms = tuple[tuple[float, Any], ...]
 """A sum of coefficients, each times an `Entry`, a `Call` or None."""
@@ -77,8 +80,8 @@ class Collapser:
         self._subsets: dict[tuple[Any, ...], str] = {}
         self._keys: dict[int, list[tuple[Any, ...]]] = {}
 
-    def lines(self, rows: Sequence[Call]) -> list[tuple[str, str]]:
-        """Each family of `rows` as a statement and its range."""
+    def lines(self, rows: Sequence[Call]) -> list[str]:
+        """Each family of `rows` as a statement with its range."""
         families = defaultdict(list)
         for row in rows:
             families[_shape(row)].append(row)
@@ -86,20 +89,20 @@ class Collapser:
         for family in families.values():
             if _is_family(family):
                 body, over = self._bound(lambda f=family: self._node(_numbered(f)), len(family))
-                lines.append((body.text, rf"\quad \forall\, {over}"))
+                lines.append(rf"{body.text} \quad \forall\,{over}")
             else:
-                lines += [(self._node({(): row}).text, "") for row in family]
+                lines += [self._node({(): row}).text for row in family]
         return lines
 
     def _bound(self, body: Any, count: int) -> tuple[Tex, str]:
         """`body()` under a new ∀ or Σ of `count` things in all, and the range of that."""
         self._levels.append(level := _Level())
         inner = body()
-        letters = ",".join(level.letters or [self._unused("m")])
+        letters = ",".join(level.letters or [self._unused(r"\mu")])
         over = letters
         if frozenset(level.letters) not in level.whole:
             subset = self._subset(level, count)
-            over = rf"{f'({letters})' if ',' in letters else letters} \in {subset}"
+            over = rf"{f'({letters})' if ',' in letters else letters}\in {subset}"
             over += f"_{{{self._outer(len(self._levels) - 1)}}}" * (len(self._levels) > 1)
         slot = f"\0{len(self._levels)}\0"
         self._levels.pop()
@@ -117,9 +120,9 @@ class Collapser:
         if is_plain:
             self._subsets[members] = subset
         if is_plain and count <= _FEW + 1:
-            self._page.values[subset] = f"= {_listed(members)}"
+            self._page.define(subset, "given indices", f"= {self._listed(members)}")
         else:
-            self._page.values[f"|{subset}|"] = f"= {count}"
+            self._page.define(subset, f"a given set of {count} indices")
         return subset
 
     def _outer(self, depth: int) -> str:
@@ -182,7 +185,7 @@ class Collapser:
             if depth:
                 indices.append(self._letter(depth, values, frozenset(key[k] for key in keys)))
             else:
-                indices.append(_literal(first.key[k]))
+                indices.append(self._literal(first.key[k]))
 
         for depth in set(depths) - {0}:
             outer = [k for k, own in enumerate(depths) if own < depth]
@@ -197,7 +200,7 @@ class Collapser:
                 self._levels[depth - 1].whole.add(frozenset(indices[k] for k in inner))
         domain = first.part.index_set()
         if len(indices) > 1 and "".join(indices).isalpha() and id(domain) in self._sets:
-            self._page.values[f"({','.join(indices)})"] = rf"\in {text(domain.local_name)}"
+            self._page.define(f"({','.join(indices)})", _set_in_words(domain.local_name))
         return Tex(indexed(first.symbol, indices))
 
     def _letter(self, depth: int, values: Paths, among: frozenset[Any]) -> str:
@@ -219,16 +222,38 @@ class Collapser:
         if place is None:
             place = len(self._ranges)
             self._ranges.append((among, ""))
-        letter, (values_of, name) = "ijklnpqt"[place % 8] + "'" * (place // 8), self._ranges[place]
-        listed = text(name) if name else _span(values_of)
-        self._page.values[letter] = rf"\in {listed}"
+        letter, (values_of, name) = "ijkln"[place % 5] + "'" * (place // 5), self._ranges[place]
         letters[letter := self._unused(letter)] = values
+        if name:
+            self._page.define(letter, _set_in_words(name))
+        elif span := self._span(values_of):
+            self._page.define(letter, "running indices", rf"\in {span}")
+        else:
+            self._page.define(letter, f"an index with {len(values_of)} values")
         return letter
 
     def _unused(self, letter: str) -> str:
         while any(letter in level.letters for level in self._levels):
             letter += "'"
         return letter
+
+    def _span(self, values: frozenset[Any]) -> str:
+        if all(isinstance(x, int) for x in values) and _FEW < max(values) - min(values) < len(
+            values
+        ):
+            return rf"\{{{min(values)}, \dots, {max(values)}\}}"
+        few = len(values) <= 2 * _FEW
+        return self._listed((value,) for value in sorted(values, key=str)) if few else ""
+
+    def _literal(self, index: Any) -> str:
+        return str(index) if isinstance(index, int) else self._page.name(index, _LONGEST_INDEX)
+
+    def _listed(self, members: Iterable[tuple[Any, ...]]) -> str:
+        spelt = [
+            ("({})" if len(x) > 1 else "{}").format(", ".join(map(self._literal, x)))
+            for x in members
+        ]
+        return rf"\{{{', '.join(spelt)}\}}"
 
 
 def _numbered(rows: Sequence[Call]) -> Paths:
@@ -244,18 +269,5 @@ def _reduced(values: Paths) -> tuple[int, Paths]:
     return len(next(iter(values))), values
 
 
-def _span(values: frozenset[Any]) -> str:
-    if all(isinstance(value, int) for value in values) and max(values) - min(values) < len(values):
-        return rf"\{{{min(values)}, \dots, {max(values)}\}}"
-    if len(values) <= 2 * _FEW:
-        return _listed((value,) for value in sorted(values, key=str))
-    return text(f"a set of {len(values)}")
-
-
-def _literal(index: Any) -> str:
-    return str(index) if isinstance(index, int) else text(index)
-
-
-def _listed(members: Iterable[tuple[Any, ...]]) -> str:
-    spelt = [("({})" if len(x) > 1 else "{}").format(", ".join(map(_literal, x))) for x in members]
-    return rf"\{{{', '.join(spelt)}\}}"
+def _set_in_words(name: str) -> str:
+    return "any of " + SETS.get(name, f"the {prose(name.replace('_', ' '))}")

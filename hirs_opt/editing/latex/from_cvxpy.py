@@ -41,14 +41,15 @@ def fill(page: Page, form: Any, aim: str) -> None:
     page.objective = reader.tex(goal, ()).text
     for name, rows in [*form.named().items(), ("", form.definitions)]:
         page.part = name if form.intact(name) else ""
-        page.rows += [(*reader.relation(row), name) for row in rows]
+        for row in rows:
+            page.add_row(reader.relation(row), name)
     page.part = ""
     for variable in form.added_variables():
         entry, over = reader.each(variable.shape)
         kind = next((k for k in ("boolean", "integer", "nonneg") if variable.attributes[k]), "")
         domain = {"boolean": r"\{0, 1\}", "integer": r"\mathbb{Z}", "nonneg": r"[0, \infty)"}
         statement = rf"{reader.tex(variable, entry).text} \in " + domain.get(kind, r"\mathbb{R}")
-        page.domains.append((statement, over))
+        page.domains.append(statement + over)
     added = {variable.id for variable in form.added_variables()}
     page.domains += [
         reader.relation(r) for r in form.bounds.values() if r.variables()[0].id in added
@@ -57,7 +58,7 @@ def fill(page: Page, form: Any, aim: str) -> None:
         page.part = name
         entry, over = reader.each(part.shape)
         sides = reader.tex(part, entry).text, page.total(reader.inside(part, entry)).text
-        page.definitions.append((" = ".join(sides), over, ""))
+        page.definitions.append(" = ".join(sides) + over)
 
 
 class _Reader:
@@ -70,21 +71,21 @@ class _Reader:
     def each(self, shape: tuple[int, ...]) -> tuple[At, str]:
         """A general entry of a row of this shape, and its range."""
         self._depth = len(shape)
-        spans = [rf"0 \le {_LETTERS[k]} < {size}" for k, size in enumerate(shape)]
-        over = r"\quad " + ", ".join(spans) if spans else ""
+        spans = [rf"{{0 \le {_LETTERS[k]} < {size}}}" for k, size in enumerate(shape)]
+        over = r" \quad " + ", ".join(spans) if spans else ""
         return tuple((letter, 0) for letter in _LETTERS[: len(shape)]), over
 
-    def relation(self, row: Any) -> tuple[str, str]:
+    def relation(self, row: Any) -> str:
         if not isinstance(row, Equality | Inequality):
             self.each(())
-            return self._opaque(type(row).__name__, row.args).text, ""
+            return self._opaque(type(row).__name__, row.args).text
         entry, over = self.each(row.shape)
         sides = [self.tex(side, entry).text for side in row.args]
         if isinstance(row, Equality):
-            return " = ".join(sides), over
-        return r" \ge ".join(sides[::-1]) if row.args[0].is_constant() else r" \le ".join(
-            sides
-        ), over
+            return " = ".join(sides) + over
+        if row.args[0].is_constant():
+            return r" \ge ".join(sides[::-1]) + over
+        return r" \le ".join(sides) + over
 
     def tex(self, node: Any, at: At) -> Tex:
         return self._page.total(self.terms(node, at))
@@ -102,6 +103,8 @@ class _Reader:
         if own and at and not at[0][0] and f"{name}[{at[0][1]}]" in SYMBOLS:
             name, at = f"{name}[{at[0][1]}]", at[1:]
         symbol = self._page.symbol(name, own=own)
+        if isinstance(node, cp.Variable):
+            self._page.variables[symbol] = None
         return [(1.0, Tex(indexed(symbol, _spelt(at)), PRODUCT if " " in symbol else ATOM))]
 
     def inside(self, node: Any, at: At) -> list[Term]:
@@ -134,6 +137,8 @@ class _Reader:
             p = float(node.p)
 
             def raised(part: Any, k: At) -> list[Term]:
+                if part.is_constant() and isinstance(size := self._number(part, k), float):
+                    return [(abs(size) ** p, None)]
                 base = self.tex(part, k)
                 return [(1.0, _power(base if p in (2, 4) or p < 1 else _abs(base), p))]
 

@@ -1,42 +1,54 @@
 """Read a Pyomo model into a page."""
 
 import math
+import re
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core import expr
+from pyomo.core.expr.visitor import identify_variables as variables
 
 from hirs_opt.editing.latex.collapse import Call, Collapser, Entry, Terms, as_tuple
-from hirs_opt.editing.latex.page import Page, Tex, function, number
-from hirs_opt.editing.latex.symbols import SYMBOLS
+from hirs_opt.editing.latex.page import Page, Tex, function, indexed, number
+from hirs_opt.editing.latex.symbols import EXTENSION_VARIABLES, SYMBOLS
 
 _OPERATORS = {expr.ProductExpression: "*", expr.DivisionExpression: "/", expr.PowExpression: "^"}
 
 
 def fill(page: Page, form: Any) -> None:
-    reader = _Reader(page, form)
+    reader, written = _Reader(page, form), dict(page.route.latex_rows)
     collapser = Collapser(page, form.native.component_objects(pyo.Set))
-    page.objective = collapser.lines([Call(Tex("#"), (reader.terms(form.objective.expr),))])[0][0]
+    if "objective" in written:
+        page.is_maximising = page.route.is_maximising()
+        page.objective = reader.formula(written.pop("objective"))
+    else:
+        (page.objective,) = collapser.lines([Call(Tex("#"), (reader.terms(form.objective.expr),))])
 
     names = {id(part): name for name, part in form.named().items()}
-    derived = dict(page.route.latex_rows)
     parts = form.native.component_objects(pyo.Constraint, active=True)
     for part in sorted(parts, key=lambda part: id(part) not in names):
-        name = names.get(id(part), part.name.removeprefix("definitions."))
-        built_in = id(part) not in names or form.intact(name)
-        page.part = name if built_in else ""
-        if built_in and name in derived:
-            page.rows.append((derived.pop(name), "", name))
-            reader.terms(part.body)
-            continue
-        rows = [reader.relation(row.expr) for row in part.values() if row.active]
-        page.rows += [(*line, name) for line in collapser.lines(rows)]
-    page.rows += [(row, "", name) for name, row in derived.items() if name not in form.built]
+        is_named = id(part) in names
+        name = names[id(part)] if is_named else part.local_name
+        page.part = name if not is_named or form.intact(name) else ""
+        if page.part in written and not is_named:
+            continue  # It follows below, even if the model at rest has no such row.
+        if page.part in written:
+            lines = [reader.formula(written.pop(name))]
+        else:
+            lines = collapser.lines([reader.relation(x.expr) for x in part.values() if x.active])
+        for line in lines:
+            page.add_row(line, name if is_named else "")
+    page.part = ""
+    for line in collapser.lines(list(map(reader.relation, page.route.implied_rows()))):
+        page.add_row(line)
+    for name, row in written.items():
+        if f"limit[{name}]" not in SYMBOLS:  # A limit that is in force has been set above.
+            page.add_row(reader.formula(row))
 
     for part, entries in reader.quantities():
         page.part = "" if form.is_rewritten(part.name) else part.name
         rows = [Call(Tex("# = #"), (reader.terms(x), reader.terms(x.expr))) for x in entries]
-        page.definitions += [(*line, "") for line in collapser.lines(rows)]
+        page.definitions += collapser.lines(rows)
     page.part = ""
     for part, entries in reader.used.values():
         if part.ctype is pyo.Var:
@@ -45,7 +57,7 @@ def fill(page: Page, form: Any) -> None:
 
 class _Reader:
     def __init__(self, page: Page, form: Any) -> None:
-        self._page = page
+        self._page, self._native = page, form.native
         self._added = {id(variable.parent_component()) for variable in form.added_variables()}
         self.used: dict[int, tuple[Any, dict[int, Any]]] = {}
         """The variables and quantities met so far, each with those of its entries."""
@@ -61,6 +73,23 @@ class _Reader:
         ]:
             done |= set(map(id, waiting[0][1]))
             yield waiting[0]
+
+    def formula(self, written: str) -> str:
+        """One of a route's `latex_rows`, with its symbols put in."""
+
+        def symbol(slot: re.Match[str]) -> str:
+            is_variable, name, indices = slot.groups()
+            part = self._native.find_component(name)
+            if part is None:
+                found = self._page.symbol(name)
+                self._page.variables |= {found: None} if is_variable else {}
+            else:
+                entries = part.values() if part.is_indexed() else [part]
+                ((_, factor),), *_ = map(self.terms, entries)  # Reading marks each one as used.
+                found = factor.symbol if isinstance(factor, Entry) else factor.pattern.text
+            return indexed(found, [indices] if indices else [])
+
+        return re.sub(r"<(\+?)([^<>| ]+)(?:\|([^<>]+))?>", symbol, written)
 
     def relation(self, row: Any) -> Call:
         sides = [self.terms(side) for side in row.args]
@@ -95,7 +124,10 @@ class _Reader:
         if named or node.is_variable_type():
             part = node.parent_component()
             self.used.setdefault(id(part), (part, {}))[1][id(node)] = node
-            symbol = self._page.symbol(part.name, own=id(part) not in self._added)
+            name = part.local_name if part.parent_block() is self._native else part.name
+            symbol = self._page.symbol(name, own=self._is_own(part))
+            if not (named or node.fixed):
+                self._page.variables[symbol] = None
             return ((1.0, Entry(symbol, as_tuple(node.index()), part)),)
         if not node.is_expression_type():
             if getattr(node, "name", "") not in SYMBOLS:
@@ -104,6 +136,9 @@ class _Reader:
             self._page.values[symbol] = f"= {number(node.value)}"
             return ((1.0, Call(Tex(symbol), ())),)
 
+        is_quotient = isinstance(node, expr.DivisionExpression)
+        if is_quotient and node.is_potentially_variable() and not any(map(id, variables(node))):
+            return self.terms(pyo.value(node))  # A quantity that is constant, over a number.
         parts = tuple(map(self.terms, node.args))
         if isinstance(node, expr.SumExpression) or node.is_named_expression_type():
             sizes: dict[Any, float] = {}  # A Σ could not show that an entry comes twice.
@@ -124,6 +159,10 @@ class _Reader:
             parts = tuple(((1.0, part[0][1]),) if len(part) == 1 else part for part in parts)
         return ((size, Call(function(name, len(parts)), parts)),)
 
+    def _is_own(self, part: Any) -> bool:
+        """An extension's variables count as the model's own, under the names that it gives them."""
+        return id(part) not in self._added or part.name in EXTENSION_VARIABLES
+
 
 def _constant(terms: Terms) -> float | None:
     return None if any(factor for _, factor in terms) else sum(size for size, _ in terms)
@@ -132,6 +171,7 @@ def _constant(terms: Terms) -> float | None:
 def _times(size: float, terms: Terms) -> Terms:
     if size == 1:
         return terms
-    if len(terms := tuple(term for term in terms if term != (0, None))) > 1:
+    terms = tuple(term for term in terms if term[0])
+    if len(terms) > 1 and any(abs(own) == 1 for own, _ in terms):  # Else fold the numbers.
         return ((size, Call(Tex("#"), (terms,))),)
     return tuple((size * own, factor) for own, factor in terms)

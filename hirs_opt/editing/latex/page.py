@@ -1,12 +1,13 @@
-"""Numbers, text, sums and the layout of one `align*`, whichever library the model is in."""
+"""Numbers, text, sums and symbols, whichever library the model is in."""
 
 import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from hirs_opt.editing.latex.fitting import COLUMN, width
 from hirs_opt.editing.latex.symbols import SYMBOLS, constants
 
 SUM, SIGMA, PRODUCT, ATOM = range(4)
@@ -22,7 +23,7 @@ Term = tuple[float | str, Tex | None]
 """A coefficient, as a number or a symbol, and what it multiplies."""
 
 FUNCTIONS = {
-    "sqrt": Tex(r"\sqrt{#}"),
+    "sqrt": Tex(r"\sqrt{#}", PRODUCT),
     "abs": Tex(r"\left|#\right|"),
     "log": Tex(r"\ln\left(#\right)", PRODUCT),
     "log1p": Tex(r"\ln\left(1 + #\right)", PRODUCT),
@@ -33,8 +34,10 @@ FUNCTIONS = {
 }
 """In a pattern, # takes anything, ? brackets a sum, @ a Σ as well, and ! a product too."""
 
-_WIDTH = 48
-"""About how many characters of mathematics fit beside a row's name."""
+_LONGEST_SYMBOL, _LONGEST_TAG = 0.45 * COLUMN, 0.9 * COLUMN
+"""The widths of names that are written out. A symbol must leave room for indices and a factor."""
+_LONGEST_WORD = 16
+"""In a paragraph, a line may break after so many characters without a space."""
 
 _ESCAPES = {c: rf"\{c}" for c in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
@@ -45,19 +48,32 @@ _ESCAPES = {c: rf"\{c}" for c in "#$%&_{}"} | {
     "|": r"\textbar{}",
     "≤": r"$\le$",
     "≥": r"$\ge$",
+    "\N{MINUS SIGN}": "$-$",
+    "≈": r"$\approx$",
+    "√": r"$\surd$",
 }
 
 
 def text(words: object) -> str:
-    """Anything as inert text."""
+    """Anything as inert text in a formula."""
+    return rf"\text{{{_escaped(str(words))}}}"
 
+
+def prose(words: object) -> str:
+    """Anything as inert text in a paragraph."""
+    runs = re.split(rf"(?<=\S{{{_LONGEST_WORD}}})(?=\S)", unicodedata.normalize("NFC", str(words)))
+    return r"\allowbreak{}".join(map(_escaped, runs))
+
+
+def _escaped(words: str) -> str:
     def spelt(c: str) -> str:
-        greek = re.fullmatch(r"GREEK SMALL LETTER (?!OMICRON)(\w+)", unicodedata.name(c, ""))
-        if greek:
-            return f"$\\{greek[1].lower().replace('lamda', 'lambda')}$"
+        greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(c, ""))
+        if greek and (c in "ΓΔΘΛΞΠΣΥΦΨΩ" or (greek[1] == "SMALL" and greek[2] != "OMICRON")):
+            letter = greek[2].lower().replace("lamda", "lambda")
+            return f"$\\{letter if greek[1] == 'SMALL' else letter.capitalize()}$"
         return _ESCAPES.get(c, c if c.isprintable() else " ")
 
-    return rf"\text{{{''.join(map(spelt, unicodedata.normalize('NFC', str(words))))}}}"
+    return "".join(map(spelt, unicodedata.normalize("NFC", words)))
 
 
 def number(value: float) -> str:
@@ -92,33 +108,68 @@ def filled(pattern: Tex, parts: Sequence[Tex]) -> Tex:
 def indexed(symbol: str, indices: Sequence[str]) -> str:
     if not indices:
         return symbol
-    if "_{" in symbol and not symbol.startswith(r"\text"):
+    if "_{" in symbol and not symbol.startswith((r"\text", "{")):
         return f"{symbol[:-1]},{','.join(indices)}}}"
     return f"{symbol}_{{{','.join(indices)}}}"
 
 
 class Page:
-    """The lines so far, each as (statement, range, name), and the symbols that they use."""
+    """The rows so far, and the meaning and any value of each symbol that they use."""
 
-    def __init__(self, route: Any) -> None:
-        self.route = route
+    def __init__(self, route: Any, meanings: Mapping[str, str]) -> None:
+        self.route, self.is_maximising = route, bool(route.form.is_maximising())
         self.objective = ""
-        self.rows: list[tuple[str, str, str]] = []
-        self.definitions: list[tuple[str, str, str]] = []
-        self.domains: list[tuple[str, str]] = []
+        self.variables: dict[str, None] = {}
+        self.rows: list[tuple[str, str]] = []
+        """Each formula with its name, if it has one that users know."""
+        self.definitions: list[str] = []
+        self.domains: list[str] = []
+        self.meanings: dict[str, str] = {}
         self.values: dict[str, str] = {}
+        self.remarks = [*route.latex_remarks, "Powers are in watts, and gains are linear."]
+        self.public_names: dict[str, str] = {}
+        """By symbol, the name that the model has for it in Python."""
         self.part = ""
         """The built-in part being set, in which some numbers have symbols."""
-        self._constants = constants(route)
+        self._words = meanings
+        self._constants, self._known = constants(route)
         self._symbols: dict[str, str] = {}
+        self._aliases: dict[str, str] = {}
         self._count = Counter[str]()
 
     def symbol(self, name: str, *, own: bool = True) -> str:
-        if name not in self._symbols:
-            short = name.removeprefix("definitions.")
-            symbol = SYMBOLS.get(short, text(short)) if own else text(name)
-            self._symbols[name] = text(name) if symbol in self._symbols.values() else symbol
-        return self._symbols[name]
+        """A listed symbol, or else the name that users know, or else a new letter."""
+        key = name.removeprefix("definitions.") if own else f"user's {name}"
+        if key in self._symbols:
+            return self._symbols[key]
+        is_public = not name.startswith("definitions.")
+        words = re.sub(r"^\[.*?\] ", "", self._words.get(name.removeprefix("definitions."), ""))
+        symbol, meaning = SYMBOLS.get(key, ("", prose(words)))
+        if not symbol and is_public:
+            symbol = self.name(name, _LONGEST_SYMBOL)
+            meaning = meaning or "a quantity of the model" * own or "an added variable"
+        elif not symbol or symbol in self.meanings:
+            symbol = "{" + self.fresh(r"\phi") + "}"  # In braces, it can be raised to a power.
+            meaning = meaning or prose(re.sub(r"[._]", " ", key))
+        self._symbols[key] = symbol
+        self.meanings.setdefault(symbol, meaning)
+        if key in SYMBOLS and is_public and self.route.form.find(name) is not None:
+            self.public_names[symbol] = name
+        return symbol
+
+    def name(self, words: object, room: float) -> str:
+        """A name as text. One that is wider than `room` gets a number, and is spelt out below."""
+        if width(text(words)) <= room:
+            return text(words)
+        alias = self._aliases.setdefault(str(words), text(f"#{len(self._aliases) + 1}"))
+        self.meanings[alias] = f"``{prose(words)}''"
+        return alias
+
+    def add_row(self, formula: str, name: str = "") -> None:
+        self.rows.append((formula, name and self.name(name, _LONGEST_TAG)))
+
+    def define(self, symbol: str, meaning: str, value: str = "") -> None:
+        self.meanings[symbol], self.values[symbol] = meaning, value
 
     def fresh(self, letter: str) -> str:
         self._count[letter] += 1
@@ -127,7 +178,8 @@ class Page:
     def data(self, low: float, high: float) -> str:
         """A symbol for a coefficient that differs from entry to entry."""
         symbol = self.fresh(r"\theta")
-        self.values[symbol] = rf"\in [{number(low)}, {number(high)}]"
+        span = rf"\in [{number(low)}, {number(high)}]"
+        self.define(symbol, "given numbers, which vary with their indices", span)
         return symbol
 
     def total(self, terms: Sequence[Term]) -> Tex:
@@ -143,67 +195,34 @@ class Page:
         else:
             sign, value = "-" if coefficient < 0 else "+", abs(coefficient)
             bits = round(value * math.log(2), 9)
-            if factor and factor.text.startswith(r"\ln") and bits == round(bits, 3) > 0:
+            if factor and _is_logarithm(factor) and bits == round(bits, 3) > 0:
                 value, factor = bits, factor._replace(text=r"\log_2" + factor.text[3:])
             size = self._named(value, factor.text if factor else "")
         if factor is None:
-            return sign, Tex(size, ATOM if re.fullmatch(r"[\w.]+", size) else PRODUCT)
+            is_sum = " + " in size and not size.startswith("(")
+            return sign, Tex(size, SUM if is_sum else ATOM if _is_atom(size) else PRODUCT)
         if size == "1":
             return sign, factor
-        times = Tex(r"@ \cdot ?", PRODUCT) if factor.text[0].isdigit() else FUNCTIONS["*"]
+        starts_with_digit = factor.rank > SUM and factor.text[0].isdigit()
+        times = Tex(r"@ \cdot ?", PRODUCT) if starts_with_digit else FUNCTIONS["*"]
         return sign, filled(times, [Tex(size), factor])
 
     def _named(self, value: float, factor: str) -> str:
-        for symbol, known, beside in self._constants.get(self.part, ()):
-            if value == known and (beside == factor or (beside is None and value != 1)):
-                self.values[symbol] = f"= {number(value)}"
-                return symbol
+        for formula, known, beside in self._constants.get(self.part, ()):
+            fits = beside == factor or (beside is None and value != 1)
+            if fits and math.isclose(value, known, rel_tol=1e-12):
+                return re.sub("<(.*?)>", lambda name: self._given(name[1]), formula)
         return r"\tfrac{1}{\ln 2}" if value == 1 / math.log(2) else number(value)
 
-    def typeset(self) -> str:
-        sense = r"\max" if self.route.form.is_maximising() else r"\min"
-        given = [f"{symbol} {value}" for symbol, value in self.values.items()]
-        domains = [" ".join(filter(None, domain)) for domain in self.domains]
-        blocks = {
-            sense: [(self.objective, "", "")],
-            r"\text{s.t.}": self.rows + [(line, "", "") for line in _packed(domains, r",\quad ")],
-            r"\text{where}": self.definitions,
-            r"\text{with}": [(line, "", "") for line in _packed(given, r",\quad ")],
-        }
-        lines = []
-        for heading, rows in blocks.items():
-            for statement, over, name in rows:
-                first, *rest = _packed([*_pieces(statement), *filter(None, [over])], " ")
-                label = rf" \tag{{{text(name)}}}" if name else ""
-                lines.append((heading and rf"{heading}\quad ") + f"& {first}{label}")
-                lines += [rf"& \qquad {{}}{line}" for line in rest]
-                heading = ""
-        notes = [f"% {symbol}: {name}\n" for name, symbol in self._symbols.items()]
-        legend = "".join(note for note in notes if not note.startswith(r"% \text"))
-        body = " \\\\\n".join(lines)
-        return f"{legend}\\begin{{align*}}\n{body}\n\\end{{align*}}\n"
+    def _given(self, name: str) -> str:
+        symbol = self.symbol(name)
+        self.values[symbol] = f"= {number(float(self._known[name]))}"
+        return symbol
 
 
-def _pieces(statement: str) -> list[str]:
-    """Cut before each sign that stands outside all brackets."""
-    cuts, depth = [0], 0
-    for token in re.finditer(r"\\left|\\right| (?:[-+=]|\\le|\\ge) |\\.|[{}]", statement):
-        depth += (token[0] in (r"\left", "{")) - (token[0] in (r"\right", "}"))
-        if not depth and token[0].startswith(" "):
-            cuts.append(token.start())
-    return [statement[a:b].strip() for a, b in zip(cuts, [*cuts[1:], None], strict=True)]
+def _is_logarithm(factor: Tex) -> bool:
+    return factor.rank > SUM and factor.text.startswith(r"\ln")
 
 
-def _packed(pieces: Sequence[str], joint: str) -> list[str]:
-    lines: list[str] = []
-    for piece in pieces:
-        if lines and (_width(lines[-1] + joint + piece) <= _WIDTH or _width(lines[-1]) < 6):
-            lines[-1] += joint + piece
-        else:
-            lines.append(piece)
-    return lines
-
-
-def _width(latex: str) -> int:
-    unseen = r"\\(left|right|text|mathrm|mathcal|operatorname|t?frac|,)(?![a-z])|[{}_^ ]"
-    return len(re.sub(r"\\[a-z]+", "x", re.sub(unseen, "", re.sub(" [-+=] ", "xx", latex))))
+def _is_atom(size: str) -> bool:
+    return bool(re.fullmatch(r"[\w.]+", size))

@@ -1,130 +1,226 @@
-"""The symbols of the paper and of `formulations/`, by the names that the models use."""
+"""The symbols of the paper and of `formulations/`, by the names that the models use.
+
+A part that is not listed here is still set and defined: see `Page.symbol`.
+"""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from hirs_opt.core.link import Hops, Link
 from hirs_opt.core.scenario import Scenario, is_unplaced
 
-N_ACT, N_PAS = r"N_{\mathrm{act}}", r"N_{\mathrm{pas}}"
+N_ACT, N_PAS, P_B = r"N_{\mathrm{act}}", r"N_{\mathrm{pas}}", r"P_{\mathrm{B}}"
 
 SYMBOLS = {
-    "n_active": N_ACT,
-    "n_passive": N_PAS,
-    "has_active": "b",
-    "alpha": r"\alpha",
-    "alpha_sum": "S_{1}",
-    "gain_sum": "S_{2}",
-    "gain": "u",
-    "amplitude": "s",
-    "snr": r"\mathrm{SNR}",
-    "nominal_snr": r"\mathrm{SNR}_{0}",
-    "capacity": "C",
-    "cost": "W",
-    "tx_power": r"P_{\mathrm{B}}",
-    "amplification_power": r"P_{\mathrm{amp}}",
-    "element_power": r"P_{\mathrm{el}}",
-    "static_power": r"P_{\mathrm{static}}",
-    "circuit_power": r"P_{\mathrm{circuit}}",
-    "energy_efficiency": r"\mathrm{EE}",
-    "limit[budget]": "W_{0}",
-    "limit[power]": r"P_{\mathrm{I}}",
-    "limit[alpha_min]": r"\alpha_{\min}",
-    "limit[alpha_max]": r"\alpha_{\max}",
-    "limit[max_elements]": r"N_{\max}",
-    "limit[target]": r"\tau",
+    "n_active": (N_ACT, "the number of active elements"),
+    "n_passive": (N_PAS, "the number of passive elements"),
+    "has_active": ("b", "1 if there is an active element"),
+    "active_tiles": (r"T_{\mathrm{act}}", "the tiles of active elements"),
+    "passive_tiles": (r"T_{\mathrm{pas}}", "the tiles of passive elements"),
+    "alpha": (r"\alpha", "an active element's amplitude gain"),
+    "alpha_sum": ("S_{1}", "the sum of the active elements' amplitude gains"),
+    "gain_sum": ("S_{2}", "the sum of the active elements' power gains"),
+    "gain": ("u", "an active element's power gain"),
+    "amplitude": ("s", "the signal's amplitude in phase, over the receiver noise's"),
+    "snr": (r"\mathrm{SNR}", "mean signal over mean noise"),
+    "nominal_snr": (r"\mathrm{SNR}_{0}", "the SNR at the nominal transmit power"),
+    "capacity": ("C", "the capacity in bit/s/Hz"),
+    "cost": ("W", "the cost"),
+    "tx_power": (P_B, "the transmit power"),
+    "tx_share": (r"\beta", "the base station's share of the power"),
+    "amplification_power": (r"P_{\mathrm{amp}}", "the amplifiers' mean output"),
+    "element_power": (r"P_{\mathrm{el}}", "an active element's mean output"),
+    "static_power": (r"P_{\mathrm{static}}", "the elements' static power"),
+    "circuit_power": (r"P_{\mathrm{circuit}}", "a fixed draw of power"),
+    "energy_efficiency": (r"\mathrm{EE}", "the energy efficiency"),
+    # The scenario's numbers
+    "limit[budget]": ("W_{0}", "the budget"),
+    "limit[power]": (r"P_{\mathrm{I}}", "the amplification power available"),
+    "limit[alpha_min]": (r"\alpha_{\min}", "the least amplitude gain"),
+    "limit[alpha_max]": (r"\alpha_{\max}", "the greatest amplitude gain"),
+    "limit[max_elements]": (r"N_{\max}", "the most elements"),
+    "limit[target]": (r"\tau", "the target SNR"),
+    "active_cost": (r"W_{\mathrm{act}}", "an active element's cost"),
+    "passive_cost": (r"W_{\mathrm{pas}}", "a passive element's cost"),
+    "nominal_power": (r"\bar{P}_{\mathrm{B}}", "the nominal transmit power"),
+    "amplifier_noise": (r"\sigma_{\mathrm{I}}^2", "an amplifier's noise power"),
+    "link.gain": ("G", "the SNR through one element of unit gain"),
+    "link.coherence": (r"\rho", "the share of an element's power that arrives in phase"),
+    "link.noise": ("r", "an amplifier's noise at the user, over the receiver's"),
+    "link.direct": ("h", "the direct link's amplitude in phase, over the receiver noise's"),
+    "link.direct_scatter": ("v", "the direct link's scattered power, over the receiver noise"),
+    # The MILP
+    "choose": ("z", "1 for the active count $a$ that is chosen"),
+    "snr_of": (r"\gamma", r"the SNR of $a$ active and $p$ passive elements at a gain of $\alpha$"),
+    "need": (r"\mathrm{need}", "the fewest passive elements that reach the SNR $t$"),
+    "output_of": (r"P_{\mathrm{amp}}", "the amplifiers' mean output"),
     # P1, P5 and the phases
-    "pick": "z",
-    "moment": "x",
-    "received.power": "R",
-    "noise.power": "D",
-    "unspent": "d",
-    "shift[0]": r"\operatorname{Re} \psi",
-    "shift[1]": r"\operatorname{Im} \psi",
+    "pick": ("z", "1 for the active count that is chosen"),
+    "moment": ("x", "the amplitude gain to the power 0, 1 or 2, over the mean noise, scaled"),
+    "received.power": ("R", "a draw's signal and noise, scaled"),
+    "noise.power": ("D", "a draw's noise, scaled"),
+    "unspent": ("d", "the budget that is left, in active elements"),
+    "xi2": (r"\xi_2", "the amplifiers' total amplitude for one element, over their relative cost"),
+    "xi3": (r"\xi_3", "the budget, in active elements"),
+    "shift[0]": (r"\operatorname{Re} \psi", "the cosine of an element's phase shift"),
+    "shift[1]": (r"\operatorname{Im} \psi", "the sine of an element's phase shift"),
     # Placement
-    "position": "x",
-    "bs.gain": r"g_{\mathrm{BI}}",
-    "user.gain": r"g_{\mathrm{IU}}",
-    "bs.ground": r"x_{\mathrm{BI}}",
-    "user.ground": r"x_{\mathrm{IU}}",
-    "bs.square": r"D_{\mathrm{BI}}",
-    "user.square": r"D_{\mathrm{IU}}",
+    "position": ("x", "the surface's position along the span"),
+    "bs.gain": (r"g_{\mathrm{BI}}", "the gain from the base station to an element"),
+    "user.gain": (r"g_{\mathrm{IU}}", "the gain from an element to the user"),
+    "bs.ground": (r"x_{\mathrm{BI}}", "the first hop's length along the span"),
+    "user.ground": (r"x_{\mathrm{IU}}", "the second hop's length along the span"),
+    "bs.square": (r"D_{\mathrm{BI}}", "the first hop's squared length"),
+    "user.square": (r"D_{\mathrm{IU}}", "the second hop's squared length"),
+    "bs.beyond": (r"B_{\mathrm{BI}}", "the first hop's squared length over a breakpoint's, or 1"),
+    "user.beyond": (
+        r"B_{\mathrm{IU}}",
+        "the second hop's squared length over a breakpoint's, or 1",
+    ),
+    "arriving": ("Q", "the amplifiers' power gain with the second hop's"),
+    "through": ("H", "the amplitude gain of both hops"),
     # Chains
-    "amplitude_sum": "m",
-    "power_sum": "q",
-    "incident_power": "I",
-    "phased_signal": "c",
-    "scattered_signal": "s",
-    "phased_noise": r"\tilde{c}",
-    "scattered_noise": r"\tilde{s}",
-    "mean": "A",
+    "amplitude_sum": ("m", "the sum of a surface's amplitude gains"),
+    "power_sum": ("q", "the sum of a surface's power gains"),
+    "incident_power": ("I", "the power into an element"),
+    "phased_signal": ("c", "the signal power that arrives by line of sight"),
+    "scattered_signal": ("s", "the signal power that arrives scattered"),
+    "phased_noise": (r"\tilde{c}", "the amplifier noise that arrives by line of sight"),
+    "scattered_noise": (r"\tilde{s}", "the amplifier noise that arrives scattered"),
+    "mean": ("A", "the signal's mean amplitude"),
+    "passed_on": (r"\kappa", "the share of a surface's output that the next one receives"),
+    "element_output": (r"P_{\mathrm{el}}", "an active element's mean output"),
+    "tiles": ("T", "a number of tiles"),
     # Networks
-    "open": "y",
-    "serve": "x",
-    "site_cost": r"W_{\mathrm{site}}",
-    "power": "P",
-    "min_capacity": r"C_{\min}",
-    "capacity_sum": r"C_{\mathrm{sum}}",
+    "open": ("y", "1 if the site is built"),
+    "serve": ("x", "1 if the site serves the user"),
+    "direct": ("d", "1 if the direct link alone serves the user"),
+    "served": ("X", "1 if the user is served"),
+    "covered": (r"X_{\mathrm{sum}}", "the weight of the users that are served"),
+    "site_cost": (r"W_{\mathrm{site}}", "a site's cost"),
+    "power": ("P", "a site's amplification power"),
+    "total_power": (r"P_{\mathrm{sum}}", "the amplification power of all sites"),
+    "min_capacity": (r"C_{\min}", "the least capacity of any user, in bit/s/Hz"),
+    "capacity_sum": (r"C_{\mathrm{sum}}", "the weighted sum of the capacities"),
+    "tile_counts": ("T", "a number of tiles"),
+    "peak": (r"\bar{S}", "the greatest sum of power gains in any of a site's slots"),
+    "in_phase": ("u", "a slot's signal amplitude in phase"),
+    "signal": ("s", "a slot's signal amplitude"),
+    "noise": (r"\nu", "a slot's noise amplitude"),
+    "root_snr": ("z", "the square root of a slot's SNR"),
+    "user_root": ("Z", "the square root of a user's SNR"),
+    "least": ("t", "the least square root of any user's SNR"),
+    "spent": ("w", "what a site spends"),
+    "drawn": ("e", "the amplification power that a site is given"),
+    "reached": ("F", "the objective's value"),
+    "best_plan": ("f", "the best value of any plan with these sites, costs and powers"),
+    "reach": ("q", "1 if site $i$ reaches its $k$ strongest users, with $q_{i,0} = y_{i}$"),
+    "rank": ("k", "a rank among a site's users, from the strongest; $k(i,j)$ is that of user $j$"),
+    "column_cost": (
+        "c",
+        "the least cost at which site $i$ brings its $k$ strongest users to a capacity, and its "
+        "opening cost if $k = 0$; where no design does, $q_{i,k} = 0$",
+    ),
+    "level": (r"\tau", "the capacity that each served user gets, in bit/s/Hz"),
 }
+"""Each name's symbol, and its meaning as LaTeX text."""
 
-Constant = tuple[str, float, str | None]
-"""A symbol, its value, and what it multiplies: "" for nothing, and None for anything."""
+EXTENSION_VARIABLES = ("active_tiles", "passive_tiles", "tx_share")
+SETS = {"pairs": "the pairs in which the site sees the user"}
 
 
-def constants(route: Any) -> dict[str, list[Constant]]:
-    """The scenario's numbers that have a symbol, by the built-in part in which they stand."""
+class Constant(NamedTuple):
+    """A number of a statement that is written in symbols."""
+
+    formula: str
+    """With each symbol as its name in angle brackets."""
+    value: float
+    beside: str | None = None
+    """What it multiplies: "" for nothing, and None for anything."""
+
+
+def constants(route: Any) -> tuple[dict[str, list[Constant]], dict[str, float]]:
+    """The constants by the built-in part in which they stand, and their symbols' values by name."""
     s = getattr(route, "scenario", None)
     if not isinstance(s, Scenario):
-        return {}
-    prices: list[Constant] = [
-        (r"W_{\mathrm{act}}", s.active_cost, N_ACT),
-        (r"W_{\mathrm{act}}", s.active_cost, SYMBOLS["unspent"]),
-        (r"W_{\mathrm{pas}}", s.passive_cost, N_PAS),
-        ("W_{0}", s.budget, ""),
+        return {}, {}
+    values = {
+        "active_cost": s.active_cost,
+        "passive_cost": s.passive_cost,
+        "limit[budget]": s.budget,
+        "limit[power]": float(s.amplification_power),
+        "limit[alpha_min]": s.alpha_min,
+        "limit[alpha_max]": s.alpha_max,
+        "nominal_power": float(s.tx_power),
+        "amplifier_noise": float(s.amplifier_noise),
+    }
+
+    def plain(name: str, beside: str | None = None) -> Constant:
+        return Constant(f"<{name}>", values[name], beside)
+
+    prices = [
+        plain("active_cost", N_ACT),
+        plain("active_cost", SYMBOLS["unspent"][0]),
+        plain("passive_cost", N_PAS),
+        plain("limit[budget]", ""),
     ]
+    parts = {
+        **dict.fromkeys(("cost", "budget"), prices),
+        "transmitted": [Constant("<nominal_power>^{-1}", 1 / (s.tx_power or 1))],
+        "power": [plain("limit[power]", "")],
+        "alpha_min": [Constant("<limit[alpha_min]>^2", s.alpha_min**2, "")],
+        "alpha_max": [Constant("<limit[alpha_max]>^2", s.alpha_max**2, "")],
+    }
     if is_unplaced(s):  # The gains are variables.
-        return {"cost": prices}
-    link, hops = Link.of(s), Hops.of(s)
-    lemma1: list[Constant] = [
-        (r"\sqrt{\rho G}", float(link.coherent), None),
-        (r"\rho G", float(link.coherent**2), None),
-        (r"(1-\rho) G", float(link.scattered), None),
-        ("r", float(link.noise), None),
-        ("h", float(link.direct), ""),
-        ("v", float(link.direct_scatter), ""),
+        return parts | {"amplification_power": [plain("amplifier_noise", "")]}, values
+
+    link, hops, p = Link.of(s), Hops.of(s), getattr(route, "n_passive", 0)
+    values |= {
+        "link.gain": link.gain,
+        "link.coherence": link.coherent**2 / (link.gain or 1),
+        "link.noise": link.noise,
+        "link.direct": link.direct,
+        "link.direct_scatter": link.direct_scatter,
+        "bs.gain": hops.bs_gain,
+        "xi2": math.sqrt(link.power) * s.passive_cost / s.active_cost,
+        "xi3": s.budget / s.active_cost,
+    }
+    coherent = r"\sqrt{<link.coherence> <link.gain>}"
+    lemma1 = [
+        Constant(coherent, link.coherent),
+        Constant("<link.coherence> <link.gain>", link.coherent**2),
+        Constant("(1-<link.coherence>) <link.gain>", link.scattered),
+        plain("link.noise"),
+        plain("link.direct", ""),
+        plain("link.direct_scatter", ""),
     ]
-    if p := getattr(route, "n_passive", 0):  # In P3 the counts are given.
-        in_phase = float((link.direct + link.coherent * p) ** 2)
-        lemma1 += [(N_PAS, p, ""), (rf"(h + \sqrt{{\rho G}} {N_PAS})^2", in_phase, "")]
-    incident: list[Constant] = [
-        (r"g_{\mathrm{BI}}", float(hops.bs_gain), SYMBOLS["tx_power"]),
-        (r"\sigma_{\mathrm{I}}^2", float(s.amplifier_noise), ""),
-        (r"(P_{\mathrm{B}} g_{\mathrm{BI}} + \sigma_{\mathrm{I}}^2)", hops.incident_power, None),
+    if p:  # In P3 the counts are given.
+        values["n_passive"] = p
+        rest = "<link.direct> + " * bool(link.direct) + f"{coherent} <n_passive>"
+        lemma1 += [plain("n_passive", ""), Constant(rest, link.direct + link.coherent * p, "")]
+    incident = [
+        plain("bs.gain", P_B),
+        plain("amplifier_noise", ""),
+        Constant("(<nominal_power> <bs.gain> + <amplifier_noise>)", hops.incident_power),
     ]
-    xi2 = math.sqrt(link.power) * s.passive_cost / s.active_cost
-    return {
+    return parts | {
         **dict.fromkeys(("in_phase", "lemma1", "snr", "capacity"), lemma1),
         **dict.fromkeys(("amplification_power", "element_power"), incident),
-        **dict.fromkeys(("cost", "budget"), prices),
-        "transmitted": [(r"(1/P_{\mathrm{B}}^0)", 1 / (s.tx_power or 1), None)],
-        "power": [(SYMBOLS["limit[power]"], float(s.amplification_power), "")],
-        "alpha_min": [(r"\alpha_{\min}^2", s.alpha_min**2, "")],
-        "alpha_max": [(r"\alpha_{\max}^2", s.alpha_max**2, "")],
-        "objective": [(r"\xi_2", xi2, rf"\sqrt{{{N_ACT}}}")],
-        "n_passive": [(r"\xi_3", s.budget / s.active_cost, "")],
-    }
+        "objective": [plain("xi2", rf"\sqrt{{{N_ACT}}}")],
+        "n_passive": [plain("xi3", "")],
+    }, values
 
 
 MILP_ROWS = {
-    "power": r"\alpha \text{ is limited by } P_{\mathrm{I}}",
-    "alpha_min": r"\alpha \ge \alpha_{\min}",
-    "alpha_max": r"\alpha \le \alpha_{\max}",
-    "target": r"2^C - 1 \ge \tau",
-    "one_count": r"\textstyle\sum_a z_a = 1, \quad z_a \in \{0, 1\}",
-    "count": rf"{N_ACT} = \textstyle\sum_a a \, z_a",
-    "any_active": r"b = \textstyle\sum_{a > 0} z_a",
-    "level": rf"{N_PAS} \ge \textstyle\sum_a \mathrm{{need}}(a, 2^C - 1) \, z_a",
-    "need": r"\mathrm{need}(a, t) = \min\{p : \mathrm{SNR}(a, p, \alpha) \ge t"
-    r" \text{ for some } \alpha\}",
+    "power": r"<output_of>(<n_active>, <alpha>) \le <limit[power]>",
+    "alpha_min": r"<alpha> \ge <limit[alpha_min]>",
+    "alpha_max": r"<alpha> \le <limit[alpha_max]>",
+    "target": r"2^{<capacity>} - 1 \ge <limit[target]>",
+    "one_count": r"\textstyle\sum_a <+choose>_a = 1, \quad z_a \in \{0, 1\}",
+    "count": r"<n_active> = \textstyle\sum_a a \, z_a",
+    "any_active": r"<has_active> = \textstyle\sum_{a > 0} z_a",
+    "level": r"<n_passive> \ge \textstyle\sum_a <need>(a, 2^{<capacity>} - 1) \, z_a",
+    "need": r"<need>(a, t) = \min\{p : <snr_of>(a, p, <alpha>) \ge t"
+    r" \quad \text{for some allowed } <alpha>\}",
 }
 """The MILP makes its table afresh for each level, so the model at rest has no rows to read."""

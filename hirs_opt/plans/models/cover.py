@@ -24,6 +24,14 @@ from hirs_opt.plans.search.master import COST, LinkingConstraints, MasterProblem
 from hirs_opt.plans.search.pools import NestedPool
 from hirs_opt.solvers.outcome import Clock, Outcome
 
+_LATEX_ROWS = {
+    "nested": r"<+reach|i,k> \le q_{i,k-1}, \quad q_{i,k} \in \{0, 1\} \quad \forall\,i,k",
+    "price": r"<definitions.spent|i> \ge <column_cost|i,0> \, <open|i> + \textstyle\sum_{k} "
+    r"\left(c_{i,k}(\tau) - c_{i,k-1}(\tau)\right) \, q_{i,k} \quad \forall\,i",
+    "within_reach": r"<serve|i,j> \le q_{i,<rank>(i,j)} \quad \forall\,i,j",
+}
+"""The columns are priced afresh for each level, so the rows at rest may be those of any level."""
+
 
 def _add_columns(block: Any, m: Any, pool: NestedPool) -> None:
     """The planner's own columns, on top of opening a site, which is its column 0."""
@@ -69,6 +77,12 @@ class CoverModel(AssignmentModel):
         super().__init__(PyomoForm(m, "highs"), network, "Set cover", {}, delegates=True)
         self._surfaces = Surfaces(network)
         self._price(0.0 if self._searches_levels else network.target_capacity or 0.0)
+        if network.target_capacity is None:
+            self.latex_rows = _LATEX_ROWS | {"objective": "<+level>"}
+        else:
+            self.latex_rows = _LATEX_ROWS | {"level": f"<level> = {network.target_capacity:.9g}"}
+            if self._searches_levels:
+                self.latex_remarks = [r"Max-min is the highest $\tau$ that leaves this a solution."]
 
     @property
     def _searches_levels(self) -> bool:
