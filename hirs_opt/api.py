@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, TypedDict, Unpack, overload
 from numpy.typing import ArrayLike
 
 from hirs_opt import extensions
-from hirs_opt.core.design import breaks, read_design, report, violations, warnings_on
+from hirs_opt.core.design import breaks, read_design, report, short_hops, violations, warnings_on
 from hirs_opt.core.position import placed
 from hirs_opt.core.result import Result
-from hirs_opt.core.scenario import Scenario, check_scenario, extensions_in, is_unplaced
+from hirs_opt.core.scenario import Scenario, check_scenario, edits_in, is_unplaced
 from hirs_opt.editing.model import Model
 from hirs_opt.errors import InputError, unknown
 from hirs_opt.problems import table
@@ -117,7 +117,7 @@ def build(
     entry = table.PROBLEMS[problem].methods[method].load(is_unplaced(scenario))
     route = entry(scenario, **_given(options))
     model: Model[Result] = Model(route)
-    if extensions_in(scenario):
+    if edits_in(scenario):
         extensions._apply(model, scenario)
         route.form.adopt()
     return model
@@ -155,6 +155,7 @@ def evaluate(
     return report(
         s,
         design,
+        short_hops(s, design),
         status="infeasible" if broken else "feasible",
         problem="p2",
         method="evaluate",

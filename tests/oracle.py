@@ -12,10 +12,23 @@ def _share(k):
     return 1.0 if math.isinf(k) else k / (k + 1)
 
 
+def element(s, degrees, distance):
+    """An element's gain on a hop, where there is a pattern."""
+    cosine = s.surface_offset / distance if s.span else math.cos(math.radians(degrees))
+    if s.element_pattern == "aperture":
+        area = (s.element_spacing or s.wavelength / 4) ** 2
+        return 4 * math.pi * area * cosine / s.wavelength**2
+    return 1 if s.element_pattern is None else s.element_gain * cosine**s.element_pattern
+
+
 def hops(s):
     """Each hop's gain and line-of-sight share."""
-    g1 = s.bs_gain or s.reference_gain / s.bs_distance**s.bs_exponent
-    g2 = s.user_gain or s.reference_gain / s.user_distance**s.user_exponent
+    e1, e2 = (
+        element(s, s.bs_incidence, s.bs_distance),
+        element(s, s.user_incidence, s.user_distance),
+    )
+    g1 = s.bs_gain or e1 * s.reference_gain / s.bs_distance**s.bs_exponent
+    g2 = s.user_gain or e2 * s.reference_gain / s.user_distance**s.user_exponent
     k1 = s.rician if s.rician_bs is None else s.rician_bs
     k2 = s.rician if s.rician_user is None else s.rician_user
     beam = s.bs_antennas * _share(k1) + 1 - _share(k1)
@@ -31,9 +44,10 @@ def capacity(s, a, p, alpha, tx_power=None):
     rho = los1 * los2
     if s.phase_bits:
         rho *= (2**s.phase_bits / math.pi * math.sin(math.pi / 2**s.phase_bits)) ** 2
-    g0, los0 = s.direct_gain or 0.0, _share(s.rician_direct)
-    mean = math.sqrt(los0 * g0) + math.sqrt(rho * g1 * g2) * (a * alpha + p)
-    gain = mean**2 + (1 - rho) * g1 * g2 * (a * alpha**2 + p) + (1 - los0) * g0
+    g0, los0 = s.direct_gain or 0.0, _share(s.rician_direct) if s.bs_antennas == 1 else 0
+    eta = math.sqrt(1 / (s.reflection_loss or 1))
+    mean = math.sqrt(los0 * g0) + math.sqrt(rho * g1 * g2) * (a * alpha + eta * p)
+    gain = mean**2 + (1 - rho) * g1 * g2 * (a * alpha**2 + eta**2 * p) + (1 - los0) * g0
     noise = s.receiver_noise + s.amplifier_noise * g2 * a * alpha**2
     return np.log1p((s.tx_power if tx_power is None else tx_power) * gain / noise) / math.log(2)
 
@@ -120,6 +134,18 @@ def random_scenario(seed, most=3000):
         if rng.random() < 0.2 and not ("bs_antennas" in extra and "direct_gain" in keys):
             keys |= extra
     return ho.Scenario(**keys)
+
+
+def random_street(seed, most=3000):
+    """`random_scenario` with a loss, a pattern, and often a direct link beside several antennas."""
+    rng = np.random.default_rng([seed, 2])
+    keys = {"reflection_loss": f"{rng.uniform(0.5, 12):.1f} dB", "element_pattern": 1.3}
+    keys |= {"bs_incidence": rng.integers(85), "user_incidence": rng.integers(85)}
+    if seed % 2:
+        keys |= {"element_pattern": "aperture", "frequency": "3.5 GHz", "element_spacing": 0.04}
+    if seed % 3:
+        keys |= {"bs_antennas": 16, "direct_gain": f"{rng.uniform(-140, -90):.1f} dB"}
+    return random_scenario(seed, most).replace(**keys)
 
 
 def random_span(seed, most=3000):

@@ -68,7 +68,6 @@ def test_values(key, text, value):
         ({"alpha_min": 0.5}, "from 1 to"),
         ({"alpha_min": 30}, "raise alpha_max"),
         ({"phase_bits": 1.5}, "whole number"),
-        ({"bs_antennas": 4, "direct_gain": 1e-9}, "beam"),
         ({"bs_distance": 1e9, "bs_exponent": 9}, "Check their units"),
         ({"maximize": "speed"}, "energy_efficiency"),
         ({"budjet": 5}, "'budget'"),

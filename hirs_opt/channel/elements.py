@@ -50,6 +50,8 @@ class Surface:
         self._s, self._patterned = s, patterned
         self._bs_los, self._user_los = line_of_sight(s, n_active, n_passive)
         self._aligned = self._user_los / self._bs_los
+        passive = (s.reflection_loss or 1.0) ** -0.5
+        self._reflection = np.repeat([1.0, passive], [n_active, n_passive])
         self._fields = []
         if correlated:
             from hirs_opt.channel.correlation import IsotropicField  # It loads SciPy.
@@ -62,12 +64,13 @@ class Surface:
         return complex_normals(rng, count, self.size)
 
     def hops(self, rng: np.random.Generator, count: int) -> tuple[Complexes, Complexes, Complexes]:
-        """h_BI·w, h_IUᴴ·Φ and the direct link, with a row for each draw."""
+        """h_BI·w, h_IUᴴ·Φ and the direct link, with a row for each draw. Φ has α = 1 and η."""
         s = self._s
         bs_gain, user_gain = path_gains(s)
         fading = given(s.rician_user, s.rician)
         user = _rician(self._user_los, self._scatter(rng, count), fading, user_gain)
-        direct = _rician(1.0, complex_normals(rng, count, 1), s.rician_direct, s.direct_gain or 0.0)
+        steady = s.rician_direct if s.bs_antennas == 1 else 0.0  # A beam aimed elsewhere scatters.
+        direct = _rician(1.0, complex_normals(rng, count, 1), steady, s.direct_gain or 0.0)
 
         # A half-wavelength linear array, with its beam w matched to the line of sight.
         step = np.pi * np.cos(np.radians(s.bs_azimuth))
@@ -76,7 +79,7 @@ class Surface:
             los = self._bs_los * response
             antenna = _rician(los, self._scatter(rng, count), given(s.rician_bs, s.rician), bs_gain)
             bs += antenna * (response.conjugate() / np.sqrt(s.bs_antennas))
-        return bs, user.conj() * self._phase_shifts(rng, count), direct[:, 0]
+        return bs, user.conj() * self._phase_shifts(rng, count) * self._reflection, direct[:, 0]
 
     def _phase_shifts(self, rng: np.random.Generator, count: int) -> Complexes:
         if self._s.phase_bits is None:

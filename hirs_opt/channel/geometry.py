@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from hirs_opt.core import aperture
 from hirs_opt.core.scenario import Scenario
 
 Complexes = NDArray[np.complex128]
@@ -28,7 +29,7 @@ def columns_of(s: Scenario, size: int) -> int:
 
 
 def spacing_in_wavelengths(s: Scenario) -> float:
-    return (s.element_spacing or s.wavelength / 4) / s.wavelength
+    return float(aperture.spacing(s) / s.wavelength)
 
 
 def _steering(s: Scenario, size: int, azimuth: float, elevation: float) -> Complexes:

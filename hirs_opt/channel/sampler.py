@@ -51,10 +51,10 @@ def paths(s: Scenario, a: int, p: int, normals: Complexes, gammas: Floats) -> Pa
     steady, fading = np.sqrt(link.gain * hops.bs_los), link.gain * (1 - hops.bs_los)
     return Paths(
         active=steady * t_active,
-        rest=steady * t_passive + link.direct,
+        rest=steady * link.reflection * t_passive + link.direct,
         noise=link.noise * q_active,
         active_variance=fading * q_active,
-        rest_variance=fading * q_passive + link.direct_scatter,
+        rest_variance=fading * link.reflection**2 * q_passive + link.direct_scatter,
         scatter=normals[2],
     )
 

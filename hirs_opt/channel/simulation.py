@@ -10,7 +10,7 @@ from hirs_opt.channel import elements, sampler
 from hirs_opt.channel.monte_carlo import Simulation as Simulation
 from hirs_opt.channel.monte_carlo import monte_carlo
 from hirs_opt.channel.monte_carlo import read_seed as read_seed
-from hirs_opt.core.design import Design, read_design, warnings_on
+from hirs_opt.core.design import Design, read_design, short_hops, warnings_on
 from hirs_opt.core.link import Link, capacity_of
 from hirs_opt.core.position import placed
 from hirs_opt.core.result import Result
@@ -85,7 +85,7 @@ def simulate(
         rate=rate,
         quantile=quantile,
         samples=samples,
-        warnings=warnings_on(scenario),
+        warnings=[*warnings_on(scenario), *short_hops(scenario, design)],
     )
 
 

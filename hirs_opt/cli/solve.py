@@ -12,7 +12,7 @@ from hirs_opt.channel.simulation import Simulation, disagreement, quick_estimate
 from hirs_opt.cli import comparison, options
 from hirs_opt.cli.output import figure, print_json, print_table, say, warn
 from hirs_opt.core.result import Result, figures, headline, spread
-from hirs_opt.core.scenario import extensions_in, is_unplaced
+from hirs_opt.core.scenario import edits_in, is_unplaced
 from hirs_opt.errors import InfeasibleError, InputError, SolverError
 from hirs_opt.io import arrays, units
 from hirs_opt.problems import table
@@ -62,7 +62,7 @@ def solve(
     result, simulated = _with_simulation(routes.answer, **scales)
 
     rivals: dict[str, Result] = {}
-    if result.problem in ("p2", "p4") and result.objective == "capacity" and not extensions_in(s):
+    if result.problem in ("p2", "p4") and result.objective == "capacity" and not edits_in(s):
         rivals = comparison.rivals(result)
     explanation = None
     if explain:

@@ -1,13 +1,15 @@
 """Check a design against the physical constraints, in watts and with no solver, and report it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from hirs_opt.core import aperture
 from hirs_opt.core.answer import Status
 from hirs_opt.core.link import ROUNDING, Budget, Hops, Link, Values, capacity_of, given
+from hirs_opt.core.radio import HOPS, is_set
 from hirs_opt.core.result import Result
 from hirs_opt.core.scenario import Scenario, check_scenario, is_unplaced, remarks
 from hirs_opt.errors import InfeasibleError, SolverError
@@ -58,8 +60,8 @@ class Design:
 
     def snr(self, link: Link) -> float:
         through = np.sqrt(self.bs_scale * self.user_scale) * self.alpha
-        amplitude_sum = self.total(through) + self.n_passive
-        power_sum = self.total(through**2) + self.n_passive
+        amplitude_sum = self.total(through) + self.n_passive * link.reflection
+        power_sum = self.total(through**2) + self.n_passive * link.reflection**2
         noise = 1 + link.noise * self.total(self.user_scale * self.alpha**2)
         return float(link.signal(amplitude_sum, power_sum) / noise)
 
@@ -116,6 +118,23 @@ def cautions(s: Any, snr: Values, gain_sum: Values) -> Iterator[tuple[Values, st
     yield np.abs(s.alpha_max - 10**0.7) < 1e-12, FOURTEEN_DECIBELS
 
 
+def near_field(s: Any, n_elements: Values) -> Iterator[tuple[Values, str]]:
+    """The same for each hop that is short beside the surface. A measured hop has no length."""
+    for hop, end in zip(HOPS, ("base station", "user"), strict=True):
+        length = given(getattr(s, f"{hop}_distance"), np.inf)
+        is_short = length < aperture.FAR_FIELD * aperture.side(s, n_elements)
+        yield (
+            is_short & ~is_set(getattr(s, f"{hop}_gain")),
+            f"The hop between the surface and the {end} is shorter than {aperture.FAR_FIELD} times "
+            "the surface's side, where the far-field law overstates its gain.",
+        )
+
+
+def short_hops(s: Scenario, design: Design) -> list[str]:
+    size = design.n_active + design.n_passive
+    return [text for applies, text in near_field(s, size) if applies]
+
+
 def warnings_on(s: Scenario) -> list[str]:
     """The warnings that the keys of `s` earn, whatever the design."""
     return [text for applies, text in remarks(s) if applies]
@@ -129,8 +148,11 @@ def unbuildable(problem: str, reason: str) -> str:
     )
 
 
-def report(s: Scenario, design: Design, **known: Any) -> Result:
-    """A `Result` whose figures are computed from `design`. `known` gives the other attributes."""
+def report(s: Scenario, design: Design, last: Sequence[str] = (), **known: Any) -> Result:
+    """A `Result` whose figures are computed from `design`. `known` gives the other attributes.
+
+    `last` are the warnings that end its list.
+    """
     snr = design.snr(Link.of(s))
     capacity, cost = float(capacity_of(snr)), design.cost(s)
     noisy_gain = design.total(design.user_scale * design.alpha**2)
@@ -150,7 +172,7 @@ def report(s: Scenario, design: Design, **known: Any) -> Result:
         "position": s.position,
         "scenario": s,
     }
-    known["warnings"] = (*known.get("warnings", ()), *warnings)
+    known["warnings"] = (*known.get("warnings", ()), *warnings, *last)
     return Result(**figures | known)
 
 
@@ -179,8 +201,9 @@ def certify(
     if known["status"] in ("feasible", "time_limit"):
         notes.append(UNPROVEN)
     asked = known.get("scenario", s)
-    notes += warnings_on(asked.replace(position=s.position) if is_unplaced(asked) else asked)
-    return report(s, design, **known | {"warnings": notes})
+    there = asked.replace(position=s.position) if is_unplaced(asked) else asked
+    notes += warnings_on(there)
+    return report(s, design, short_hops(there, design), **known | {"warnings": notes})
 
 
 def breaks(name: str, reason: str) -> str:

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from hirs_opt.core.aperture import APERTURE
 from hirs_opt.core.link import MAX_ELEMENTS
 from hirs_opt.errors import InputError, shown, unknown
 from hirs_opt.io import units
@@ -36,6 +37,8 @@ class Mark(Enum):
     """An extension that is convex in the elements' gains, so that P3 honours it too."""
     ON_POWER = auto()
     """An extension that only P2's MINLP honours."""
+    ON_ELEMENTS = auto()
+    """An extension that is part of the link itself, so that every route honours it."""
     LAYOUT = auto()
     """It lays out a network, so that a sweep cannot vary it."""
 
@@ -51,6 +54,8 @@ class Key:
     symbol: str = ""
     choices: tuple[str, ...] = ()
     """The words that a key of text may hold. A sweep holds any other key as numbers."""
+    or_number: bool = False
+    """Whether it may hold a number in place of one of its `choices`."""
     default: Any = None
     """For `value`. A scenario key's default is that of its field."""
     takes_none: bool = True
@@ -124,6 +129,33 @@ def antenna() -> Key:
 
 def angle() -> Key:
     return Key(units.angle, -360, 360, "deg")
+
+
+def incidence() -> Key:
+    def read(value: object) -> float:
+        if not 0 <= (degrees := units.angle(value)) < 90:
+            raise InputError(
+                f"{degrees:g}° is not in front of the surface. Give the angle from its normal, "
+                "from 0 to less than 90."
+            )
+        return degrees
+
+    return Key(read, 0, 90, "deg")
+
+
+def pattern() -> Key:
+    def read(value: object) -> float | str:
+        if isinstance(value, str) and plain(value) == APERTURE:
+            return APERTURE
+        try:
+            return units.number(value)
+        except InputError:
+            raise InputError(
+                f'{shown(value)} is not a pattern. Give "{APERTURE}", or the power of cos θ as a '
+                "number."
+            ) from None
+
+    return Key(read, 0, 10, choices=(APERTURE,), or_number=True)
 
 
 def gain(symbol: str = "", low: float = 1e-30) -> Key:

@@ -1,8 +1,8 @@
 """The physics in NumPy: one dimensionless link, and what a budget buys.
 
-With aligned phases and `a` active elements at amplitude α beside `p` passive ones, Lemma 1 is
+With aligned phases and `a` active elements at amplitude α beside `p` passive ones at η, Lemma 1 is
 
-    SNR = [(h + √(ρG)·(aα + p))² + (1 − ρ)·G·(aα² + p) + v] / (1 + r·aα²),    aα² ≤ A.
+    SNR = [(h + √(ρG)·(aα + ηp))² + (1 − ρ)·G·(aα² + η²p) + v] / (1 + r·aα²),    aα² ≤ A.
 
 Every field and argument may be an array, so one call serves many designs or many scenarios.
 `formulations/link.md` derives each formula.
@@ -47,9 +47,19 @@ def path_gains(s: Any) -> tuple[Values, Values]:
             "such as the one that solve finds."
         )
     return (
-        given(s.bs_gain, radio.hop_gain(s, "bs", s.bs_distance, radio.heights_of(s, "bs"))),
-        given(s.user_gain, radio.hop_gain(s, "user", s.user_distance, radio.heights_of(s, "user"))),
+        given(s.bs_gain, radio.gain_over(s, "bs", s.bs_distance)),
+        given(s.user_gain, radio.gain_over(s, "user", s.user_distance)),
     )
+
+
+def reflection_of(s: Any) -> Values:
+    """η, the amplitude with which a passive element reflects."""
+    return given(s.reflection_loss, 1.0) ** -0.5
+
+
+def direct_los(antennas: Values, rician: Values) -> Values:
+    """The share of a direct link that adds in phase: none, beside a beam aimed at the surface."""
+    return los_share(rician) * (antennas == 1)
 
 
 @dataclass(frozen=True)
@@ -67,7 +77,7 @@ class Hops:
     def of(cls, s: Any) -> Self:
         bs_gain, user_gain = path_gains(s)
         bs_los = los_share(given(s.rician_bs, s.rician))
-        beam = (s.bs_antennas - 1) * bs_los + 1
+        beam = radio.beam(s.bs_antennas, bs_los)
         return cls(
             bs_gain=bs_gain * beam,
             user_gain=user_gain,
@@ -92,10 +102,10 @@ class _Batch:
 
 @dataclass(frozen=True)
 class Link(_Batch):
-    """The six numbers that decide a design's SNR, and the bounds on α."""
+    """The seven numbers that decide a design's SNR, and the bounds on α."""
 
     gain: Values
-    """G, the SNR through one passive element."""
+    """G, the SNR through one element at α = 1."""
     noise: Values
     """r, the noise from one amplifier at α = 1, over the receiver's own."""
     power: Values
@@ -110,6 +120,8 @@ class Link(_Batch):
     alpha_max: Values
     full_power: bool = False
     """Whether Σα² = A is imposed, as in P4."""
+    reflection: Values = 1.0
+    """η, a passive element's amplitude."""
 
     @classmethod
     def of(cls, s: Any) -> Self:
@@ -117,16 +129,17 @@ class Link(_Batch):
         hops = Hops.of(s)
         quantisation = np.sinc(2.0 ** -given(s.phase_bits, np.inf)) ** 2
         direct_snr = s.tx_power * given(s.direct_gain, 0.0) / s.receiver_noise
-        direct_los = los_share(s.rician_direct)
+        in_phase = direct_los(s.bs_antennas, s.rician_direct)
         return cls(
             gain=s.tx_power * hops.bs_gain * hops.user_gain / s.receiver_noise,
             noise=s.amplifier_noise * hops.user_gain / s.receiver_noise,
             power=s.amplification_power / hops.incident_power,
             coherence=hops.bs_los * hops.user_los * quantisation,
-            direct=np.sqrt(direct_los * direct_snr),
-            direct_scatter=(1 - direct_los) * direct_snr,
+            direct=np.sqrt(in_phase * direct_snr),
+            direct_scatter=(1 - in_phase) * direct_snr,
             alpha_min=s.alpha_min,
             alpha_max=s.alpha_max,
+            reflection=reflection_of(s),
         )
 
     def at_full_power(self) -> Self:
@@ -135,22 +148,26 @@ class Link(_Batch):
 
     @property
     def coherent(self) -> Values:
-        """√(ρG), the amplitude that one passive element adds in phase."""
+        """√(ρG), the amplitude that one element adds in phase at α = 1."""
         return np.sqrt(self.coherence * self.gain)
 
     @property
     def scattered(self) -> Values:
-        """(1 − ρ)·G, the power that one passive element scatters."""
+        """(1 − ρ)·G, the power that one element scatters at α = 1."""
         return (1 - self.coherence) * self.gain
 
     def signal(self, amplitude_sum: Values, power_sum: Values) -> Values:
-        """Mean signal over receiver noise, from Σα and Σα² over all elements (passive: α = 1)."""
+        """Mean signal over receiver noise, from Σα and Σα² over all elements (passive: α = η)."""
         in_phase = self.direct + self.coherent * amplitude_sum
         return in_phase**2 + self.scattered * power_sum + self.direct_scatter
 
+    def passive_sums(self, p: Any) -> tuple[Any, Any]:
+        """What `p` passive elements add to Σα and to Σα². `p` may be a model's variable."""
+        return self.reflection * p, self.reflection**2 * p
+
     def snr(self, a: Values, p: Values, alpha: Values) -> Values:
-        gain_sum = a * alpha**2
-        return self.signal(a * alpha + p, gain_sum + p) / (1 + self.noise * gain_sum)
+        gain_sum, (amplitude, power) = a * alpha**2, self.passive_sums(p)
+        return self.signal(a * alpha + amplitude, gain_sum + power) / (1 + self.noise * gain_sum)
 
     def most_active(self) -> Values:
         """How many elements the power can feed at α_min."""
@@ -168,8 +185,9 @@ class Link(_Batch):
         """The α that maximises SNR: its one stationary point, clipped to `alpha_range`."""
         # SNR = (c2·α² + c1·α + c0)/(1 + q·α²) is stationary where q·c1·α² − 2·b·α − c1 = 0.
         coherent, scattered = self.coherent, self.scattered
-        rest, step = self.direct + coherent * p, coherent * a
-        c0, c1 = rest**2 + scattered * p + self.direct_scatter, 2 * rest * step
+        amplitude, power = self.passive_sums(p)
+        rest, step = self.direct + coherent * amplitude, coherent * a
+        c0, c1 = rest**2 + scattered * power + self.direct_scatter, 2 * rest * step
         q = self.noise * a
         b = step**2 + scattered * a - q * c0
         total = np.abs(b) + np.sqrt(
@@ -199,16 +217,17 @@ class Link(_Batch):
         curvature = np.where(has_top, curvature, 1.0)
         boost = np.where(has_top, penalty / curvature, 1.0)
         p = self._passive_for(boost, self.direct, self.direct_scatter - snr)
-        top = coherent * (self.direct + coherent * np.maximum(p, 0)) / curvature
+        top = coherent * (self.direct + coherent * self.reflection * np.maximum(p, 0)) / curvature
         alpha = np.clip(np.where(has_top, top, high), low, high)
 
         rest = self.direct_scatter - snr - penalty * a * alpha**2
         return self._passive_for(1.0, self.direct + coherent * a * alpha, rest)
 
     def _passive_for(self, weight: Values, amplitude: Values, rest: Values) -> Values:
-        """The larger root p of weight·(amplitude + √(ρG)·p)² + (1 − ρ)·G·p + rest = 0."""
-        c2 = weight * self.coherent**2
-        c1 = 2 * weight * amplitude * self.coherent + self.scattered
+        """The larger root p of weight·(amplitude + √(ρG)·ηp)² + (1 − ρ)·G·η²p + rest = 0."""
+        coherent = self.coherent * self.reflection
+        c2 = weight * coherent**2
+        c1 = 2 * weight * amplitude * coherent + self.scattered * self.reflection**2
         c0 = weight * amplitude**2 + rest
         total = c1 + np.sqrt(np.maximum(c1**2 - 4 * c2 * c0, 0))
         return -2 * c0 / np.where(total > 0, total, np.inf)

@@ -36,14 +36,14 @@ class Found(NamedTuple):
 
 
 def search(
-    span: float,
+    s: Scenario,
     score: Score,
     room: float = 0.9 * GAP,
     starts: Sequence[float] = (),
     deadline: float = math.inf,
 ) -> Found:
     """Split each stretch that may beat the best score by more than `room`, until none is left."""
-    edges = np.linspace(0, span, _FIRST + 1)
+    edges = np.linspace(*radio.stretch(s), _FIRST + 1)
     tried = np.append(starts, edges)
     scores = score(tried, tried)
     position, best, bound = tried[scores.argmax()], scores.max(), -np.inf
@@ -121,7 +121,8 @@ def _score_of_design(s: Scenario, d: Design) -> Score:
 
     def score(low: Values, high: Values) -> Values:
         strong, weak = _links(s, low, high)
-        signal = strong.signal(amplitude_sum + d.n_passive, gain_sum + d.n_passive)
+        amplitude, power = strong.passive_sums(d.n_passive)
+        signal = strong.signal(amplitude_sum + amplitude, gain_sum + power)
         capacity = capacity_of(signal / (1 + weak.noise * gain_sum))
         # A solve may end where the power just suffices, and its design must be found again.
         return np.where(gain_sum <= weak.power * (1 + 1e-10), capacity, -np.inf)
@@ -136,12 +137,12 @@ def placed(s: Scenario, n_active: object, n_passive: object, alpha: object = Non
     """
     if not is_unplaced(check_scenario(s)):
         return s
-    assert s.span is not None
-    d = read_design(s.replace(position=0), n_active, n_passive, alpha)
+    at_far_end = s.replace(position=radio.stretch(s)[1])
+    d = read_design(at_far_end, n_active, n_passive, alpha)
     peaks = d.total(d.alpha**2) / np.max(d.alpha**2, initial=1e-300)
     fed = s.model_copy(update={"amplification_power": usable_power(s, peaks)})
     if alpha is None:
-        found = search(s.span, score_of_counts(fed, d.n_active, d.n_passive))
+        found = search(s, score_of_counts(fed, d.n_active, d.n_passive))
     else:
-        found = search(s.span, _score_of_design(fed, d))
-    return s.replace(position=found.position if found.score > -np.inf else s.span)
+        found = search(s, _score_of_design(fed, d))
+    return s.replace(position=found.position) if found.score > -np.inf else at_far_end

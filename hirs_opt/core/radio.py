@@ -5,12 +5,16 @@ every argument and every key of `s` may be an array. `formulations/link.md` stat
 """
 
 from collections.abc import Iterator
+from functools import reduce
 from typing import Any, Literal
 
 import numpy as np
 
-Values = Any
-"""A float, or an array of floats."""
+from hirs_opt.core import aperture
+from hirs_opt.core.optional import Values as Values
+from hirs_opt.core.optional import anywhere as anywhere
+from hirs_opt.core.optional import given as given
+from hirs_opt.core.optional import is_set as is_set
 
 Hop = Literal["bs", "user", "between"]
 """From the base station to a surface, from a surface to the user, or from surface to surface."""
@@ -21,25 +25,6 @@ LAWS = ("umi-los", "umi-nlos", "uma-los", "uma-nlos", "indoor-los", "indoor-nlos
 SPEED_OF_LIGHT = 299_792_458.0
 NOISE_DENSITY = 1.380649e-23 * 290
 """k·T at the reference temperature of a noise figure, in W/Hz."""
-
-
-def given(value: Values | None, default: Values) -> Values:
-    """An optional key's value. In an array of scenarios, NaN stands for None."""
-    if isinstance(value, np.ndarray):
-        return np.where(np.isnan(value), default, value)
-    return default if value is None else value
-
-
-def is_set(value: Any) -> Any:
-    """Where an optional key, of numbers or of text, has a value."""
-    if not isinstance(value, np.ndarray):
-        return np.False_ if value is None else np.True_
-    return (value == value) & np.not_equal(value, np.array(None))  # NaN differs from itself.
-
-
-def anywhere(where: Any) -> bool:
-    """`np.any`, which for one scenario would take longer than the rule that it tests."""
-    return bool(where.any() if isinstance(where, np.ndarray) else where)
 
 
 def free_space_gain(wavelength: Values) -> Values:
@@ -69,8 +54,8 @@ def loss_lines(law: str, frequency: Values, heights: tuple[Values, Values]) -> l
     return clear if sight == "los" else [*clear, blocked]
 
 
-def hop_gain(s: Any, hop: Hop, distance: Values, heights: tuple[Values, Values]) -> Values:
-    """A hop's mean power gain, with the antenna at each end. A measured gain is not looked at.
+def path_gain(s: Any, hop: Hop, distance: Values, heights: tuple[Values, Values]) -> Values:
+    """A hop's mean power gain between isotropic antennas.
 
     `distance` is through space, and `heights` are those of the two ends, in either order.
     A hop between surfaces follows the user hop's law.
@@ -78,16 +63,34 @@ def hop_gain(s: Any, hop: Hop, distance: Values, heights: tuple[Values, Values])
     exponent = s.bs_exponent if hop == "bs" else s.user_exponent
     gain = s.reference_gain * distance**-exponent
     for law, where in _laws(s, hop):
-        lines = loss_lines(law, given(s.frequency, np.nan), heights)
-        loss = np.max(np.broadcast_arrays(*(c + k * np.log10(distance) for c, k in lines)), axis=0)
-        gain = np.where(where, 10 ** (-loss / 10), gain)[()]
-    return gain * antenna_gain(s, hop)
+        by_law = law_gain(law, given(s.frequency, np.nan), distance, heights)
+        gain = np.where(where, by_law, gain)[()]
+    return gain
 
 
-def antenna_gain(s: Any, hop: Hop) -> Values:
+def law_gain(
+    law: str, frequency: Values, distance: Values, heights: tuple[Values, Values]
+) -> Values:
+    lines, lg_d = loss_lines(law, frequency, heights), np.log10(distance)
+    return 10 ** (-reduce(np.maximum, (c + k * lg_d for c, k in lines)) / 10)
+
+
+def hop_gain(
+    s: Any, hop: Hop, distance: Values, heights: tuple[Values, Values], cosine: Values = 1.0
+) -> Values:
+    """`path_gain` with the antenna at each end. `cosine` is cos θ at the surface."""
+    return path_gain(s, hop, distance, heights) * antenna_gain(s, hop, cosine)
+
+
+def antenna_gain(s: Any, hop: Hop, cosine: Values = 1.0) -> Values:
     """The gains of the antennas at a hop's two ends, multiplied."""
     far = {"bs": s.bs_antenna_gain, "user": s.user_antenna_gain, "between": s.element_gain}
-    return s.element_gain * far[hop]
+    return aperture.element_gain(s, cosine) * far[hop]
+
+
+def beam(antennas: Values, los: Values) -> Values:
+    """The power gain of a beam along the line of sight, which has the share `los` of the power."""
+    return (antennas - 1) * los + 1
 
 
 def _law_key(hop: Hop) -> str:
@@ -108,18 +111,26 @@ def out_of_range(
 ) -> Iterator[tuple[Any, str]]:
     """Each way in which `hop_gain` may stretch a law: where it does, and what to say."""
     for law, where in _laws(s, hop):
-        ranges = [(s.frequency, 0.5e9, 100e9, "a frequency of 0.5 to 100 GHz")]
-        if law.startswith("indoor"):
-            ranges.append((distance, 1, 150, "a distance of 1 to 150 m"))
-        else:
-            ground = np.sqrt(np.maximum(distance**2 - (heights[0] - heights[1]) ** 2, 0))
-            ranges.append((ground, 10, 5000, "a ground distance of 10 m to 5 km"))
-            ranges.append((np.minimum(*heights), 1.5, 22.5, "a lower end 1.5 to 22.5 m high"))
-        for value, low, high, stated in ranges:
-            yield (
-                where & ((value < low * (1 - 1e-12)) | (value > high * (1 + 1e-12))),
-                f'{_law_key(hop)} = "{law}" is outside its range: 3GPP states it for {stated}.',
-            )
+        for outside, text in stretches(_law_key(hop), law, s.frequency, distance, heights):
+            yield where & outside, text
+
+
+def stretches(
+    key: str, law: str, frequency: Values, distance: Values, heights: tuple[Values, Values]
+) -> Iterator[tuple[Any, str]]:
+    """The same for one law, which `key` names."""
+    ranges = [(frequency, 0.5e9, 100e9, "a frequency of 0.5 to 100 GHz")]
+    if law.startswith("indoor"):
+        ranges.append((distance, 1, 150, "a distance of 1 to 150 m"))
+    else:
+        ground = np.sqrt(np.maximum(distance**2 - (heights[0] - heights[1]) ** 2, 0))
+        ranges.append((ground, 10, 5000, "a ground distance of 10 m to 5 km"))
+        ranges.append((np.minimum(*heights), 1.5, 22.5, "a lower end 1.5 to 22.5 m high"))
+    for value, low, high, stated in ranges:
+        yield (
+            (value < low * (1 - 1e-12)) | (value > high * (1 + 1e-12)),
+            f'{key} = "{law}" is outside its range: 3GPP states it for {stated}.',
+        )
 
 
 def heights_of(s: Any, hop: Hop) -> tuple[Values, Values]:
@@ -139,17 +150,44 @@ def distance_at(s: Any, hop: Hop, position: Values) -> Values:
 
 
 def gain_at(s: Any, hop: Hop, position: Values) -> Values:
-    return hop_gain(s, hop, distance_at(s, hop, position), heights_of(s, hop))
+    return gain_over(s, hop, distance_at(s, hop, position))
+
+
+def gain_over(s: Any, hop: Hop, distance: Values) -> Values:
+    """The gain of one link's hop at this length. A measured gain is not looked at."""
+    cosine = 1.0 if s.element_pattern is None else cosine_of(s, hop, distance)
+    return hop_gain(s, hop, distance, heights_of(s, hop), cosine)
+
+
+def cosine_of(s: Any, hop: Hop, distance: Values) -> Values:
+    """cos θ of one link's hop. On a span the surface is upright, and faces the span."""
+    stated = np.cos(np.radians(getattr(s, f"{hop}_incidence")))
+    return np.where(is_set(s.span), s.surface_offset / distance, stated)[()]
+
+
+def stretch(s: Any) -> tuple[Values, Values]:
+    """The first and the last position at which both hops are within `max_angle`.
+
+    Where there is no such position, the first is beyond the last.
+    """
+    if s.max_angle is None:
+        return 0.0, s.span
+    longest = s.surface_offset / np.cos(np.radians(given(s.max_angle, np.nan)))
+    spare = (given(np.asarray(longest**2 - clearance(s, hop) ** 2), np.inf) for hop in HOPS)
+    from_bs, from_user = (np.copysign(np.sqrt(np.abs(square)), square) for square in spare)
+    return np.maximum(s.span - from_user, 0.0), np.minimum(from_bs, s.span)
 
 
 def power_law(s: Any, hop: Hop) -> tuple[float, float, list[tuple[float, float]]]:
-    """One scenario's gain over its span, as β·d^−η that steepens at each bend.
+    """One scenario's gain over its span, as β·d^−ν that steepens at each bend.
 
-    Returns β, η and, for each bend, its distance and what η grows by.
+    Returns β, ν and, for each bend, its distance and what ν grows by. A pattern is part of that,
+    since cos θ is the offset over d.
     """
-    law, antennas = getattr(s, _law_key(hop)), antenna_gain(s, hop)
+    law, antennas = getattr(s, _law_key(hop)), float(antenna_gain(s, hop, s.surface_offset))
+    falls = float(aperture.pattern(s)[1])
     if law is None:
-        return s.reference_gain * antennas, s.bs_exponent if hop == "bs" else s.user_exponent, []
+        return s.reference_gain * antennas, getattr(s, f"{hop}_exponent") + falls, []
     lines = [(float(c), k) for c, k in loss_lines(law, s.frequency, heights_of(s, hop))]
     nearest, farthest = sorted(np.log10(distance_at(s, hop, x)) for x in (0, s.span))
     first = c, k = max(lines, key=lambda line: line[0] + line[1] * nearest)
@@ -158,4 +196,4 @@ def power_law(s: Any, hop: Hop) -> tuple[float, float, list[tuple[float, float]]
         (crossing, c, k), before = min(steeper), k
         if crossing < farthest:
             bends.append((10**crossing, (k - before) / 10))
-    return 10 ** (-first[0] / 10) * antennas, first[1] / 10, bends
+    return 10 ** (-first[0] / 10) * antennas, first[1] / 10 + falls, bends

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hirs_opt.core import radio
+from hirs_opt.core import aperture, radio
 from hirs_opt.core.radio import HOPS, anywhere, given, is_set
 
 Rules = Iterator[tuple[Any, str]]
@@ -41,6 +41,10 @@ _NEEDS = (
     ("position", "span", "80"),
     ("surface_offset", "span", "80"),
 )
+
+
+_NEAR = 1e-9
+"""Metres. Room for rounding at the ends of the stretch that `max_angle` allows."""
 
 
 def derive(stated: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
@@ -79,6 +83,50 @@ def contradictions(stated: Mapping[str, Any]) -> Rules:
                 used & ~is_set(stated.get(other)),
                 f"{key} needs {other}. Give one, as in {other} = {example}.",
             )
+    if anywhere(is_cell := aperture.is_aperture(stated.get("element_pattern"))):
+        yield (
+            is_cell & ~is_set(stated.get("frequency")),
+            'element_pattern = "aperture" needs frequency. Give one, as in frequency = "28 GHz".',
+        )
+        yield (
+            is_cell & is_set(stated.get("element_gain")),
+            'element_pattern = "aperture" contradicts element_gain: the area of a cell sets its '
+            "gain. Remove element_gain, or keep it with element_pattern = 1.",
+        )
+
+
+def angle_rules(s: Any) -> Rules:
+    """The angles of one link that cannot be known, or at which a hop does not exist."""
+    spanned = is_set(s.span)
+    for key in (f"{hop}_incidence" for hop in HOPS):
+        yield (
+            spanned & (getattr(s, key) != 0),
+            f"span contradicts {key}: the position on it sets the angle. Remove one of them.",
+        )
+        yield (
+            getattr(s, key) > given(s.max_angle, np.inf),
+            f"{key} is beyond max_angle, so that hop does not exist. Change one of them.",
+        )
+    if not anywhere(spanned):
+        return
+    for key in ("element_pattern", "max_angle"):
+        yield (
+            spanned & is_set(getattr(s, key)) & (s.surface_offset == 0),
+            f"{key} with span needs a surface_offset: the surface faces the span, and would see "
+            "both ends edge-on. Give one, as in surface_offset = 10.",
+        )
+    if s.max_angle is not None:
+        (first, last), position = radio.stretch(s), given(s.position, np.nan)
+        yield (
+            first > last,
+            "max_angle leaves no position on the span from which the surface sees both ends. "
+            "Raise it, or surface_offset.",
+        )
+        yield (
+            is_set(s.max_angle) & ((position < first - _NEAR) | (position > last + _NEAR)),
+            "At this position a hop is beyond max_angle, and so does not exist. Move the surface, "
+            "or leave position open.",
+        )
 
 
 def geometry_rules(s: Any) -> Rules:
@@ -100,8 +148,7 @@ def geometry_rules(s: Any) -> Rules:
             )
             lengths = [np.maximum(length, 1e-6) for length in lengths]
         for length in lengths:
-            gain = radio.hop_gain(s, hop, length, radio.heights_of(s, hop))
-            gain = given(getattr(s, f"{hop}_gain"), gain)
+            gain = given(getattr(s, f"{hop}_gain"), radio.gain_over(s, hop, length))
             wild = (gain < 1e-30) | (gain > 1e6)
             if anywhere(wild):
                 yield (
@@ -115,7 +162,7 @@ def _sources(s: Any, hop: radio.Hop) -> str:
     keys = ["reference_gain", f"{hop}_exponent"]
     if is_set(getattr(s, f"{hop}_path_loss")).all():
         keys = [f"{hop}_path_loss"]
-    keys += ["frequency"] * bool(is_set(s.frequency).any())
+    keys += [key for key in ("frequency", "element_pattern") if is_set(getattr(s, key)).any()]
     keys += [key for key in (f"{hop}_antenna_gain", "element_gain") if np.any(getattr(s, key) != 1)]
     place = "span, surface_offset and the heights" if is_set(s.span).all() else f"{hop}_distance"
     return f"{', '.join(keys)} and {place}"
@@ -137,12 +184,17 @@ def _reasons_to_idle(s: Any) -> Iterator[tuple[str, Any, str]]:
             yield f"{hop}_{name}", measured[hop], f"{hop}_gain overrides it"
         yield f"{hop}_exponent", is_set(laws[hop]), f"{hop}_path_loss overrides it"
         yield f"{hop}_antenna_gain", measured[hop], f"a measured {hop}_gain includes it already"
+        unlimited, reason = ~is_set(s.max_angle), "only element_pattern and max_angle use it"
+        yield f"{hop}_incidence", unlimited & ~is_set(s.element_pattern), reason
+        reason = f"a measured {hop}_gain includes the pattern already"
+        yield f"{hop}_incidence", unlimited & is_set(s.element_pattern) & measured[hop], reason
         outdoors = is_set(laws[hop]) & (laws[hop] != "indoor-los") & (laws[hop] != "indoor-nlos")
         unraised[hop] = ~(outdoors | is_set(s.span))
         yield f"{hop}_height", unraised[hop], f"only span and an outdoor {hop}_path_loss use it"
         replaced = replaced & (measured[hop] | is_set(laws[hop]))
     both = measured["bs"] & measured["user"]
-    yield "element_gain", both, "a measured bs_gain and user_gain include it already"
+    for key in ("element_gain", "element_pattern"):
+        yield key, both, "a measured bs_gain and user_gain include it already"
     yield "reference_gain", both, "bs_gain and user_gain override it"
     yield "reference_gain", replaced & ~both, "a path-loss law or a gain overrides it on each hop"
     yield "surface_height", unraised["bs"] & unraised["user"], "only span and outdoor laws use it"
@@ -150,6 +202,8 @@ def _reasons_to_idle(s: Any) -> Iterator[tuple[str, Any, str]]:
     each = is_set(s.rician_bs) & is_set(s.rician_user)
     yield "rician", each, "rician_bs and rician_user override it"
     yield "rician_direct", given(s.direct_gain, 0.0) == 0, "there is no direct_gain"
+    aside = (given(s.direct_gain, 0.0) > 0) & (s.bs_antennas > 1)
+    yield "rician_direct", aside, "beside the beam of several bs_antennas, the direct link scatters"
     shared = is_set(s.shared_power)
     yield "amplification_power", shared, "shared_power overrides it"
     yield "tx_power", shared, "shared_power overrides it, except in evaluate and simulate"

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from hirs_opt.core import aperture
 from hirs_opt.core.answer import Answer, Status
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.io import units
@@ -64,7 +65,7 @@ class Result(Answer):
     outage: float | None = field(default=None, repr=False)
     objective_half_width: float | None = field(default=None, repr=False)
 
-    _LAST_KEYS = ("gap", "data_rate", "scenario")
+    _LAST_KEYS = ("gap", "data_rate", "scenario", "side")
     _READERS: ClassVar = {
         "scenario": lambda keys: Scenario(**keys),
         "alphas": _array,
@@ -75,6 +76,11 @@ class Result(Answer):
     def data_rate(self) -> float | None:
         """The capacity over the scenario's bandwidth, in bit/s."""
         return self.scenario.bandwidth and self.capacity * self.scenario.bandwidth
+
+    @property
+    def side(self) -> float:
+        """The side in metres of a square surface that holds the elements."""
+        return float(aperture.side(self.scenario, self.n_active + self.n_passive))
 
     def _summary(self) -> Summary:
         lines = figures(self)
@@ -99,6 +105,7 @@ def figures(r: Result) -> dict[str, str]:
     if r.alphas is not None and r.n_active and np.ptp(r.alphas) >= 5e-5:
         alpha = f" at α = {r.alphas.min():.4f} to {r.alphas.max():.4f}"
     lines = {"design": f"{r.n_active} active{alpha}, {r.n_passive} passive, cost {r.cost:.10g}"}
+    lines["side"] = f"{r.side:.3g} m"
     if r.position is not None:
         lines["position"] = f"{r.position:.3f} m along a span of {r.scenario.span:g} m"
     if r.outage is not None:

@@ -78,6 +78,12 @@ class Scenario(BaseModel):
     surface_offset: Annotated[float, kinds.length(low=0), Mark.GEOMETRY] = 0.0
     position: Annotated[float | None, kinds.length(low=0), Mark.GEOMETRY] = None
 
+    element_pattern: Annotated[float | str | None, kinds.pattern()] = None
+    max_angle: Annotated[float | None, Key(units.angle, 1e-3, 90, "deg")] = None
+    bs_incidence: Annotated[float, kinds.incidence(), Mark.GEOMETRY] = 0.0
+    user_incidence: Annotated[float, kinds.incidence(), Mark.GEOMETRY] = 0.0
+    reflection_loss: Annotated[float | None, Key(units.ratio, 1, 1e6), Mark.ON_ELEMENTS] = None
+
     # The keys below switch on the functions of `hirs_opt.extensions`.
     tile_size: Annotated[int | None, kinds.count(), Mark.ON_COUNTS] = None
     supply_cost: Annotated[float | None, kinds.cost(low=0), Mark.ON_COUNTS] = None
@@ -149,6 +155,8 @@ class Scenario(BaseModel):
 KEYS = kinds.declared(Scenario)
 DEFAULTS: dict[str, Any] = {name: field.default for name, field in Scenario.model_fields.items()}
 EXTENSION_KEYS = kinds.marked(KEYS, Mark.ON_COUNTS, Mark.ON_GAINS, Mark.ON_POWER)
+"""The keys that edit a model."""
+_LOSSES = kinds.marked(KEYS, Mark.ON_ELEMENTS)
 
 _UNRELATED = (
     *("alpha_min", "alpha_max", "budget", "active_cost", "passive_cost", "bs_antennas", "maximize"),
@@ -233,11 +241,7 @@ def joint_rules(s: Any) -> relations.Rules:
         s.budget > MAX_ELEMENTS * np.minimum(s.active_cost, s.passive_cost) * (1 + link.ROUNDING),
         "budget: it buys more than 1e9 elements. Lower it, or raise active_cost and passive_cost.",
     )
-    yield (
-        (s.bs_antennas > 1) & (link.given(s.direct_gain, 0.0) > 0),
-        "bs_antennas and direct_gain cannot be combined: with a direct link the best beam no "
-        "longer points at the surface, which the model assumes. Remove one of them.",
-    )
+    yield from relations.angle_rules(s)
     yield from relations.geometry_rules(s)
 
 
@@ -293,9 +297,14 @@ def is_unplaced(s: Scenario) -> bool:
     return s.span is not None and s.position is None
 
 
-def extensions_in(s: Scenario) -> list[str]:
-    """The extension keys that `s` sets."""
+def edits_in(s: Scenario) -> list[str]:
+    """The keys of `s` that edit a model, and that only some routes honour."""
     return [key for key in EXTENSION_KEYS if getattr(s, key) != DEFAULTS[key]]
+
+
+def extensions_in(s: Scenario) -> list[str]:
+    """The keys of `s` that make its problem another than the paper's."""
+    return edits_in(s) + [key for key in _LOSSES if getattr(s, key) not in (None, 1)]
 
 
 def check_scenario(s: object) -> Scenario:

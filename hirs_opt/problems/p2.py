@@ -55,8 +55,9 @@ def define_snr(m: Any, link: Link, tx_ratio: Any) -> None:
     d.alpha_sum, d.amplitude, d.nominal_snr = (
         pyo.Var(bounds=(0, None), initialize=0) for _ in range(3)
     )
-    in_phase = float(link.direct) + float(link.coherent) * (d.alpha_sum + m.n_passive)
-    scattered = float(link.scattered) * (m.gain_sum + m.n_passive) + float(link.direct_scatter)
+    passive_amplitude, passive_power = link.passive_sums(m.n_passive)
+    in_phase = float(link.direct) + float(link.coherent) * (d.alpha_sum + passive_amplitude)
+    scattered = float(link.scattered) * (m.gain_sum + passive_power) + float(link.direct_scatter)
     noise = 1 + float(link.noise) * m.gain_sum
 
     d.common_alpha = pyo.Constraint(expr=d.alpha_sum == pyo.sqrt(m.n_active) * pyo.sqrt(m.gain_sum))

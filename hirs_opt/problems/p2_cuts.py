@@ -25,10 +25,11 @@ def add_noise_shares(m: Any, cuts: Any, link: Link) -> None:
     """Lemma 1 again, divided through by the noise, which is tight where the SNR is flat in α."""
     share = cuts.share = pyo.Var(bounds=(0, 1), initialize=0)  # The receiver's share of the noise.
     gain = cuts.gain = pyo.Var(bounds=(0, None), initialize=0)
-    rest = float(link.direct) + float(link.coherent) * m.n_passive
+    passive_amplitude, passive_power = link.passive_sums(m.n_passive)
+    rest = float(link.direct) + float(link.coherent) * passive_amplitude
     in_phase = rest * pyo.sqrt(share) + float(link.coherent) * pyo.sqrt(m.n_active) * pyo.sqrt(gain)
     scattered = (
-        float(link.scattered) * (gain + m.n_passive * share) + float(link.direct_scatter) * share
+        float(link.scattered) * (gain + passive_power * share) + float(link.direct_scatter) * share
     )
     cuts.shares = pyo.ConstraintList()
     cuts.shares.add(share * (1 + float(link.noise) * m.gain_sum) == 1)

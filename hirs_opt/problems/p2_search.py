@@ -67,7 +67,7 @@ class Minlp(CountRoute):
         values = [
             *((m.n_active, a), (m.n_passive, p), (m.has_active, int(a > 0))),
             *((m.gain_sum, a * alpha**2), (d.alpha_sum, a * alpha)),
-            (d.amplitude, float(link.direct + link.coherent * (a * alpha + p))),
+            (d.amplitude, float(link.direct + link.coherent * (a * alpha + link.reflection * p))),
             *((d.nominal_snr, design.snr(link)), (m.snr, design.snr(Link.of(self.now())))),
         ]
         self.form.restore([(variable, value) for variable, value in values if not variable.fixed])

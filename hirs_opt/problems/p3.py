@@ -27,14 +27,15 @@ MEANINGS = {
 
 def statement(s: Scenario, elements: Design, level: cp.Parameter) -> CvxpyForm:
     """One step of Dinkelbach's method, at the SNR `level`. `elements` gives the counts, b and e."""
-    link, p = Link.of(s), elements.n_passive
-    b, e = elements.bs_scale, elements.user_scale
+    link, b, e = Link.of(s), elements.bs_scale, elements.user_scale
+    passive_amplitude, passive_power = link.passive_sums(elements.n_passive)
     gain = cp.Variable(elements.n_active, name="gain")
 
-    # (h + √(ρG)·(Σ w·√u + p))² is the ½-"norm" of its terms' squares, which is concave in u.
-    terms = [cp.multiply(link.coherent**2 * b * e, gain), (link.direct + link.coherent * p) ** 2]
+    # (h + √(ρG)·(Σ w·√u + ηp))² is the ½-"norm" of its terms' squares, which is concave in u.
+    rest = link.direct + link.coherent * passive_amplitude
+    terms = [cp.multiply(link.coherent**2 * b * e, gain), rest**2]
     in_phase = cp.pnorm(cp.hstack(terms), 0.5)
-    scattered = link.scattered * ((b * e) @ gain + p) + link.direct_scatter
+    scattered = link.scattered * ((b * e) @ gain + passive_power) + link.direct_scatter
     signal, noise = in_phase + scattered, 1 + link.noise * (e @ gain)
     incident_power = s.tx_power * Hops.of(s).bs_gain * b + s.amplifier_noise
     element_power = cp.multiply(incident_power, gain)

@@ -19,7 +19,8 @@ MEANINGS = {
 
 def statement(s: Scenario, n_active: cp.Variable, unspent: cp.Variable) -> CvxpyForm:
     """`unspent` is in active elements. It is zero, as in the paper, unless a row is added."""
-    xi2 = math.sqrt(Link.of(s).power) * s.passive_cost / s.active_cost
+    link = Link.of(s)
+    xi2 = math.sqrt(link.power) * s.passive_cost / (link.reflection * s.active_cost)
     xi3 = s.budget / s.active_cost
     n_passive = (xi3 - n_active - unspent) * (s.active_cost / s.passive_cost)
     cost = s.budget - s.active_cost * unspent

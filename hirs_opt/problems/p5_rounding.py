@@ -68,12 +68,13 @@ class P5(Route[Result]):
         s = self.scenario
         most = {"budget": s.budget / s.active_cost, "max_elements": s.max_elements}
         in_force = [limit for name, limit in most.items() if limit and self.form.intact(name)]
-        self._typical = np.full(2, min([self._los.power / self._ratio**2, *in_force]))
+        displaced = self._los.reflection * self._ratio
+        self._typical = np.full(2, min([self._los.power / displaced**2, *in_force]))
         solve = partial(self.form.solve, clock, solver)
         outcome = self.form.solve_to_scale(solve, self.sizes(), self._resize)
         if outcome.bound is None or self.form.is_custom():
             return outcome
-        amplitude_sum = self._ratio * outcome.bound + s.budget / s.passive_cost
+        amplitude_sum = displaced * outcome.bound + self._los.reflection * s.budget / s.passive_cost
         return replace(outcome, bound=self._capacity(amplitude_sum))
 
     def _resize(self) -> Sizes:
@@ -88,7 +89,10 @@ class P5(Route[Result]):
 
     def _relaxed(self) -> Relaxed:
         a, p = float(self._a.value), max(float(self.form.find("n_passive").value), 0.0)
-        return Relaxed(a, p, self._capacity(math.sqrt(self._los.power * a) + p))
+        return Relaxed(a, p, self._capacity(self._amplitude_sum(a, p)))
+
+    def _amplitude_sum(self, a: float, p: float) -> float:
+        return float(math.sqrt(self._los.power * a) + self._los.reflection * p)
 
     def _capacity(self, amplitude_sum: float) -> float:
         link = self._los
@@ -156,6 +160,7 @@ class P5(Route[Result]):
         if self.form.is_custom():
             return super().gauge(name)
         (a, p, capacity), link = self._relaxed(), self._los
-        amplitude = link.direct + link.coherent * (math.sqrt(link.power * a) + p)
-        slope = 2 * amplitude * link.coherent * self._ratio / (1 + link.noise * link.power)
+        amplitude = link.direct + link.coherent * self._amplitude_sum(a, p)
+        displaced = link.reflection * self._ratio
+        slope = 2 * amplitude * link.coherent * displaced / (1 + link.noise * link.power)
         return self.form.gauge(name, float(slope / (2**capacity * math.log(2))), "bit/s/Hz")

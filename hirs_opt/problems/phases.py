@@ -7,7 +7,7 @@ import numpy as np
 
 from hirs_opt.channel.geometry import line_of_sight
 from hirs_opt.core.design import COUNT_LIMITS, certify, read_design, require_power
-from hirs_opt.core.link import Link, capacity_of
+from hirs_opt.core.link import Link, capacity_of, reflection_of
 from hirs_opt.core.result import Result
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.editing.cvxpy_form import CvxpyForm
@@ -45,7 +45,8 @@ class Phases(Route[Result]):
         size = units.count("n_active + n_passive", a + p, 1, MAX_ELEMENTS)
         require_power(s, self._design)
         from_bs, to_user = line_of_sight(s, a, p)
-        self._cascade = to_user.conj() * np.repeat([self._design.alpha, 1.0], [a, p]) * from_bs
+        amplitudes = np.repeat([self._design.alpha, reflection_of(s)], [a, p])
+        self._cascade = to_user.conj() * amplitudes * from_bs
         self._shift = cp.Variable((2, size), name="shift")
         super().__init__(statement(self._cascade, self._shift))
 
@@ -63,7 +64,8 @@ class Phases(Route[Result]):
         d, link, phases = self._design, Link.of(self.scenario), self._phases()
         total = self._cascade @ np.exp(1j * phases)
         gain_sum = d.total(d.alpha**2)
-        signal = link.signal(total.real, gain_sum + d.n_passive) + (link.coherent * total.imag) ** 2
+        power_sum = gain_sum + link.passive_sums(d.n_passive)[1]
+        signal = link.signal(total.real, power_sum) + (link.coherent * total.imag) ** 2
         snr = float(signal / (1 + link.noise * gain_sum))
         return certify(
             self.scenario,

@@ -15,7 +15,7 @@ def statement(s: Scenario, problem: str, target: float | None) -> Any:
     """P2's statement, with its physics written again for hops whose gains follow `position`."""
     per_gain = with_gains(s, 1.0, 1.0)
     m, link = p2.statement(per_gain, problem, target), Link.of(per_gain)
-    m.position = pyo.Var(bounds=(0, s.span))
+    m.position = pyo.Var(bounds=tuple(map(float, radio.stretch(s))))
     d = m.definitions
     d.bs, d.user = _hop(s, "bs", m.position), _hop(s, "user", s.span - m.position)
 
@@ -26,8 +26,10 @@ def statement(s: Scenario, problem: str, target: float | None) -> Any:
     d.arriving, d.through = pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None))
     d.second_hop = pyo.Constraint(expr=d.arriving == d.user.gain * m.gain_sum)
     d.both_hops = pyo.Constraint(expr=d.through == pyo.sqrt(d.bs.gain) * pyo.sqrt(d.user.gain))
-    in_phase = float(link.direct) + float(link.coherent) * d.through * (d.alpha_sum + m.n_passive)
-    reflected = d.bs.gain * d.arriving + d.through**2 * m.n_passive
+    passive_amplitude, passive_power = link.passive_sums(m.n_passive)
+    amplitude_sum = d.alpha_sum + passive_amplitude
+    in_phase = float(link.direct) + float(link.coherent) * d.through * amplitude_sum
+    reflected = d.bs.gain * d.arriving + d.through**2 * passive_power
     scattered = float(link.scattered) * reflected + float(link.direct_scatter)
     noise = 1 + float(link.noise) * d.arriving
     d.in_phase.set_value(d.amplitude == in_phase)

@@ -103,6 +103,11 @@ class Placement(Minlp):
         low, high = self.form.native.position.bounds
         if low is None or high is None or low < 0 or high > self._span:
             raise InputError("The position must stay from 0 to span. Give a longer span.")
+        first, last = radio.stretch(self.scenario)
+        if low < first or high > last:
+            raise InputError(
+                f"max_angle keeps the position from {first:.9g} to {last:.9g} m. Raise that angle."
+            )
 
     def optimise(self, clock: Clock, solver: Any) -> Outcome:
         outcome = super().optimise(clock, solver)

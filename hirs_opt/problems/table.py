@@ -12,7 +12,7 @@ from hirs_opt.core.scenario import (
     KEYS,
     Scenario,
     check_scenario,
-    extensions_in,
+    edits_in,
     is_unplaced,
 )
 from hirs_opt.errors import InputError, unknown
@@ -132,7 +132,7 @@ def read_problem(problem: object) -> str:
 def refused_keys(s: Scenario, problem: str, method: str) -> list[str]:
     """The keys of `s` that this route cannot honour."""
     route = PROBLEMS[problem].methods[method]
-    refused = [key for key in extensions_in(s) if key not in route.extensions]
+    refused = [key for key in edits_in(s) if key not in route.extensions]
     return [*refused, _OPEN] if is_unplaced(s) and not route.placing else refused
 
 

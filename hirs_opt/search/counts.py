@@ -87,7 +87,8 @@ def _branch(
     """Try the ends of each range of counts, and halve what is left while it may hold better."""
     most = np.broadcast_to(np.minimum(link.most_active(), budget.most_active()), size)
     # The first cut is at the line-of-sight peak. Any cut is exact; this one is usually the last.
-    alpha = np.minimum(2 * budget.active_cost / budget.passive_cost, link.alpha_max)
+    paying = 2 * link.reflection * budget.active_cost / budget.passive_cost
+    alpha = np.minimum(paying, link.alpha_max)
     cut = np.minimum(np.floor(link.power / alpha**2), most)
 
     for start in range(0, size, _CHUNK // 2):
@@ -135,8 +136,9 @@ def _may_exceed_on_line(
     a = np.stack([low, high])
     p = np.maximum(passive - ratio * a, 0)
     alpha = np.sqrt(link.power / a)
-    in_phase = link.direct + link.coherent * (a * alpha + p)
-    slope = in_phase * link.coherent * (alpha - 2 * ratio) - link.scattered * ratio
+    in_phase = link.direct + link.coherent * (a * alpha + link.reflection * p)
+    amplitude, power = link.passive_sums(ratio)  # What each active element displaces.
+    slope = in_phase * link.coherent * (alpha - 2 * amplitude) - link.scattered * power
     before_peak = (alpha > link.alpha_max) | (slope > 0)
     return (before_peak[0] & ~before_peak[1]) | (link.best_snr(a, p) > snr).any(axis=0)
 

@@ -11,13 +11,12 @@ from hirs_opt.search import counts
 
 def best_capacity(s: Scenario, full_power: bool, deadline: float) -> Found:
     """The position of the highest capacity."""
-    assert s.span is not None
     budget = Budget.of(s)
 
     def score(low: Values, high: Values) -> Values:
         return capacity_of(counts.best_capacity(hopeful_link(s, low, high, full_power), budget).snr)
 
-    return position.search(s.span, score, deadline=deadline)
+    return position.search(s, score, deadline=deadline)
 
 
 def least_cost(
@@ -28,7 +27,6 @@ def least_cost(
     Scores are minus the cost. A cost is the least all along a stretch, so the position returned is
     the one there at which its counts have the most capacity.
     """
-    assert s.span is not None
     budget, snr = Budget.of(s), snr_for(target)
 
     def designs(low: Values, high: Values) -> counts.Designs:
@@ -38,7 +36,7 @@ def least_cost(
         return np.nan_to_num(-designs(low, high).cost, nan=-np.inf)
 
     room = 1e-7 * min(s.active_cost, s.passive_cost)
-    found = position.search(s.span, score, room, [start], deadline)
+    found = position.search(s, score, room, [start], deadline)
     if found.score == -np.inf:
         return found
     there = np.array([found.position])
@@ -46,6 +44,4 @@ def least_cost(
     capacity = position.score_of_counts(
         s, int(best.n_active[0]), int(best.n_passive[0]), full_power
     )
-    return found._replace(
-        position=position.search(s.span, capacity, starts=[found.position]).position
-    )
+    return found._replace(position=position.search(s, capacity, starts=[found.position]).position)

@@ -151,13 +151,14 @@ def _amplifiers(s: Scenario, elements: Design) -> _Amplifiers:
             ["power", "alpha_min"],
         )
     most = np.min(np.broadcast_arrays(*limits.values()), axis=0)
+    passive_amplitude, passive_power = link.passive_sums(elements.n_passive)
     return _Amplifiers(
         amplitude=link.coherent * np.add.reduceat(np.sqrt(through), starts),
         scatter=link.scattered * np.add.reduceat(through, starts),
         noise=link.noise * np.add.reduceat(elements.user_scale, starts),
         draw=draw,
-        rest=float(link.direct + link.coherent * elements.n_passive),
-        rest_scatter=float(link.scattered * elements.n_passive + link.direct_scatter),
+        rest=float(link.direct + link.coherent * passive_amplitude),
+        rest_scatter=float(link.scattered * passive_power + link.direct_scatter),
         supply=max(float(s.amplification_power), least * (1 + 1e-13)),
         low=s.alpha_min,
         high=np.maximum(np.sqrt(most), s.alpha_min),

@@ -27,7 +27,7 @@ NETWORK_KEYS = {name: key for name, key in network.KEYS.items() if name not in (
 
 KEYS = scenario.KEYS | OPTIONS | NETWORK_KEYS
 RANGES = ("lin", "log", "step")
-_WORDS = {name for name, key in KEYS.items() if key.choices}
+_WORDS = {name for name, key in KEYS.items() if key.choices and not key.or_number}
 
 _HEADING = re.compile(r"(.+?)[ _]?[(\[] ?(\S+?) ?[)\]]|(.+)_(dbm|dbi|db|w|m|km|deg|ghz|mhz|khz|hz)")
 _FORMS = "Write lin:START:STOP:COUNT, log:START:STOP:COUNT or step:START:STOP:STEP."
@@ -92,7 +92,8 @@ def _is_bare(value: object) -> bool:
 
 
 def as_column(name: str, entries: list[Any]) -> Column:
-    return np.array(entries, dtype=object if name in _WORDS else float)
+    has_words = name in _WORDS or (KEYS[name].or_number and str in map(type, entries))
+    return np.array(entries, dtype=object if has_words else float)
 
 
 def read_axis(name: str, values: object, unit: str = "") -> Column:

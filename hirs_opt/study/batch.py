@@ -137,7 +137,8 @@ def _warnings(s: Any, problem: str, found: Mapping[str, Values], gain_sum: Value
                 design.unbuildable(problem, f"α is {alpha:.9g}, beyond the limit of {limit:.9g}")
                 for alpha, limit in zip(found["alpha"][~holds].tolist(), limits, strict=True)
             ]
-    for applies_to, text in chain(design.cautions(s, found["snr"], gain_sum), remarks(s)):
+    short = design.near_field(s, found["n_active"] + found["n_passive"])
+    for applies_to, text in chain(remarks(s), design.cautions(s, found["snr"], gain_sum), short):
         if anywhere(applies_to):
             rows = np.broadcast_to(applies_to, texts.shape)
             joined = {old: f"{old} | {text}" if old else text for old in set(texts[rows])}

@@ -18,7 +18,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
-from hirs_opt.core.scenario import Scenario
+from hirs_opt.core.scenario import DEFAULTS, Scenario
 from hirs_opt.errors import InputError
 from hirs_opt.io import files
 from hirs_opt.legible import Message
@@ -27,6 +27,12 @@ from hirs_opt.study.rows import Row, Study, versions
 
 _AFRESH = "To start afresh, delete it or pass --force without --resume."
 _TORN = re.compile(rb"[ -~]*\s*")
+
+_LATER_KEYS = (
+    *("element_pattern", "max_angle", "bs_incidence", "user_incidence", "reflection_loss"),
+    *("direct_path_loss", "area", "building_height_from"),
+)
+"""Keys that count only where they are used, so that checkpoints older than they are resume."""
 
 
 @contextmanager
@@ -110,7 +116,9 @@ def _identity(study: Study, points: Points) -> dict[str, str]:
     base: Any = study.scenario
     keys = vars(base) if isinstance(base, Scenario) else base.to_dict()  # A network holds caches.
     parts = {
-        "scenario": {key: _plain(value) for key, value in keys.items()},
+        "scenario": {
+            k: _plain(v) for k, v in keys.items() if k not in _LATER_KEYS or v != DEFAULTS.get(k)
+        },
         "points": [(key, _plain(column)) for key, column in points.columns.items()],
         "problem": study.problem,
         "method": study.method,

@@ -108,6 +108,8 @@ def _keys(study: Study, points: Points) -> tuple[dict[str, Any], dict[str, str]]
             column = np.broadcast_to(getattr(spread(base, points.keys()), name), len(points)).copy()
         if column.dtype == object:
             column = np.where(column == column, column, "none")  # NaN differs from itself.
+            if KEYS[name].or_number:  # A file's column has one type.
+                column = column.astype(str).astype(object)
         for heading, values, unit in key_columns(name, KEYS[name], column):
             columns[heading], units[heading] = values, unit
     return columns, units

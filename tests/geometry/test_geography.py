@@ -149,7 +149,6 @@ def user_at(**keys):
         ({"candidates": {"spacing": 9, "height": 9}}, "they need buildings"),
         ({"base_stations": [{"name": "a", "position": [25, 60]}]}, "both given"),
         ({"direct_exponent": 2, "direct_gain": 1e-9}, "direct_exponent and direct_gain"),
-        ({"direct_exponent": 2, "bs_antennas": 4}, "bs_antennas and direct_exponent cannot"),
         ({"span": 80}, "span has no place in a network"),
     ],
 )

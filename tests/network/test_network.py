@@ -101,7 +101,6 @@ def test_a_bad_file_is_refused_with_its_row(tmp_path, tables, message):
         ({"sites": [ROOF | {"x": 1}]}, "given twice"),
         ({"users": [YARD | {"rician": 1}]}, "users, entry 1: Unknown key 'rician'"),
         ({"users": [YARD | {"position": [60, 1e-5]}]}, "gain outside"),
-        ({"users": [YARD | {"direct_gain": 1e-9}], "bs_antennas": 2}, "cannot be combined"),
         ({"links": [FEED, {"from": "roof", "to": "bs"}]}, "entry 2: this link is also at"),
         ({"links": [FEED, {"from": "yard", "to": "bs"}]}, "a direct link needs a gain"),
         ({"links": [FEED], "base_station": None}, "'bs' has no known gain"),
