@@ -105,7 +105,8 @@ def figures(r: Result) -> dict[str, str]:
     if r.alphas is not None and r.n_active and np.ptp(r.alphas) >= 5e-5:
         alpha = f" at α = {r.alphas.min():.4f} to {r.alphas.max():.4f}"
     lines = {"design": f"{r.n_active} active{alpha}, {r.n_passive} passive, cost {r.cost:.10g}"}
-    lines["side"] = f"{r.side:.3g} m"
+    if r.scenario.frequency or r.scenario.element_spacing:  # Otherwise the size is only nominal.
+        lines["side"] = f"{r.side:.3g} m"
     if r.position is not None:
         lines["position"] = f"{r.position:.3f} m along a span of {r.scenario.span:g} m"
     if r.outage is not None:
