@@ -18,7 +18,10 @@ from hirs_opt.io.headings import is_remark
 MAX_BYTES = 100_000_000
 
 _SOURCE = re.compile(r"(.+\.(?:csv|tsv|txt|dat|npy|mat))(?::(.+))?", re.IGNORECASE | re.DOTALL)
-_DECIBELS = re.compile(r"(.*?)[ _(\[]*\bdb[)\]]?|(.*)_db", re.IGNORECASE)
+_DECIBELS = re.compile(  # With any reference, as in dBm. The next letter starts another word.
+    r"[ _(\[]*db(i|m|w|d|c|fs|[uµμm]?v)?(/\w+)?(?:(?![a-z])|(?-i:(?=[A-Z][a-z])))[)\]]?",
+    re.IGNORECASE,
+)
 _COMMENT = re.compile(r"[#%](?![A-Z/0]+[!?]?$)|sep=.?$")  # Not a spreadsheet's error, as #N/A is.
 # A heading, and not a missing or damaged first value, which would shift all the others.
 _WORD = re.compile(r"(?!(?:nan|n/?a|null|none|inf(?:inity)?)$|.\d*\.\d)[^\W\d]", re.IGNORECASE)
@@ -32,7 +35,7 @@ def is_source(text: str) -> bool:
 def read_vector(source: files.FilePath) -> NDArray[np.float64]:
     """The linear values of a row or a column. `FILE:NAME` picks a variable or a heading.
 
-    In text, a value or a heading may be in dB, as a power ratio.
+    A heading, a variable's name or a value in text may say dB, for a power ratio.
     """
     match = _SOURCE.fullmatch(str(source))
     if match is None:
@@ -49,9 +52,10 @@ def read_vector(source: files.FilePath) -> NDArray[np.float64]:
             found = _columns(text)
     with units.named(path):
         name = _pick(found, name, path)
-        return _vector(
-            _numbers(found[name], name) if isinstance(found[name], list) else found[name]
-        )
+        if isinstance(found[name], list):
+            return _vector(_numbers(found[name], name))
+        values = _vector(found[name])
+        return _linear(values) if suffix == ".mat" and _is_decibels(name) else values
 
 
 def _npy(path: str) -> Any:
@@ -66,10 +70,11 @@ def _npy(path: str) -> Any:
 
 def _pick(found: dict[str, Any], name: str | None, path: str) -> str:
     if name is not None:
-        spellings = {_bare(key): key for key in found} | {key: key for key in found}
-        if name not in spellings and _bare(name) not in spellings:
-            raise unknown("name", name, found)
-        return spellings.get(name) or spellings[_bare(name)]
+        spellings = {spell(key): key for spell in (_bare, str.lower, str) for key in found}
+        for spelling in (name, name.lower(), _bare(name)):
+            if spelling in spellings:
+                return spellings[spelling]
+        raise unknown("name", name, found)
     # A MATLAB workspace holds scalars and text beside the vector.
     vectors = [key for key, value in found.items() if isinstance(value, list) or _is_long(value)]
     names = vectors or list(found)
@@ -88,8 +93,21 @@ def _is_long(value: Any) -> bool:
 
 
 def _bare(heading: str) -> str:
-    match = _DECIBELS.fullmatch(heading)
-    return (match[1] or match[2] or heading if match else heading).lower()
+    return (_DECIBELS.sub("", heading) or heading).lower()
+
+
+def _is_decibels(heading: str) -> bool:
+    """Whether `heading` says dB or dBi. Any other unit that it states is refused."""
+    match, is_linear = _DECIBELS.search(heading), "linear" in heading.lower()
+    if match and (match[1] or "i").lower() == "i" and not (match[2] or is_linear):
+        return True
+    if match or (re.search(r"[(\[]", heading) and not is_linear):
+        raise InputError(f"cannot read the unit of {shown(heading)}. Give dB, or none for linear.")
+    return False
+
+
+def _linear(decibels: NDArray[np.float64]) -> NDArray[np.float64]:
+    return 10 ** (np.minimum(decibels, 3000) / 10)
 
 
 def _is_words(line: str) -> bool:
@@ -143,9 +161,7 @@ def _columns(text: str) -> dict[str, list[str]]:
 
 
 def _numbers(cells: list[str], heading: str) -> NDArray[np.float64]:
-    is_decibels = _DECIBELS.fullmatch(heading) is not None
-    if re.search(r"[(\[]", heading) and not (is_decibels or "linear" in heading.lower()):
-        raise InputError(f"cannot read the unit of {shown(heading)}. Give dB, or none for linear.")
+    is_decibels = _is_decibels(heading)
     if {",", "."} <= set("".join(cells)):
         raise InputError("its numbers hold both commas and points. Use no thousands separator.")
     try:
@@ -157,7 +173,7 @@ def _numbers(cells: list[str], heading: str) -> NDArray[np.float64]:
                 amount, unit = units.split(cell.replace(",", "."))
                 values[index] = units.ratio(f"{amount} {unit or 'dB' * is_decibels}")
         return values
-    return 10 ** (np.minimum(values, 3000) / 10) if is_decibels else values
+    return _linear(values) if is_decibels else values
 
 
 def _vector(values: Any) -> NDArray[np.float64]:

@@ -13,6 +13,7 @@ from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
+from warnings import warn
 
 from hirs_opt.errors import HirsError, InputError, shown
 from hirs_opt.io.encoding import decode
@@ -75,12 +76,13 @@ def read_toml(
     path: FilePath, warnings: list[str] | None = None, max_bytes: int = MAX_BYTES
 ) -> dict[str, Any]:
     """A TOML file's keys, less its `format`. Any doubt about its encoding joins `warnings`."""
-    return read_toml_with_format(path, warnings, max_bytes)[0]
+    return read_toml_with_format(path, [] if warnings is None else warnings, max_bytes)[0]
 
 
 def read_toml_with_format(
     path: FilePath, warnings: list[str] | None = None, max_bytes: int = MAX_BYTES
 ) -> tuple[dict[str, Any], int]:
+    """A scenario has no list of `warnings`, so Python is warned if its file is empty."""
     content, doubt = decode(read_bytes(path, max_bytes), str(path), comments=True)
     if doubt and warnings is not None:
         warnings.append(Message(doubt))
@@ -94,6 +96,8 @@ def read_toml_with_format(
     except (RecursionError, ValueError):
         raise InputError(f"{path} has a value too long or too deeply nested to read.") from None
     version = check_format(path, keys.pop("format", TOML_FORMAT), TOML_FORMAT)
+    if not keys and warnings is None:
+        warn(Message(f"{path} sets no key, so the defaults are solved."), stacklevel=4)
     return keys, version
 
 
@@ -112,13 +116,20 @@ def _advice(text: str, error: tomllib.TOMLDecodeError) -> str:
 
 def parse_json(path: FilePath, max_bytes: int = MAX_BYTES, *, guess: bool = True) -> Any:
     """Whatever a JSON file holds. It must be Unicode, unless we may `guess` a code page."""
+    with json_text(path, max_bytes, guess=guess) as text:
+        return json.loads(text)
+
+
+@contextmanager
+def json_text(path: FilePath, max_bytes: int, *, guess: bool = True) -> Iterator[str]:
+    """Yield a file's text to parse, and blame the file for any fault in its JSON."""
     text = decode(read_bytes(path, max_bytes), str(path), guess=guess).text
     if not text or text.isspace():
         raise InputError(f"{path} is empty. Save or copy it again.")
     was_collecting = gc.isenabled()
     gc.disable()  # JSON has no cycles, and looking for them takes most of a large file's time.
     try:
-        return json.loads(text)
+        yield text
     except (RecursionError, ValueError) as error:
         raise InputError(f"{path} is not valid JSON: {error}.") from None
     finally:

@@ -7,6 +7,7 @@ from typing import Any
 
 from hirs_opt.errors import InputError, shown
 from hirs_opt.io.delimited import TOP_ROWS
+from hirs_opt.io.headings import CURRENCY
 from hirs_opt.io.sheets import Record, Sheet, is_blank, is_number
 
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|average|mean):?", re.IGNORECASE)
@@ -59,7 +60,7 @@ def _adds_up(totals: dict[int, Any], rows: list[dict[int, Any]]) -> bool:
     """Whether each of `totals` is the sum or the mean of its column, over several `rows`."""
 
     def number(cell: Any) -> float:
-        return float(str(cell).replace(",", "."))
+        return float(re.sub(rf"(?i)\s|{CURRENCY}", "", str(cell)).replace(",", "."))
 
     try:
         sums = {i: sum(number(row.get(i, 0)) for row in rows) for i in totals}

@@ -30,10 +30,18 @@ _ALIASES = {
     "tx_power": ("transmit_power",),
 }
 # Each may or may not be the key, such as a height above the sea, so only the user can say.
-_DOUBTFUL = {"elevation": "z", "altitude": "z", "elev": "z", "alt": "z", "price": "opening_cost"}
+_DOUBTFUL = {"elevation": "z", "altitude": "z", "elev": "z", "alt": "z"}
+_DOUBTFUL |= {"price": "opening_cost", "cost": "opening_cost"}
 _QUANTITIES = {"cost", "power", "distance", "noise", "gain", "exponent", "alpha", "facing"}
 _QUANTITIES |= {"antennas", "bits", "elements", "capacity"}
 
+_TITLE = re.compile(r"\b(\w*name|namn|naam|navn|nimi|nome?|nombre|nazwa|label|title)s?\b")
+_IDENTIFIER = re.compile(
+    r"\b([fgou]|uu|gu|object|global|feature|asset|cell|osm|site|mast|pole|unit)?id\b"
+    r"|\b(identifier|ref|reference|code|key|serial|number|num|no|nr|index|cell|e?ci|tunnus)$"
+)
+
+CURRENCY = r"[€$£¥₹₩]|euros?|eur|usd|gbp|chf|jpy|cny|rmb|inr|sek|nok|dkk|pln|czk|cad|aud|kr|zł"
 _SPELLINGS = {
     "m": r"(m|met(er|re)s?)(,? (agl|above ground( level)?))?",
     "km": r"km|kilomet(er|re)s?",
@@ -51,7 +59,7 @@ _SPELLINGS = {
     "kHz": "khz",
     "Hz": "hz",
     "mW": "(?-i:mW)|milliwatts?",
-    "": r"[-€$£¥]|eur|euros?|usd|gbp|chf|jpy|cny|rmb|inr|sek|nok|dkk|pln|czk|cad|aud"
+    "": f"-|{CURRENCY}"
     r"|linear|count|optional|required|wgs ?-?84|agl|above ground|bit/s/hz|bps/hz",
 }
 _BRACKETED = re.compile(r"(.+?)[ _]?[(\[] ?(.*?) ?[)\]][ *:]*")
@@ -100,11 +108,33 @@ def is_remark(heading: object) -> bool:
     return _letters(_tidy(heading)) in REMARKS
 
 
-class Vocabulary:
-    """The `keys` that one kind of table takes. `symbols` leads from the paper's symbols to them."""
+def is_title(heading: object) -> bool:
+    """Whether `heading` could be that of names, in English or a neighbouring language."""
+    return _TITLE.search(_phrase(heading)) is not None
 
-    def __init__(self, keys: Collection[str], symbols: Mapping[str, str] | None = None) -> None:
-        self.keys = tuple(keys)
+
+def is_identifier(heading: object) -> bool:
+    """Whether `heading` is one such as FID, "Asset no." or "cellId"."""
+    return _IDENTIFIER.search(_phrase(heading)) is not None
+
+
+def _phrase(heading: object) -> str:
+    return " ".join(_words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _tidy(heading))))
+
+
+class Vocabulary:
+    """The `keys` that one kind of table takes. `symbols` leads from the paper's symbols to them.
+
+    The `refused` keys are read only to be refused with a reason, so no hint names them.
+    """
+
+    def __init__(
+        self,
+        keys: Collection[str],
+        symbols: Mapping[str, str] | None = None,
+        refused: Collection[str] = (),
+    ) -> None:
+        self.keys = tuple(key for key in keys if key not in refused)
         self._names = {key: (key, 0) for key in keys}
         for key in keys:
             for rank, alias in enumerate(_ALIASES.get(key, ()), 1):
@@ -123,6 +153,12 @@ class Vocabulary:
                 return Heading(meant[0], unit, meant[1])
         return None
 
+    def unclipped(self, heading: str, length: int) -> str:
+        """The one key that a format would cut to `heading`, at `length` letters; or `heading`."""
+        names = [name for name in self._names if name[:length] == heading.lower()]
+        is_cut = len(heading) == length and not self.read(heading)
+        return names[0] if is_cut and len({self._names[n][0] for n in names}) == 1 else heading
+
     def refuse_near_miss(self, heading: object, present: Collection[str] = ()) -> None:
         """Refuse a heading that was probably meant for a key that the table lacks."""
         text = _tidy(heading)
@@ -132,13 +168,15 @@ class Vocabulary:
         scores = {name: _likeness(_words(text), name.split("_")) for name in self._names}
         ranked = sorted(filter(scores.get, scores), key=scores.__getitem__, reverse=True)
         meant = [self._doubtful.get(_letters(text), ""), *(self._names[n][0] for n in ranked)]
-        for key in meant:
-            if key in self.keys and key not in present:
-                gloss = ", the height above ground" if key == "z" else ""
-                raise InputError(
-                    f"Unknown column {shown(heading)}. Did you mean {key!r}{gloss}? "
-                    "If not, remove the column or head it 'notes'."
-                )
+        meant = [key for key in meant if key in self.keys]
+        # A bare "Power" fits several keys equally, and any other heading has one best meaning.
+        fitting = meant if _letters(text) in _QUANTITIES - self._doubtful.keys() else meant[:1]
+        if fitting and not any(key in present for key in fitting):
+            gloss = ", the height above ground" if fitting[0] == "z" else ""
+            raise InputError(
+                f"Unknown column {shown(heading)}. Did you mean {fitting[0]!r}{gloss}? "
+                "If not, remove the column or head it 'notes'."
+            )
 
 
 def _likeness(given: Sequence[str], known: Sequence[str]) -> float:

@@ -1,4 +1,4 @@
-"""The cells of a CSV file, a workbook or a file of GeoJSON points, before they have a meaning."""
+"""The cells of a CSV file, a workbook or a file of points, before they have a meaning."""
 
 import io
 import math
@@ -10,10 +10,10 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hirs_opt.errors import InputError, shown
-from hirs_opt.io import delimited, files, geojson
+from hirs_opt.io import delimited, files, geojson, layers
 from hirs_opt.io.encoding import decode
 from hirs_opt.io.headings import Vocabulary, unit_of
 from hirs_opt.io.units import named
@@ -24,6 +24,7 @@ MAX_CELLS = 1_000_000
 _MAX_UNPACKED = 10 * files.MAX_BYTES
 _INVISIBLE = str.maketrans("\xa0\u202f", "  ", "\ufeff\u200b\x1a")
 _NUMBER = re.compile(r"[-+−–]?\s?(?:[0-9][0-9_.,]*|[.,][0-9]+)(?:[eE][-+]?[0-9]+)?")
+_MERGE = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 _DEGREES = re.compile(r"(.*:)?(CRS:?84h?|4326|4979)", re.IGNORECASE)
 
 Record = tuple[int, list[Any]]
@@ -34,6 +35,15 @@ class Unreadable(str):
     """A cell with no value to read. The text says why, in case its column is needed."""
 
     __slots__ = ()
+
+
+class Merge(NamedTuple):
+    """Merged cells: the numbers of their outer rows, and the indices of their outer columns."""
+
+    top: int
+    bottom: int
+    left: int
+    right: int
 
 
 @dataclass
@@ -48,6 +58,16 @@ class Sheet:
     decimal_mark: str = "."
     warnings: list[str] = field(default_factory=list)
     crs: str | None = None
+    merges: list[Merge] = field(default_factory=list)
+
+
+def cell_at(cells: Sequence[Any], index: int) -> Any:
+    return cells[index] if index < len(cells) else ""
+
+
+def as_text(cell: Any) -> Any:
+    """A cell that holds a name, which a spreadsheet may have taken for a number."""
+    return str(cell).removesuffix(".0") if is_number(cell) and not isinstance(cell, str) else cell
 
 
 def is_blank(cell: object) -> bool:
@@ -73,8 +93,13 @@ def known_keys(cells: Sequence[Any], vocabulary: Vocabulary) -> int:
     return len({heading.key for heading in headings if heading})
 
 
-def read_sheets(path: files.FilePath, vocabulary: Vocabulary) -> list[Sheet]:
-    """Each table that a file might hold: one, or a workbook's visible sheets."""
+def read_sheets(path: files.FilePath, vocabulary: Vocabulary, wanted: str = "") -> list[Sheet]:
+    """Each table that a file might hold: one, or a workbook's visible sheets.
+
+    `wanted` is the preferred layer, of a file that has several.
+    """
+    if layers.is_source(path):
+        return [_point_file(path, vocabulary, wanted)]
     data, suffix = files.read_bytes(path), Path(path).suffix.lower()
     if suffix == ".ods" or data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(
@@ -85,14 +110,13 @@ def read_sheets(path: files.FilePath, vocabulary: Vocabulary) -> list[Sheet]:
             warnings.filterwarnings("ignore", module="openpyxl")  # They concern styles.
             return _workbook(data)
     text, doubt = decode(data, str(path))
-    if suffix in (".geojson", ".json") or re.match(r'\s*\{\s*"', text):
-        document = files.parse_json(path)
-        with named(str(path)):
-            sheet = _points(document, vocabulary)
+    if suffix in geojson.SUFFIXES or re.match(r'\s*\{\s*"', text):
+        sheet = _point_file(path, vocabulary, wanted)
     else:
         with named(str(path)):
             sheet = _delimited(text, vocabulary)
-    sheet.warnings = [*filter(None, [doubt]), *(f"{path}: {w}" for w in sheet.warnings)]
+        sheet.warnings = [f"{path}: {warning}" for warning in sheet.warnings]
+    sheet.warnings[:0] = filter(None, [doubt])
     return [sheet]
 
 
@@ -122,44 +146,59 @@ def _workbook(data: bytes) -> list[Sheet]:
         for member in archive.infolist():  # Reading a part checks its checksum.
             part = archive.read(member)
             if "worksheets/" in member.filename:
-                size += part.count(b"<c ")
+                size += part.count(b"<c ") + part.count(b"mergeCell ")
                 has_formulas |= re.search(rb"<(\w+:)?f[ >/]", part) is not None
-        _check_size(size)
+        check_size(size)
     formulas = {
         (title, number, index)
-        for title, number, row in (_workbook_rows(data, values=False) if has_formulas else ())
+        for title, number, row in (_workbook_rows(_visible(data, False)) if has_formulas else ())
         for index, cell in enumerate(row)
         if cell.data_type == "f"
     }
     records: dict[str, list[Record]] = {}
-    for title, number, row in _workbook_rows(data, values=True):
+    visible = _visible(data, values=True)
+    for title, number, row in _workbook_rows(visible):
         cells = [_value(cell, (title, number, i) in formulas) for i, cell in enumerate(row)]
         if not all(map(is_blank, cells)):
             records.setdefault(title, []).append((number, cells))
-    return [Sheet(rows, partial(_sheet_row, title), title) for title, rows in records.items()]
+    return [
+        Sheet(rows, partial(_sheet_row, title), title, merges=_merges(visible[title]))
+        for title, rows in records.items()
+    ]
+
+
+def _merges(sheet: Any) -> list[Merge]:
+    """openpyxl gives these only by making every cell of each range, however large."""
+    from openpyxl.utils import range_boundaries
+
+    with sheet._get_source() as source:
+        ranges = (range_boundaries(found.decode()) for found in _MERGE.findall(source.read()))
+    return [Merge(top, bottom, left - 1, right - 1) for left, top, right, bottom in ranges]
 
 
 def _sheet_row(title: str, number: int) -> str:
     return f"sheet {shown(title)}, row {number}"
 
 
-def _workbook_rows(data: bytes, *, values: bool) -> Iterator[tuple[str, int, Sequence[Any]]]:
-    """A formula's cell holds its saved value if `values`, and else the formula."""
+def _visible(data: bytes, values: bool) -> dict[str, Any]:
+    """The sheets by title. A formula's cell holds its saved value if `values`, else the formula."""
     import openpyxl
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values)
+    return {sheet.title: sheet for sheet in book.worksheets if sheet.sheet_state == "visible"}
+
+
+def _workbook_rows(sheets: dict[str, Any]) -> Iterator[tuple[str, int, Sequence[Any]]]:
     cells = 0
-    for sheet in book.worksheets:
-        if sheet.sheet_state != "visible":
-            continue
+    for sheet in sheets.values():
         sheet.reset_dimensions()  # Some programs state too small a size, which would hide rows.
         for number, row in enumerate(sheet.iter_rows(), 1):
             cells += len(row)
-            _check_size(max(cells, number // 2))  # A few cells far apart take as long as many.
+            check_size(max(cells, number // 2))  # A few cells far apart take as long as many.
             yield sheet.title, number, row
 
 
-def _check_size(cells: int) -> None:
+def check_size(cells: int) -> None:
     if cells > MAX_CELLS:
         raise InputError(
             f"it is over the limit of {MAX_CELLS:,} cells. Save the table alone, or as CSV."
@@ -184,6 +223,14 @@ def _value(cell: Any, is_formula: bool) -> Any:
     return value
 
 
+def _point_file(path: files.FilePath, vocabulary: Vocabulary, wanted: str) -> Sheet:
+    document = geojson.load(path, files.MAX_BYTES, "Point", wanted)
+    with named(str(path)):
+        sheet = _points(document, vocabulary)
+    sheet.warnings = [f"{path}: {text}" for text in (*geojson.doubts(document), *sheet.warnings)]
+    return sheet
+
+
 def _points(document: Any, vocabulary: Vocabulary) -> Sheet:
     features = geojson.features(document, "Give a collection of points.")
     points, properties = [], []
@@ -198,11 +245,13 @@ def _points(document: Any, vocabulary: Vocabulary) -> Sheet:
     is_projected = sheet.crs or any(abs(c) > 360 for point in points for c in point[:2])
     axes = ["x", "y"] if is_projected else ["longitude", "latitude"]
     if axes[0] not in vocabulary.keys:
-        raise InputError("this table holds no places, so it cannot be GeoJSON. Use CSV or .xlsx.")
+        raise InputError("this table holds no places, so it cannot be points. Use CSV or .xlsx.")
     headings = dict.fromkeys(name for given in properties for name in given)
     if len(headings) * len(points) > 10 * MAX_CELLS:
         raise InputError(f"its {len(headings):,} properties are too many. Keep those you need.")
-    keys = {name: getattr(vocabulary.read(name), "key", None) for name in headings}
+    whole = {name: vocabulary.unclipped(name, layers.NAME_LENGTH) for name in headings}
+    sheet.warnings += [f"{a!r} is read as {b!r}, cut short." for a, b in whole.items() if a != b]
+    keys = {name: getattr(vocabulary.read(whole[name]), "key", None) for name in headings}
     # A GIS keeps the columns that the points were made from, and does not move them with a point.
     names = [name for name in headings if keys[name] not in ("x", "y", "longitude", "latitude")]
     if "z" not in keys.values() and any(len(point) > 2 and point[2] for point in points):
@@ -211,7 +260,7 @@ def _points(document: Any, vocabulary: Vocabulary) -> Sheet:
             "each point's third coordinate is read as its height above ground. If it is above "
             "the sea, add a height property."
         )
-    sheet.records.append((0, [*names, *axes]))
+    sheet.records.append((0, [*map(whole.get, names), *axes]))
     for number, (point, given) in enumerate(zip(points, properties, strict=True), 1):
         cells = [_cleaned(given.get(name)) for name in names]
         sheet.records.append((number, cells + point[: len(axes)]))

@@ -8,18 +8,27 @@ from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 from hirs_opt.errors import InputError, shown
-from hirs_opt.io import files, sheets
+from hirs_opt.io import files, merged, names, numerals, sheets
 from hirs_opt.io.delimited import TOP_ROWS
 from hirs_opt.io.footers import find_footer
-from hirs_opt.io.headings import REMARKS, Heading, Vocabulary, is_remark, unit_of
-from hirs_opt.io.sheets import Record, Sheet, is_blank, is_number
+from hirs_opt.io.headings import (
+    REMARKS,
+    Heading,
+    Vocabulary,
+    is_identifier,
+    is_remark,
+    is_title,
+    unit_of,
+)
+from hirs_opt.io.sheets import Record, Sheet, cell_at, is_blank, is_number
 from hirs_opt.io.units import named
 from hirs_opt.legible import Message
 
 __all__ = ["REMARKS", "Row", "Rows", "csv_lines", "read_table", "write_table"]
 
-_DECIMAL = re.compile(r"[-+−–]?\s?([0-9]*([.,])[0-9]+)(?:[eE][-+]?[0-9]+)?(?:\s*[^\s0-9.,]+)?")
-_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+_SAME_PLACE = {"x": "longitude", "y": "latitude", "longitude": "x", "latitude": "y"}
+_GTFS_UNPLACED = ("3", "4", "3.0", "4.0")
+"""The location types that need no position: a node within a station, and a boarding area."""
 _FORMULA = re.compile(r"['\s]*[-=+@]|'*[\t\r]")
 
 
@@ -46,36 +55,50 @@ def read_table(
     sheet: str = "",
     symbols: Mapping[str, str] | None = None,
     keep_labels: bool = False,
+    refused: Collection[str] = (),
+    is_register: bool = False,
 ) -> Rows:
-    """The rows of a CSV file, workbook, GeoJSON file or DataFrame, as `docs/tables.md` describes.
+    """The rows of a CSV file, workbook, file of points or DataFrame, as `docs/tables.md` describes.
 
     `columns` are the keys, of which `text` hold no numbers. A bare number takes its heading's unit.
     `sheet` is the preferred sheet of a workbook, and `symbols` leads from a symbol to its key.
     With `keep_labels`, a row that holds only text is kept, even if it looks like a footer.
+    No hint names a `refused` key. The rows of a register are places, and each gets a name.
     """
-    vocabulary = Vocabulary(columns, symbols)
+    vocabulary = Vocabulary(columns, symbols, refused)
     is_frame = hasattr(source, "notna")
     name = (sheet or "table") if is_frame else str(source)
-    found = [sheets.frame_sheet(source)] if is_frame else sheets.read_sheets(source, vocabulary)
+    found = (
+        [sheets.frame_sheet(source)] if is_frame else sheets.read_sheets(source, vocabulary, sheet)
+    )
     notes: list[str] = []
     with named(name):
         table, start = _choose(found, vocabulary, sheet, notes)
-        (line, header), *body = table.records[start:]
+        line, header, body = merged.header_and_body(table, start, vocabulary)
+        if is_register:
+            body = _without_nodes(table, header, body, vocabulary, notes)
         with named(table.place(line)) if table.is_free_form else nullcontext():
-            headings = _headings(header, body, vocabulary, notes)
+            headings = _headings(header, body, vocabulary, is_register)
+        merged.spread(table, body, headings)
         if table.is_free_form:
             body = _under_units(body, headings, text)
-            valued = [index for index, heading in headings.items() if heading.key not in text]
+        valued = {i: heading.key for i, heading in headings.items() if heading.key not in text}
+        if table.is_free_form:
             footer = find_footer(table, body, valued, keep_labels)
             body = [record for record in body if record[0] not in footer]
             for line, label in list(footer.items())[:1]:
                 more = f", with {len(footer) - 1} more below it" if len(footer) > 1 else ""
                 notes.append(f"{table.place(line)}: {shown(label)} is left out as a footer{more}.")
+        numerals.resolve(table, body, valued)
+        renamed = _name_rows(header, body, headings) if is_register else ""
         rows = Rows(_row(table, record, header, headings, text) for record in body)
         rows[:] = [row for row in rows if row.cells]
         if not rows:
             raise InputError("there are no rows under the header. Add some.")
-        _resolve_decimals(rows, text, table.decimal_mark)
+    if renamed and all(heading.key != "name" for heading in headings.values()):
+        for number, row in enumerate(rows, 1):
+            row.cells["name"] = str(number)
+    notes += _on_unused(header, body, headings, vocabulary, renamed)
     _attach_units(rows, {h.key: h.unit for h in headings.values() if h.unit and h.key not in text})
     if keep_labels and (bare := [row for row in rows if row.cells.keys() <= set(text)]):
         others = f" So do {len(bare) - 1:,} more rows." if len(bare) > 1 else ""
@@ -117,8 +140,31 @@ def _choose(
     return sheet, start
 
 
+def _without_nodes(
+    sheet: Sheet, header: list[Any], body: list[Record], vocabulary: Vocabulary, notes: list[str]
+) -> list[Record]:
+    """`body` less the rows of a GTFS feed that rightly have no position."""
+    if "location_type" not in header:
+        return body
+    kind, keys = header.index("location_type"), map(vocabulary.read, header)
+    axes = [i for i, heading in enumerate(keys) if heading and heading.key in _SAME_PLACE]
+    nodes = {
+        line
+        for line, cells in body
+        if sheets.as_text(cell_at(cells, kind)) in _GTFS_UNPLACED
+        and all(is_blank(cell_at(cells, index)) for index in axes)
+    }
+    if nodes:
+        more = f", and likewise {len(nodes) - 1:,} more" if len(nodes) > 1 else ""
+        notes.append(
+            f"{sheet.place(min(nodes))} is left out as a GTFS node or boarding area with no "
+            f"position{more}."
+        )
+    return [record for record in body if record[0] not in nodes]
+
+
 def _headings(
-    header: list[Any], body: list[Record], vocabulary: Vocabulary, notes: list[str]
+    header: list[Any], body: list[Record], vocabulary: Vocabulary, is_register: bool
 ) -> dict[int, Heading]:
     """What each column that is read means, by its index."""
     if len(header) > 1000 and not all(map(is_blank, header[1000:])):
@@ -129,21 +175,58 @@ def _headings(
             claims.setdefault(heading.key, []).append((index, heading))
     chosen = dict(_settle(rivals, header, body) for rivals in claims.values())
     claimed = {index for rivals in claims.values() for index, _ in rivals}
-    unused = [i for i, c in enumerate(header) if not (i in chosen or is_blank(c) or is_remark(c))]
-    for index in unused:
-        if index not in claimed:
-            vocabulary.refuse_near_miss(header[index], claims)
+    present = set(claims)
+    if is_register:
+        present |= {_SAME_PLACE[key] for key in claims if key in _SAME_PLACE}
+        present |= {*_SAME_PLACE, "z"} if "position" in claims else set()
+        present |= {"facing_x", "facing_y", "facing_z"} if "facing" in claims else set()
+        present |= {"facing"} if "facing_x" in claims else set()
+        present |= {"name" for cell in header if is_identifier(cell) or is_title(cell)}
+    for index, cell in enumerate(header):
+        if not (index in claimed or is_blank(cell) or is_remark(cell)):
+            vocabulary.refuse_near_miss(cell, present)
+    return chosen
+
+
+def _name_rows(header: list[Any], body: list[Record], headings: dict[int, Heading]) -> str:
+    """Put a column that names each row among `headings`, or none, and say so if that is news."""
+    own = next((index for index, heading in headings.items() if heading.key == "name"), None)
+    if own is not None and all(
+        is_blank(cell) or is_remark(cell) or (i in headings and cell == headings[i].key)
+        for i, cell in enumerate(header)
+    ):
+        return ""  # It was written for this package, so a repeated name is a slip to be told of.
+    rows = [r for r in body if any(not is_blank(cell_at(r[1], index)) for index in headings)]
+    index, note = names.choose(header, rows, own, headings)
+    if index != own and own is not None:
+        del headings[own]
+    if index != own and index is not None:
+        headings[index] = Heading("name", "", 1)
+        body[:] = rows
+    return note
+
+
+def _on_unused(
+    header: list[Any],
+    body: list[Record],
+    headings: dict[int, Heading],
+    vocabulary: Vocabulary,
+    renamed: str,
+) -> list[str]:
+    """Notes on the columns that are not read, and on the one that gives the names."""
+    notes = [renamed] if renamed else []
     if is_blank(header[0]) and any(not is_blank(cells[0]) for _, cells in body):
         notes.append("the first column has no heading, and is not used.")  # As pandas writes it.
+    unused = [c for i, c in enumerate(header) if not (i in headings or is_blank(c) or is_remark(c))]
     if unused:
-        listed = ", ".join(shown(header[index], 30) for index in unused[:8])
+        listed = ", ".join(shown(cell, 30) for cell in unused[:8])
         more = f" and {len(unused) - 8} more" if len(unused) > 8 else ""
         subject = "columns {} are" if len(unused) > 1 else "column {} is"
         notes.append(f"the {subject.format(listed + more)} not used.")
-        if len(claims.get("name", ())) > 1:
-            source = next(index for index, heading in chosen.items() if heading.key == "name")
+        if not renamed and any(h and h.key == "name" for h in map(vocabulary.read, unused)):
+            source = next(index for index, heading in headings.items() if heading.key == "name")
             notes[-1] += f" Names come from {shown(header[source])}."
-    return chosen
+    return notes
 
 
 def _settle(
@@ -159,8 +242,8 @@ def _settle(
     if best.key == "name":  # Stops share names, and many have none, but each has its own ID.
         full = [cells for _, cells in body if sum(not is_blank(cell) for cell in cells) > 2]
         for index, heading in rivals:
-            names = [str(cells[index]) if index < len(cells) else "" for cells in full]
-            if all(names) and len(set(names)) == len(names):
+            given = [str(cell_at(cells, index)) for cells in full]
+            if all(given) and len(set(given)) == len(given):
                 return index, heading
     elif best.rank or not other.rank:
         raise InputError(
@@ -208,31 +291,12 @@ def _row(
         key = headings[index].key
         if isinstance(cell, sheets.Unreadable):
             raise InputError(f"{place}: {key}: {cell}")
-        if key in text and not isinstance(cell, str) and is_number(cell):
-            cell = str(cell).removesuffix(".0")
+        if key in text and not isinstance(cell, str):
+            cell = sheets.as_text(cell)
         elif isinstance(cell, str) and cell[0] == "'" and _FORMULA.match(cell[1:]):
             cell = cell[1:]
         found[key] = cell
     return Row(record[0], found, place)
-
-
-def _resolve_decimals(rows: list[Row], text: Collection[str], usual: str) -> None:
-    """1,500 and 1.500 take the decimal mark of the table's other numbers, or the `usual` one."""
-    decimals = [
-        (row, column, match)
-        for row in rows
-        for column, cell in row.cells.items()
-        if column not in text and isinstance(cell, str) and len(cell) < 100
-        if (match := _DECIMAL.fullmatch(cell))
-    ]
-    marks = {match[2] for _, _, match in decimals if not _THOUSANDS.fullmatch(match[1])} or {usual}
-    for row, column, match in decimals:
-        if _THOUSANDS.fullmatch(match[1]) and marks != {match[2]}:
-            raise InputError(
-                f"{row.place}: {column}: {shown(match[0])} is ambiguous, as {match[2]!r} could "
-                "mark decimals or thousands. Use one decimal mark, and no thousands separator."
-            )
-        row.cells[column] = match[0].replace(",", ".")
 
 
 def _attach_units(rows: list[Row], units: Mapping[str, str]) -> None:

@@ -47,6 +47,12 @@ def _read_candidates(value: Any) -> dict[str, Any]:
     return sizes | site.to_dict()
 
 
+def _read_property(value: Any) -> str:
+    if not (isinstance(value, str) and value.strip()):
+        raise InputError(f'{shown(value)} names no property. Give one, such as "top (ft)".')
+    return value
+
+
 _OBJECTIVE = Key(read_objective, choices=tuple(OBJECTIVES), default=DEFAULT, takes_none=False)
 _BLOCKED = Key(_read_blocked, default=(), takes_none=False)
 _POINT = Key(lambda value: value)
@@ -69,6 +75,7 @@ class NetworkKeys:
     direct_exponent: Annotated[float | None, kinds.exponent()]
     blocked: Annotated[tuple[tuple[str, str], ...], _BLOCKED, Mark.LAYOUT]
     building_height: Annotated[float, Key(units.length, 0, 1000, "m", default=15.0)]
+    building_height_from: Annotated[str | None, Key(_read_property), Mark.LAYOUT]
     candidates: Annotated[dict[str, Any] | None, Key(_read_candidates), Mark.LAYOUT]
     area: Annotated[dict[str, Any] | None, Key(read_area), Mark.LAYOUT]
 

@@ -11,7 +11,7 @@ from hirs_opt.core.scenario import Scenario, saved_keys, without_defaults
 from hirs_opt.errors import InputError, shown
 from hirs_opt.io import files, units
 from hirs_opt.legible import Message
-from hirs_opt.network import graphs, reading, site_keys, site_rules
+from hirs_opt.network import graphs, numbered, reading, site_keys, site_rules
 from hirs_opt.network.entries import BASE_STATION, Edge, Site, Station, User, is_absent
 from hirs_opt.network.keys import FILES, KEYS, TABLES, NetworkKeys, read_keys
 from hirs_opt.network.objectives import OBJECTIVES
@@ -50,6 +50,8 @@ class Network(NetworkKeys):
     pairs: Pairs
     _tables: dict[str, Table]
     """The entries as they were read: with no candidates or area, and in their own coordinates."""
+    _as_read: dict[str, Any]
+    """For a copy: the buildings, and None for a `building_height` that the user did not set."""
 
     def __init__(self, /, **keys: Any) -> None:
         own = {key: keys.pop(key, None) for key in (*KEYS, *FILES)}
@@ -58,7 +60,9 @@ class Network(NetworkKeys):
         tables = _read_tables(own, values)
         lone = Station(BASE_STATION, values["base_station"], {}, "base_station")
         nodes = [*tables.get("base_stations", [lone]), *tables.get("sites", ()), *tables["users"]]
-        survey = Survey(nodes, values["crs"], own["buildings"], values["building_height"])
+        nodes, renamed = numbered.told_apart(nodes)
+        height = None if is_absent(own["building_height"]) else values["building_height"]
+        survey = Survey(nodes, values, own["buildings"], sets_height=height is not None)
         sites = [*survey.of_kind(Site), *survey.candidates(values["candidates"])]
         vars(self).update(
             values,
@@ -70,6 +74,10 @@ class Network(NetworkKeys):
             users=survey.users(values["area"], sites, values["max_range"]),
             links=tuple(tables["links"]) if "links" in tables else None,
             _tables=tables,
+            _as_read={
+                "buildings": survey.buildings or survey.footprints,
+                "building_height": height,
+            },
         )
         site_rules.check_keys(self.sites, self.direct_exponent)
         geometry = Geometry(
@@ -81,7 +89,7 @@ class Network(NetworkKeys):
         if self.serves_all:
             site_rules.check_room(self.pairs)
         notes = [note for table in tables.values() for note in table.warnings]
-        notes += [*survey.warnings, *self.pairs.doubts()]
+        notes += [*renamed, *survey.warnings, *self.pairs.doubts()]
         vars(self)["warnings"] = tuple(map(Message, dict.fromkeys(notes)))
 
     @classmethod
@@ -128,7 +136,7 @@ class Network(NetworkKeys):
 
         New `sites` take the place of all the old ones, those from `candidates` included.
         """
-        kept = _plain_keys(vars(self), saved_keys) | self._tables | {"buildings": self.buildings}
+        kept = _plain_keys(vars(self), saved_keys) | self._tables | self._as_read
         if "sites" in keys:
             kept["candidates"] = None
         return type(self)(**_changed(kept, keys))

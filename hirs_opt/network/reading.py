@@ -44,6 +44,7 @@ _COLUMNS = {
 }
 _UNSET = Scenario()
 _SYMBOLS = {about.symbol: key for key, about in KEYS.items() if about.symbol}
+_REFUSED_SYMBOLS = {kinds.plain(s): key for s, key in _SYMBOLS.items() if key in _LINK_KEYS}
 
 
 class Entry(NamedTuple):
@@ -90,7 +91,15 @@ def _gather_table(kind: str, source: Any, crs: str | None) -> Table:
         columns += {"sites": ("position", "facing"), "links": ()}.get(kind, ("position",))
         name = kind
     symbols = _SYMBOLS if kind == "sites" else None
-    rows = read_table(source, columns, text=("name", "from", "to"), sheet=kind, symbols=symbols)
+    rows = read_table(
+        source,
+        columns,
+        text=("name", "from", "to"),
+        sheet=kind,
+        symbols=symbols,
+        refused=_LINK_KEYS,
+        is_register=kind != "links",
+    )
     with units.named(f"{name}: crs"):
         own = rows.crs and geography.read_crs(rows.crs)
     unused: tuple[str, ...] = ()
@@ -180,7 +189,8 @@ def _refuse_unknown(keys: Mapping[Any, Any], known: Collection[str]) -> None:
 
 def read_scenario_keys(keys: Mapping[Any, Any], others: Collection[str]) -> dict[str, Any]:
     """The values of scenario `keys`. `others` are the other keys that are valid in their place."""
-    for key in keys:
+    for given in keys:
+        key = _REFUSED_SYMBOLS.get(kinds.plain(str(given)), given)
         check_key(str(key), (*others, *SCENARIO_KEYS))
         if Mark.GEOMETRY in KEYS[key].marks:
             raise InputError(
@@ -196,8 +206,10 @@ def read_scenario_keys(keys: Mapping[Any, Any], others: Collection[str]) -> dict
     return {key: read_value(key, value) for key, value in keys.items()}
 
 
-def read_site(entry: Entry, crs: str | None) -> Site:
-    """A site that has yet to pass through `with_defaults`."""
+def read_site(
+    entry: Entry, crs: str | None, placing: Sequence[str] = ("position", "facing")
+) -> Site:
+    """A site that has yet to pass through `with_defaults`. A hint may name the keys `placing`."""
     keys = dict(entry.keys)
     with units.named(entry.origin):
         name = _pop_name(keys)
@@ -205,7 +217,7 @@ def read_site(entry: Entry, crs: str | None) -> Site:
         if facing is not None and not math.hypot(*facing) > 1e-12:
             raise InputError("facing has no direction. Give one, such as [-1, 1], or remove it.")
         values = _pop_declared(keys, SITE_KEYS)
-        own = read_scenario_keys(keys, ("position", "facing", *SITE_KEYS))
+        own = read_scenario_keys(keys, (*placing, *SITE_KEYS))
     return Site(name, position, facing, own=own, scenario=_UNSET, origin=entry.origin, **values)
 
 
@@ -213,7 +225,7 @@ def read_candidate(keys: Mapping[str, Any]) -> Site:
     """The site of which those on façades are copies."""
     own = {key: value for key, value in keys.items() if key not in ("spacing", "height")}
     return replace(
-        read_site(Entry("a site's keys", {"name": "wall"} | own), None), origin="candidates"
+        read_site(Entry("a site's keys", {"name": "wall"} | own), None, ()), origin="candidates"
     )
 
 

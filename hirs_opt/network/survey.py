@@ -38,11 +38,16 @@ class Survey:
     """The coordinate system that a network's nodes and buildings share, and both within it."""
 
     def __init__(
-        self, nodes: Sequence[Node], crs: str | None, buildings: Any, building_height: float
+        self, nodes: Sequence[Node], keys: Mapping[str, Any], buildings: Any, sets_height: bool
     ) -> None:
-        """`buildings` is the network's key, or the `Buildings` of the network that it copies."""
-        self._footprints = footprints = _footprints(buildings)
-        self.warnings: list[str] = [*footprints.warnings] if footprints else []
+        """`keys` are the network's, and `sets_height` says that the user gave `building_height`.
+
+        `buildings` is that key, or the `Buildings` or `footprints` of a network that is copied.
+        """
+        crs, building_height = keys["crs"], keys["building_height"]
+        self.footprints = footprints = _footprints(buildings, keys["building_height_from"])
+        default_height = None if sets_height else building_height
+        self.warnings: list[str] = footprints.warnings(default_height) if footprints else []
         self._hint = ""
         self.crs = crs or self._implied_crs(nodes)
         self.nodes = self._converted(nodes)
@@ -58,7 +63,7 @@ class Survey:
             self._doubt_metres(placed, ground)
 
         self.buildings: Buildings | None = None
-        if footprints is not None:
+        if footprints is not None and len(footprints.outlines):
             from hirs_opt.geometry import buildings as module
 
             recipe = footprints, self._buildings_crs, self.frame, building_height
@@ -106,7 +111,7 @@ class Survey:
     def _implied_crs(self, nodes: Sequence[Node]) -> str | None:
         """Where no `crs` is given, that of the first table or file that shows its own."""
         shows = [(n.origin, n.position.crs) for n in nodes if isinstance(n.position, Located)]
-        if (footprints := self._footprints) and (footprints.crs or footprints.tiny):
+        if (footprints := self.footprints) and (footprints.crs or footprints.tiny):
             shows.append((footprints.source, footprints.crs or WGS84))
         if not shows:
             return None
@@ -166,7 +171,7 @@ class Survey:
         middle = int(np.argmin(geography.separation(places, np.median(places, axis=0))))
         anchor = places[middle], nodes[middle]
         self._refuse_strays(ground, crs, lambda i: _called(nodes[i]), *anchor)
-        if (footprints := self._footprints) and self._buildings_crs:
+        if (footprints := self.footprints) and self._buildings_crs:
             self._refuse_strays(footprints.centres, self._buildings_crs, footprints.origin, *anchor)
         if name := geography.beyond_its_area(places[middle], crs):
             self.warnings.append(
@@ -236,12 +241,12 @@ def _limit_pairs(sites: Floats, users: Floats, reach: float | None, remedy: str)
         )
 
 
-def _footprints(buildings: Any) -> "Footprints | None":
+def _footprints(buildings: Any, height_from: str | None) -> "Footprints | None":
     if is_absent(buildings):
         return None
     from hirs_opt.geometry.footprints import read_footprints  # It loads Shapely.
 
-    return getattr(buildings, "footprints", None) or read_footprints(buildings)
+    return read_footprints(getattr(buildings, "footprints", buildings), height_from)
 
 
 def _called(node: Node) -> str:

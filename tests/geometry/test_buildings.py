@@ -114,10 +114,11 @@ def test_every_polygon_counts_and_other_features_get_one_warning():
     two = BLOCK | shapely.box(10, 40, 20, 50)
     shapes = [shapely.Point(0, 0), shapely.force_3d(two), pinched, shapely.box(-5, -5, 5, 5)]
     content = towns.collection(shapes, [{}, {}, {}, {"location": "underground"}])
-    network = ho.Network(**FAR, buildings=content)
+    network = ho.Network(**FAR, buildings=content, building_height=15)
     assert sorted(shapely.area(network.buildings.outlines)) == [25, 25, 100, 400]
     assert network.warnings == (
-        "buildings: feature 1 is no building's outline, and likewise 1 more.",
+        "buildings: 2 of 4 features are left out: 1 with no outline (feature 1), "
+        "1 underground (feature 4).",
     )
 
 

@@ -47,7 +47,7 @@ def test_one_place_is_the_same_in_every_system(centre, crs):
 
     def keys(outline, where):
         return {
-            "buildings": towns.collection([outline], [{}]),
+            "buildings": towns.collection([outline], [{"height": 15}]),
             "base_station": where(0, 0, 20),
             "sites": [{"name": "roof", "position": where(60, 0, 8)}],
             "users": [{"name": name, "position": where(*xyz)} for name, xyz in users.items()],
