@@ -18,6 +18,7 @@ from hirs_opt.ndarrays import Floats
 LEVEL = 3.0
 """The metres of one storey."""
 TALLEST = 1000.0
+SET_HEIGHT = "Set building_height to choose that height."
 
 _LEVELS = "levels"
 _FEET = re.compile(r"""([\d.]+) ?(?:'|′|’|ft\.?|feet|foot)(?: ?([\d.]+) ?(?:"|″|”|in))?""")
@@ -117,7 +118,7 @@ class Properties:
         advice = self._advice(self._lacking(heights))
         text = (
             f"{count:,} of {total:,} buildings {verbs[0]} no height, and {verbs[1]} taken to be "
-            f"{default:g} m high. Set building_height to choose that height. {advice}"
+            f"{default:g} m high. {SET_HEIGHT} {advice}"
         )
         return [text.strip()] if count else []
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 from hirs_opt.core.kinds import json_values
 from hirs_opt.core.scenario import Scenario, saved_keys, without_defaults
 from hirs_opt.errors import InputError, shown
+from hirs_opt.geometry.heights import SET_HEIGHT
 from hirs_opt.io import files, units
 from hirs_opt.legible import Message
 from hirs_opt.network import graphs, numbered, reading, site_keys, site_rules
@@ -139,6 +140,9 @@ class Network(NetworkKeys):
         kept = _plain_keys(vars(self), saved_keys) | self._tables | self._as_read
         if "sites" in keys:
             kept["candidates"] = None
+        if keys.keys() & {"buildings", "building_height"}:  # A pickle's warning would outlive them.
+            users = kept["users"]
+            kept["users"] = Table(users, [w for w in users.warnings if SET_HEIGHT not in w])
         return type(self)(**_changed(kept, keys))
 
     def to_dict(self) -> dict[str, Any]:
