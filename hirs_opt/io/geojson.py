@@ -29,7 +29,8 @@ def load(path: files.FilePath, max_bytes: int, shape: str, wanted: str) -> Any:
             documents.append(document)
     if len(documents) == 1:
         return documents[0]
-    found, systems = [], {}
+    found: list[Any] = []
+    systems = {}
     for document in documents:
         is_many = type_of(document) == "FeatureCollection"
         if type_of(document) is None or (is_many and type(document.get("features")) is not list):

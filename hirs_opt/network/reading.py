@@ -119,7 +119,7 @@ def read_all(kind: str, table: Table, crs: str | None) -> Table:
     """`table` as stations, sites, users or edges, if it does not hold those already."""
     if not isinstance(table[0], Entry):
         return table
-    read = {"base_stations": read_station, "sites": read_site, "users": read_user}.get(kind)
+    read: Any = {"base_stations": read_station, "sites": read_site, "users": read_user}.get(kind)
     return Table((read(e, crs) if read else read_edge(e) for e in table), table.warnings)
 
 
