@@ -59,33 +59,49 @@ def plan(
 
 
 def _print_plan(result: "Plan") -> None:
-    summary, users = result._summary(), result._users
+    summary = result._summary()
     for number, line in enumerate(summary.title.splitlines()):
         output.say(line, style="" if number else "bold")
     if (sites := summary.tables[0]).rows:
         output.say()
         output.print_table(sites.headers, sites.rows)
-    output.say()
-    listed = users
-    if len(users) > _MOST_ROWS:
-        served = [user for user in users if user["site"] is not None]
-        listed = sorted(served, key=lambda user: user["capacity"])[:_MOST_ROWS]
-        output.say(f"The {len(listed)} worst-served users. --users-csv writes all {len(users)}.")
-    headers = ["User", "Site", "α", "Capacity", *["Data rate"] * ("data_rate" in users[0])]
-    output.print_table(headers, (_user_cells(user)[: len(headers)] for user in listed), left=2)
-    if len(users) > _MOST_ROWS and (lost := result.unserved):
-        more = f" and {len(lost) - 10} more" if len(lost) > 10 else ""
-        output.say(f"Unserved: {', '.join(lost[:10])}{more}.")
+    if listed := result._users[: len(result._users) - result.network._n_points]:
+        output.say()
+        _print_users(listed)
     if result.baselines:
         output.say()
         _print_baselines(result)
     output.warn(result.warnings)
 
 
+def _print_users(users: list[dict[str, Any]]) -> None:
+    shown = users
+    if len(users) > _MOST_ROWS:
+        served = [user for user in users if user["site"] is not None]
+        shown = sorted(served, key=lambda user: user["capacity"])[:_MOST_ROWS]
+        output.say(f"The {len(shown)} worst-served users. --users-csv writes all {len(users)}.")
+    rates = ["Data rate"] if "data_rate" in users[0] else []
+    headers = ["User", "Site", "α", "Capacity", *rates, "Throughput"]
+    output.print_table(headers, map(_user_cells, shown), left=2)
+    lost = [user["name"] for user in users if user["site"] is None]
+    if len(users) > _MOST_ROWS and lost:
+        more = f" and {len(lost) - 10} more" if len(lost) > 10 else ""
+        output.say(f"Unserved: {', '.join(lost[:10])}{more}.")
+
+
 def _user_cells(user: dict[str, Any]) -> list[object]:
-    figures = output.figure(user["alpha"], ".3f"), output.figure(user["capacity"])
-    rate = None if user.get("data_rate") is None else units.bit_rate(user["data_rate"])
-    return [user["name"], user["site"], *figures, rate]
+    """The last is what the user gets from its share of the time."""
+    capacity, rate = user["capacity"], user.get("data_rate")
+    cells = [
+        user["name"],
+        user["site"],
+        output.figure(user["alpha"], ".3f"),
+        output.figure(capacity),
+    ]
+    if rate is not None:
+        return [*cells, units.bit_rate(rate), units.bit_rate(rate * user["airtime"])]
+    shared = output.figure(capacity and capacity * user["airtime"])
+    return [*cells, None, shared] if "data_rate" in user else [*cells, shared]
 
 
 def _print_baselines(result: "Plan") -> None:

@@ -94,9 +94,9 @@ def places(grid: "Grid", height: float, size: int) -> Floats:
     return np.column_stack([grid.centres, np.full(len(grid), height)])[:, :size]
 
 
-def users_at(places: Floats, frame: Frame, crs: str | None) -> list[User]:
+def users_at(places: Floats, frame: Frame, crs: str | None, noun: str = "point") -> list[User]:
     positions = np.column_stack([frame.from_metres(places[:, :2], crs), places[:, 2:]]).tolist()
-    return [User(f"point {n}", tuple(at), 1.0, {}, "area") for n, at in enumerate(positions, 1)]
+    return [User(f"{noun} {n}", tuple(at), 1.0, {}, "area") for n, at in enumerate(positions, 1)]
 
 
 def in_metres(nodes: Sequence[Node], frame: Frame, crs: str | None, size: int) -> Floats:

@@ -1,4 +1,4 @@
-"""Check a layout in watts, slot by slot, with no solver and none of the search's shortcuts."""
+"""Check a layout in watts, with no solver and none of the search's shortcuts."""
 
 import math
 from collections.abc import Iterator
@@ -14,6 +14,8 @@ from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import shown
 from hirs_opt.ndarrays import Floats, Points
 from hirs_opt.network.network import Network
+from hirs_opt.network.surfaces import NO_PAIR
+from hirs_opt.plans import slots
 
 UNSERVED = -1
 DIRECT = -2
@@ -63,30 +65,16 @@ def slot(network: Network, layout: Layout, user: int) -> tuple[Scenario, Design]
     pair = pairs.find(i, user)
     if pair is None or not layout.built[i]:
         return None
-    surface = Design(int(layout.n_active[i]), int(layout.n_passive[i]), layout.alpha[user])
-    return pairs.scenario(pair), surface
+    return pairs.scenario(pair), _surface(layout, user)
+
+
+def _surface(layout: Layout, user: int) -> Design:
+    i = layout.site[user]
+    return Design(int(layout.n_active[i]), int(layout.n_passive[i]), layout.alpha[user])
 
 
 def audit(network: Network, layout: Layout) -> Audit:
-    capacity, power = np.full(len(network.users), np.nan), np.zeros(len(network.sites))
-    warnings: dict[str, None] = {}
-    broken = []
-    for j in np.flatnonzero(layout.served).tolist():
-        i, found = layout.site[j], slot(network, layout, j)
-        if found is None:
-            lack = "serve_direct and a direct link" if i == DIRECT else _SEEN
-            broken.append(f"{_label(network, i, j)} needs {lack}")
-            continue
-        s, surface = found
-        result = design.report(s, surface, status="feasible", problem="p2", method="evaluate")
-        capacity[j] = result.capacity
-        warnings |= dict.fromkeys(result.warnings)
-        if i != DIRECT:
-            power[i] = max(power[i], result.power_drawn)
-            faults = design.violations(s, surface)
-            faults.pop("budget", None)  # A site's budget is checked with its opening cost.
-            broken += [f"in {_label(network, i, j)}, {why}" for why in faults.values()]
-
+    capacity, power, warnings, broken = _audit_slots(network, layout)
     cost = np.zeros(len(network.sites))
     for i in np.flatnonzero(
         layout.built | (layout.n_active != 0) | (layout.n_passive != 0)
@@ -96,7 +84,31 @@ def audit(network: Network, layout: Layout) -> Audit:
             cost[i] = Design(a, p, 0.0).cost(site.scenario) + site.opening_cost
         broken += [f"{shown(site.name)} {why}" for why in _site_faults(network, layout, i, cost[i])]
     broken += _shared_faults(network, layout, capacity, math.fsum(cost), math.fsum(power))
-    return Audit(capacity, cost, power, tuple(warnings), tuple(broken))
+    return Audit(capacity, cost, power, tuple(dict.fromkeys(warnings)), tuple(broken))
+
+
+def _audit_slots(network: Network, layout: Layout) -> tuple[Floats, Floats, list[str], list[str]]:
+    """Each user's capacity, each site's peak draw, the warnings and the violations."""
+    pairs, pair = network.pairs, slots.pairs_in_use(network.pairs, layout.site)
+    users = np.flatnonzero((pair != NO_PAIR) & layout.built[layout.site.clip(0)])
+    site, alpha = layout.site[users], layout.alpha[users]
+    counts = layout.n_active[site], layout.n_passive[site]
+    through = slots.through_sites(pairs, pair[users], *counts, alpha)
+    alone = np.flatnonzero((layout.site == DIRECT) & (pairs.direct_snr > 0))
+    direct = slots.directly(pairs, alone)
+
+    capacity, power = np.full(len(network.users), np.nan), np.zeros(len(network.sites))
+    capacity[users], capacity[alone] = through.capacity, direct.capacity
+    np.fmax.at(power, site, through.power)
+    broken = []
+    for j in np.setdiff1d(np.flatnonzero(layout.served), np.r_[users, alone]).tolist():
+        lack = "serve_direct and a direct link" if layout.site[j] == DIRECT else _SEEN
+        broken.append(f"{_label(network, layout.site[j], j)} needs {lack}")
+    for j in users[slots.extremes(site, alpha, through.power)].tolist():
+        faults = design.violations(pairs.scenario(pair[j]), _surface(layout, j))
+        faults.pop("budget", None)  # A site's budget is checked with its opening cost.
+        broken += [f"in {_label(network, layout.site[j], j)}, {why}" for why in faults.values()]
+    return capacity, power, through.warnings + direct.warnings, broken
 
 
 def _label(network: Network, site: int, user: int) -> str:

@@ -79,11 +79,13 @@ def _unproven(measure: Measure, value: float, bound: float | None) -> str:
 
 def no_plan(network: Network, best_capacity: float | None = None) -> InfeasibleError:
     """The error for a network that is proven to have no plan that serves every user."""
+    lenient = " and ".join(name for name, needs in OBJECTIVES.items() if not needs.serves_all)
+    remedy = f"The objectives {lenient} may leave users unserved."
     if lost := _unreachable(network):
-        lenient = " and ".join(name for name, needs in OBJECTIVES.items() if not needs.serves_all)
+        return InfeasibleError(f"{' '.join(lost)} Add a site or remove the user. {remedy}")
+    if points := np.sum(~network.pairs.reachable):
         return InfeasibleError(
-            f"{' '.join(lost)} Add a site or remove the user. The objectives "
-            f"{lenient} may leave users unserved."
+            f"No site can reach {points:,} of the area's {network._n_points:,} points. {remedy}"
         )
     keys = {
         "max_sites": network.max_sites is not None,
@@ -104,13 +106,12 @@ def no_plan(network: Network, best_capacity: float | None = None) -> InfeasibleE
 
 
 def _unreachable(network: Network, most: int = 5) -> list[str]:
-    """The first users that no site sees, each with the reason and whether a chain would help."""
-    if not (lost := network.unreachable()):
+    """The first listed users that no site sees, each with why, and whether a chain would help."""
+    if not (lost := network.pairs.unreachable(first=len(network.users) - network._n_points)):
         return []
-    named = list(network.pairs.unreachable())[:most]
-    hints = chain_hints(network, named)
-    more = [f"The same goes for {len(lost) - most} more."] if len(lost) > most else []
-    return [*(f"{why} {hints[j]}" for j, why in zip(named, lost, strict=False)), *more]
+    hints = chain_hints(network, list(lost)[:most]).values()
+    named = [f"{why} {hint}" for why, hint in zip(network.unreachable(), hints, strict=False)]
+    return named + ([f"The same goes for {len(lost) - most} more."] if len(lost) > most else [])
 
 
 def _remarks(network: Network) -> list[str]:

@@ -8,13 +8,17 @@ import numpy as np
 from pydantic import NonNegativeInt
 
 from hirs_opt.core.answer import Status
+from hirs_opt.io import units
 from hirs_opt.io.text import Summary, Table
+from hirs_opt.ndarrays import Floats
+from hirs_opt.network import area
 from hirs_opt.network.answer import Column, Names, NetworkAnswer, Row
 from hirs_opt.network.baselines import Baseline
 from hirs_opt.network.entries import BASE_STATION
 from hirs_opt.network.network import Network
-from hirs_opt.plans import objectives
+from hirs_opt.plans import airtime, objectives
 from hirs_opt.plans.check import DIRECT, UNSERVED, Layout
+from hirs_opt.plans.coverage import Coverage, share_covered
 
 SITE_COLUMNS = {
     "name": Column(str, names="site"),
@@ -32,6 +36,7 @@ USER_COLUMNS = {
     "capacity": Column(float | None),
     "weight": Column(float),
     "data_rate": Column(float | None, optional=True),
+    "airtime": Column(float, fill=lambda plan, row: plan._airtime[row["name"]]),
 }
 
 
@@ -60,12 +65,35 @@ class Plan(NetworkAnswer):
     _sites: list[Row]
     _users: list[Row]
 
-    _LAST_KEYS = ("gap", "warnings", "unserved", "sites", "users", "baselines", "network")
+    _LAST_KEYS = (
+        "gap",
+        "throughput",
+        "warnings",
+        "unserved",
+        "sites",
+        "users",
+        "baselines",
+        "network",
+    )
     _TABLES: ClassVar = {"sites": SITE_COLUMNS, "users": USER_COLUMNS}
 
     @property
     def unserved(self) -> list[str]:
         return [user["name"] for user in self._users if user["site"] is None]
+
+    @property
+    def throughput(self) -> float | None:
+        """The bit/s/Hz for each unit of weight when the served users share the time."""
+        return airtime.throughput(self._column("capacity"), self._column("weight"))
+
+    @cached_property
+    def _airtime(self) -> dict[str, float]:
+        shares = airtime.airtime(self._column("capacity"), self._column("weight")).tolist()
+        return {user["name"]: share for user, share in zip(self._users, shares, strict=True)}
+
+    def _column(self, name: str) -> Floats:
+        """Of `users`, with NaN for None."""
+        return np.array([user.get(name) for user in self._users], dtype=float)
 
     @cached_property
     def sites(self) -> Any:
@@ -89,6 +117,18 @@ class Plan(NetworkAnswer):
 
         capacity, half_width = simulate_users(self.network, self._layout(), draws, seed)
         return self.users.assign(ergodic_capacity=capacity, half_width=half_width)
+
+    def capacity_map(self, spacing: float = area.SPACING, height: float = area.USER_HEIGHT) -> Any:
+        """A DataFrame of the open ground: `x`, `y`, the capacity `before` and `after`, and `site`.
+
+        Each capacity is the best at that point, or 0. `docs/coverage.md` describes the grid.
+        """
+        return self._coverage().table(spacing, height)
+
+    def _coverage(self) -> Coverage:
+        watts = {row["name"]: row["power_drawn"] for row in self._sites}
+        drawn = np.array([watts.get(site.name, 0.0) for site in self.network.sites])
+        return Coverage(self.network, self._layout(), drawn)
 
     def _layout(self) -> Layout:
         names = {site.name: i for i, site in enumerate(self.network.sites)}
@@ -114,10 +154,35 @@ class Plan(NetworkAnswer):
             f"Users served: {served} of {len(self._users)}. "
             f"Spent: {self.cost:.10g} of {network.budget:.10g}."
         )
+        title = "\n".join(filter(None, [title, self._area_in_words(), self._sharing_in_words()]))
         headers = ["Site", "Active", "Passive", "Cost", "Power (mW)", "Users", "Base station"]
         shown = len(headers) - (len(network.base_stations) == 1)
         rows = [_site_cells(site)[:shown] for site in self._sites]
         return Summary(title, [Table(headers[:shown], rows, left=1)], warnings=self.warnings)
+
+    def _area_in_words(self) -> str | None:
+        points, target = self.network._n_points, self.network.target_capacity
+        if not points:
+            return None
+        before = share_covered(self._coverage().at_points().before, target)
+        after = share_covered(self._column("capacity")[-points:], target)
+        within_reach = self.network.pairs.reachable[-points:].mean()
+        level = "served" if target is None else f"covered at {target:g} bit/s/Hz"
+        return (
+            f"Area {level}: {100 * before:.1f} % before, {100 * after:.1f} % after "
+            f"({100 * within_reach:.1f} % in reach)."
+        )
+
+    def _sharing_in_words(self) -> str | None:
+        if (throughput := self.throughput) is None:
+            return None
+        capacity, weight = self._column("capacity"), self._column("weight")
+        each = "user" if (weight[~np.isnan(capacity)] == 1).all() else "unit weight"
+        figures = [f"{value:.5g} bit/s/Hz" for value in (throughput, self.min_capacity)]
+        bandwidths = self._column("data_rate")[capacity > 0] / capacity[capacity > 0]
+        if len(bandwidths) and np.allclose(bandwidths, bandwidths[0]):  # Sites may have their own.
+            figures = [units.bit_rate(bandwidths[0] * x) for x in (throughput, np.nanmin(capacity))]
+        return f"Throughput: {figures[0]} per {each} (worst slot: {figures[1]})."
 
     def to_graph(self) -> Any:
         """A networkx DiGraph from the base stations through the built sites to their users."""

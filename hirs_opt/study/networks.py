@@ -18,7 +18,7 @@ class NetworkStudy(Study):
     """`scenario` is a network, and `options` say when each plan may stop."""
 
     def figures(self) -> dict[str, str]:
-        return NETWORK_FIGURES
+        return NETWORK_FIGURES | {"throughput": "bit/s/Hz"}
 
     def base(self) -> dict[str, Any]:
         keys = json.loads(json.dumps(self.scenario.to_dict()))  # As a saved table gives them back.
@@ -36,7 +36,7 @@ class NetworkStudy(Study):
             plan = model.solve(**{"time_limit": _SECONDS} | self.options)
         counted = {"n_sites": len(plan.sites), "n_served": len(plan.users) - len(plan.unserved)}
         counted |= {name: plan.sites[name].sum() for name in ("n_active", "n_passive")}
-        figures = {name: getattr(plan, name) for name in NETWORK_FIGURES if name not in counted}
+        figures = {name: getattr(plan, name) for name in self.figures() if name not in counted}
         said = [*_overridden(network, keys), *network.warnings, *plan.warnings]
         warnings = " | ".join(dict.fromkeys(said))
         return self._row_of(plan, figures | counted) | {"method": plan.method, "warnings": warnings}
