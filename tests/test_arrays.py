@@ -73,3 +73,18 @@ def test_what_is_not_one_vector_is_refused_by_name(tmp_path, name, content, mess
         (savemat if isinstance(content, dict) else np.save)(path, content)
     with pytest.raises(InputError, match=f"{path.name}.*{message}"):
         read_vector(tmp_path / name)
+
+
+@pytest.mark.parametrize("name", ["g_db", "gain_dBi", "gainDb", "dB_gain", "g_db_user"])
+@pytest.mark.parametrize("suffix", ["csv", "mat"])
+def test_a_name_in_decibels_means_the_same_in_each_format(tmp_path, name, suffix):
+    def read(heading):
+        (tmp_path / "g.csv").write_text(f"{heading}\n-10\n-20\n10\n")
+        savemat(tmp_path / "g.mat", {heading: [-10, -20, 10]})
+        return read_vector(tmp_path / f"g.{suffix}")
+
+    assert read(name) == pytest.approx(GAINS, rel=1e-15)
+    assert read("feedback").tolist() == [-10, -20, 10]
+    for level in ("gain_dbm", "gain_dBW"):
+        with pytest.raises(InputError, match=f"the unit of '{level}'"):
+            read(level)

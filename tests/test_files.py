@@ -6,7 +6,7 @@ import warnings
 
 import pytest
 
-from hirs_opt import InputError
+from hirs_opt import InputError, Scenario
 from hirs_opt.drawing import fonts, style
 from hirs_opt.io import files
 
@@ -60,3 +60,10 @@ def test_names_that_no_font_has_get_one_warning(tmp_path, monkeypatch):
     monkeypatch.setattr(fonts, "_add_new_fonts", lambda: None)
     _, (warning,) = drawn(tmp_path / "a.pdf", ["roof", "屋根", "दिल्ली"])
     assert "No installed font" in warning and "屋根" in warning
+
+
+@pytest.mark.parametrize("text", ["", "# budget = 5\nformat = 2\n"])
+def test_an_empty_scenario_file_says_that_the_defaults_are_solved(tmp_path, text):
+    (tmp_path / "s.toml").write_text(text)
+    with pytest.warns(UserWarning, match="s.toml sets no key, so the defaults are solved"):
+        assert Scenario.load(tmp_path / "s.toml") == Scenario()

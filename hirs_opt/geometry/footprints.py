@@ -130,14 +130,16 @@ def _stored(keys: Mapping[str, Any]) -> Footprints:
 def _from_geojson(name: str, content: Any, crs: object) -> Footprints:
     """Footprints that have yet to be `measured`."""
     features = geojson.features(content, _REMEDY)
-    _limit(len(features), geojson.MAX_FEATURES, "features")
+    layers.limit(len(features), geojson.MAX_FEATURES, "features")
     rings, tagged, spellings = _read_features(features)
     kinds = dict.fromkeys(range(1, len(features) + 1), _NO_OUTLINE)
     kinds |= zip(tagged, tags.kinds(list(tagged.values())), strict=True)
     standing = (tags.BUILDING, tags.PART)
     polygons = [(n, found) for n in rings if kinds[n] in standing for found in rings[n]]
-    _limit(len(polygons), MAX_BUILDINGS, "buildings")
-    _limit(sum(len(ring) for _, found in polygons for ring in found), MAX_VERTICES, "vertices")
+    layers.limit(len(polygons), MAX_BUILDINGS, "buildings")
+    layers.limit(
+        sum(len(ring) for _, found in polygons for ring in found), MAX_VERTICES, "vertices"
+    )
 
     # Where nothing stands, the first outline still shows whether the file is in degrees.
     shapes, numbers = outlines.valid(polygons or [(n, rings[n][0]) for n in list(rings)[:1]])
@@ -202,8 +204,3 @@ def _on_gaps(covers: list[tuple[int, float]]) -> list[str]:
         "ground. To keep an outline whole, tag it building:part=yes."
         for number, share in covers[:1]
     ]
-
-
-def _limit(count: int, most: int, what: str) -> None:
-    if count > most:
-        raise InputError(f"it has {count:,} {what}, and the limit is {most:,}. Cut out your area.")

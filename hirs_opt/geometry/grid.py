@@ -14,7 +14,7 @@ from hirs_opt.geometry import geography
 from hirs_opt.geometry.footprints import MAX_BYTES
 from hirs_opt.geometry.geography import WGS84, Frame
 from hirs_opt.geometry.walls import spans
-from hirs_opt.io import files, geojson
+from hirs_opt.io import geojson
 from hirs_opt.ndarrays import Floats
 
 MAX_CELLS = 1_000_000
@@ -79,10 +79,10 @@ class Grid:
 
 
 def read_district(source: Any) -> dict[str, Any]:
-    """The polygons of a GeoJSON file, a dict or a GeoDataFrame, as one GeoJSON geometry."""
+    """The polygons of a file, a dict or a GeoDataFrame, as one GeoJSON geometry."""
     crs = getattr(source, "crs", None)
     if isinstance(source, str | os.PathLike):
-        source = files.parse_json(source, MAX_BYTES)
+        source = geojson.load(source, MAX_BYTES, "Polygon", "district")
     document = getattr(source, "__geo_interface__", source)
     features = geojson.features(document, _REMEDY)
     polygons = [polygon for feature in features for polygon in _polygons(feature)]

@@ -7,7 +7,6 @@ import tempfile
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -25,6 +24,8 @@ _SOURCE = re.compile(r"(.+?\.(?:gpkg|shp|fgb|zip|shz))(?::(.+))?", re.IGNORECASE
 # GDAL goes by content, and some formats that it knows name other files or servers to read.
 _SIGNATURES = {".gpkg": b"SQLite format 3\0", ".shp": b"\0\0\x27\x0a", ".fgb": b"fgb"}
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
+_MAX_PARTS = 1000
+_SYNTAX = re.compile(r"[!?#;]")  # pyogrio reads a path as a URL, in which these have a meaning.
 _UNDEFINED = re.compile(r'(ENGCRS|LOCAL_CS)\[|\w+\["Undefined')
 
 
@@ -63,18 +64,21 @@ def read(source: files.FilePath, shape: str, wanted: str, max_features: int) -> 
     with (
         files.reading(path, "a GeoPackage, Shapefile or FlatGeobuf file"),
         named(str(path)),
-        warnings.catch_warnings(),
-        _members(path) as members,
+        warnings.catch_warnings(record=True) as remarks,
+        tempfile.TemporaryDirectory() as scratch,
     ):
-        warnings.simplefilter("ignore")  # GDAL's concern the form, and `_collection` counts.
+        warnings.simplefilter("always")
         layers = [
             Layer(member, str(title), geometry)
-            for member in map(_checked, members)
+            for member in map(_checked, _members(path, Path(scratch)))
             for title, geometry in pyogrio.list_layers(member)
             if geometry
         ]
         layer = _pick(layers, name, shape, wanted, path.name)
         collection = _collection(layer, max_features)
+        for remark in remarks:  # GDAL's other warnings concern the form, and lose no value.
+            if "parsed incompletely" in str(remark.message):
+                raise ValueError(str(remark.message))
     if name is None and len(layers) > 1:
         remedy = f"To read another, write {path.name}:LAYER."
         choice = f"of its {len(layers)} layers, {shown(layer.name)} is read. {remedy}"
@@ -82,14 +86,22 @@ def read(source: files.FilePath, shape: str, wanted: str, max_features: int) -> 
     return collection
 
 
-@contextmanager
-def _members(path: Path) -> Iterator[list[Path]]:
-    """`path`, or the files of layers in that archive. Unpacking them checks their checksums."""
-    if path.suffix.lower() in _SIGNATURES:
-        yield [path.absolute()]
-        return
+def _members(path: Path, scratch: Path) -> list[Path]:
+    """The files of layers that `path` is or holds, with any copies in the folder `scratch`."""
     _limit_bytes(path.stat().st_size)
-    with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as scratch:
+    if path.suffix.lower() not in _SIGNATURES:
+        return _unpacked(path, scratch)
+    if not _SYNTAX.search(str(path.absolute())):
+        return [path.absolute()]
+    for part in filter(None, (_sidecar(path, suffix) for suffix in _SIDECARS)):
+        _limit_bytes(part.stat().st_size, part.name)
+        shutil.copyfile(part, scratch / _plain(part))
+    return [shutil.copyfile(path, scratch / _plain(path))]
+
+
+def _unpacked(path: Path, scratch: Path) -> list[Path]:
+    """Unpacking an archive here, and not in GDAL, checks its checksums."""
+    with zipfile.ZipFile(path) as archive:
         parts = [
             part
             for part in archive.infolist()
@@ -97,19 +109,23 @@ def _members(path: Path) -> Iterator[list[Path]]:
             and not Path(part.filename).name.startswith(".")  # macOS adds a twin of each file.
         ]
         _limit_bytes(sum(part.file_size for part in parts), "unpacked, it")
-        _limit(len(parts), 1000, "files")
+        limit(len(parts), _MAX_PARTS, "files")
         folders: dict[Path, Path] = {}
         copies = []
         for part in parts:
             inside = Path(part.filename.replace("\\", "/"))
-            folder = folders.setdefault(inside.parent, Path(scratch, str(len(folders))))
+            folder = folders.setdefault(inside.parent, scratch / str(len(folders)))
             folder.mkdir(exist_ok=True)
-            copies.append(folder / (inside.stem + inside.suffix.lower()))
+            copies.append(folder / _plain(inside))
             with archive.open(part) as packed, copies[-1].open("wb") as copy:
                 shutil.copyfileobj(packed, copy)
-        if not (members := [copy for copy in copies if copy.suffix in _SIGNATURES]):
-            raise InputError("it holds no Shapefile. Unpack it, and name the file to read.")
-        yield members
+    if not (members := [copy for copy in copies if copy.suffix in _SIGNATURES]):
+        raise InputError("it holds no Shapefile. Unpack it, and name the file to read.")
+    return members
+
+
+def _plain(path: Path) -> str:
+    return _SYNTAX.sub("_", path.stem) + path.suffix.lower()
 
 
 def _sidecar(path: Path, suffix: str) -> Path | None:
@@ -120,7 +136,6 @@ def _sidecar(path: Path, suffix: str) -> Path | None:
 def _checked(path: Path) -> Path:
     """Refuse what GDAL would read in part, or as something else."""
     suffix, size = path.suffix.lower(), path.stat().st_size
-    _limit_bytes(size)
     with path.open("rb") as file:
         head = file.read(100)
     if not head.startswith(_SIGNATURES[suffix]):
@@ -140,7 +155,7 @@ def _limit_bytes(size: int, what: str = "it") -> None:
         raise InputError(f"{what} is over the limit of {MAX_BYTES / 1e6:g} MB. Cut out your area.")
 
 
-def _limit(count: int, most: int, what: str) -> None:
+def limit(count: int, most: int, what: str) -> None:
     if count > most:
         raise InputError(f"it has {count:,} {what}, and the limit is {most:,}. Cut out your area.")
 
@@ -168,12 +183,17 @@ def _collection(layer: Layer, max_features: int) -> Collection:
     import pyogrio
 
     about = pyogrio.read_info(layer.path, layer=layer.name)
-    _limit(about["features"], max_features, "features")
-    _limit(about["features"] * len(about["fields"]), MAX_CELLS, "cells")
+    limit(about["features"], max_features, "features")
+    limit(about["features"] * len(about["fields"]), MAX_CELLS, "cells")
     doubts: list[str] = []
     (meta, ids, geometries, columns), is_guess = _decoded(layer, max_features + 1)
-    _limit(len(ids), max_features, "features or more")
-    if len(ids) < about["features"] and about["driver"] != "ESRI Shapefile":  # It may delete some.
+    limit(len(ids), max_features, "features or more")
+    is_shapefile = layer.path.suffix.lower() == ".shp"
+    if is_shapefile and not len(meta["fields"]):
+        raise ValueError("its .dbf file has no columns")
+    if is_shapefile and not meta["crs"] and _sidecar(layer.path, ".prj"):
+        raise ValueError("its .prj file names no system")
+    if len(ids) < about["features"] and not is_shapefile:  # That one counts its deleted rows.
         raise ValueError(f"{len(ids):,} of its {about['features']:,} features can be read")
 
     properties: list[dict[str, Any]] = [{} for _ in ids]
@@ -186,7 +206,7 @@ def _collection(layer: Layer, max_features: int) -> Collection:
                 row[name] = value
     features = [
         {"type": "Feature", "geometry": geometry, "properties": row}
-        for geometry, row in zip(_geometries(geometries), properties, strict=True)
+        for geometry, row in zip(_geometries(geometries, is_shapefile), properties, strict=True)
     ]
     crs = None if _UNDEFINED.match(meta["crs"] or "") else meta["crs"]
     if crs is None:
@@ -215,12 +235,14 @@ def _decoded(layer: Layer, count: int) -> tuple[Any, bool]:
     return raw.read(layer.path, **options), is_undeclared
 
 
-def _geometries(wkb: Any) -> Iterator[Any]:
+def _geometries(wkb: Any, is_clockwise: bool) -> Iterator[Any]:
     import shapely
 
     shapes = shapely.from_wkb(wkb)
-    _limit(int(shapely.get_num_coordinates(shapes).sum()), MAX_VERTICES, "vertices")
+    limit(int(shapely.get_num_coordinates(shapes).sum()), MAX_VERTICES, "vertices")
     shapes[shapely.is_empty(shapes)] = None
+    if is_clockwise:  # GeoJSON's rings run the other way, and that decides ties among façades.
+        shapes = shapely.reverse(shapes)
     for shape, text in zip(shapes, shapely.to_geojson(shapes), strict=True):
         geometry = text and json.loads(text)
         if text and geometry["type"].endswith("Point") and shape.has_z:  # Older GEOS drops it.

@@ -8,16 +8,14 @@ from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 from hirs_opt.errors import InputError, shown
-from hirs_opt.io import files, merged, names, numerals, sheets
+from hirs_opt.io import files, merged, numerals, registers, sheets
 from hirs_opt.io.delimited import TOP_ROWS
 from hirs_opt.io.footers import find_footer
 from hirs_opt.io.headings import (
     REMARKS,
     Heading,
     Vocabulary,
-    is_identifier,
     is_remark,
-    is_title,
     unit_of,
 )
 from hirs_opt.io.sheets import Record, Sheet, cell_at, is_blank, is_number
@@ -26,9 +24,6 @@ from hirs_opt.legible import Message
 
 __all__ = ["REMARKS", "Row", "Rows", "csv_lines", "read_table", "write_table"]
 
-_SAME_PLACE = {"x": "longitude", "y": "latitude", "longitude": "x", "latitude": "y"}
-_GTFS_UNPLACED = ("3", "4", "3.0", "4.0")
-"""The location types that need no position: a node within a station, and a boarding area."""
 _FORMULA = re.compile(r"['\s]*[-=+@]|'*[\t\r]")
 
 
@@ -76,7 +71,7 @@ def read_table(
         table, start = _choose(found, vocabulary, sheet, notes)
         line, header, body = merged.header_and_body(table, start, vocabulary)
         if is_register:
-            body = _without_nodes(table, header, body, vocabulary, notes)
+            body = registers.without_nodes(table, header, body, vocabulary, notes)
         with named(table.place(line)) if table.is_free_form else nullcontext():
             headings = _headings(header, body, vocabulary, is_register)
         merged.spread(table, body, headings)
@@ -90,7 +85,7 @@ def read_table(
                 more = f", with {len(footer) - 1} more below it" if len(footer) > 1 else ""
                 notes.append(f"{table.place(line)}: {shown(label)} is left out as a footer{more}.")
         numerals.resolve(table, body, valued)
-        renamed = _name_rows(header, body, headings) if is_register else ""
+        renamed = registers.name_rows(header, body, headings) if is_register else ""
         rows = Rows(_row(table, record, header, headings, text) for record in body)
         rows[:] = [row for row in rows if row.cells]
         if not rows:
@@ -140,29 +135,6 @@ def _choose(
     return sheet, start
 
 
-def _without_nodes(
-    sheet: Sheet, header: list[Any], body: list[Record], vocabulary: Vocabulary, notes: list[str]
-) -> list[Record]:
-    """`body` less the rows of a GTFS feed that rightly have no position."""
-    if "location_type" not in header:
-        return body
-    kind, keys = header.index("location_type"), map(vocabulary.read, header)
-    axes = [i for i, heading in enumerate(keys) if heading and heading.key in _SAME_PLACE]
-    nodes = {
-        line
-        for line, cells in body
-        if sheets.as_text(cell_at(cells, kind)) in _GTFS_UNPLACED
-        and all(is_blank(cell_at(cells, index)) for index in axes)
-    }
-    if nodes:
-        more = f", and likewise {len(nodes) - 1:,} more" if len(nodes) > 1 else ""
-        notes.append(
-            f"{sheet.place(min(nodes))} is left out as a GTFS node or boarding area with no "
-            f"position{more}."
-        )
-    return [record for record in body if record[0] not in nodes]
-
-
 def _headings(
     header: list[Any], body: list[Record], vocabulary: Vocabulary, is_register: bool
 ) -> dict[int, Heading]:
@@ -175,35 +147,11 @@ def _headings(
             claims.setdefault(heading.key, []).append((index, heading))
     chosen = dict(_settle(rivals, header, body) for rivals in claims.values())
     claimed = {index for rivals in claims.values() for index, _ in rivals}
-    present = set(claims)
-    if is_register:
-        present |= {_SAME_PLACE[key] for key in claims if key in _SAME_PLACE}
-        present |= {*_SAME_PLACE, "z"} if "position" in claims else set()
-        present |= {"facing_x", "facing_y", "facing_z"} if "facing" in claims else set()
-        present |= {"facing"} if "facing_x" in claims else set()
-        present |= {"name" for cell in header if is_identifier(cell) or is_title(cell)}
+    present = registers.given(header, claims) if is_register else claims
     for index, cell in enumerate(header):
         if not (index in claimed or is_blank(cell) or is_remark(cell)):
             vocabulary.refuse_near_miss(cell, present)
     return chosen
-
-
-def _name_rows(header: list[Any], body: list[Record], headings: dict[int, Heading]) -> str:
-    """Put a column that names each row among `headings`, or none, and say so if that is news."""
-    own = next((index for index, heading in headings.items() if heading.key == "name"), None)
-    if own is not None and all(
-        is_blank(cell) or is_remark(cell) or (i in headings and cell == headings[i].key)
-        for i, cell in enumerate(header)
-    ):
-        return ""  # It was written for this package, so a repeated name is a slip to be told of.
-    rows = [r for r in body if any(not is_blank(cell_at(r[1], index)) for index in headings)]
-    index, note = names.choose(header, rows, own, headings)
-    if index != own and own is not None:
-        del headings[own]
-    if index != own and index is not None:
-        headings[index] = Heading("name", "", 1)
-        body[:] = rows
-    return note
 
 
 def _on_unused(
