@@ -45,6 +45,7 @@ class Outputs(NamedTuple):
     plot: Path | None
     json: bool
     force: bool
+    coverage_plot: Path | None = None
 
     def run(
         self,
@@ -87,16 +88,20 @@ class Outputs(NamedTuple):
         distinct = {files.check_writable(path, overwrite=self.force).resolve() for path in paths}
         if len(distinct) < len(paths):
             raise InputError("Two outputs have the same path. Give each its own.")
-        if self.plot is not None:
+        for picture in filter(None, (self.plot, self.coverage_plot)):
             from hirs_opt.drawing import style
 
-            style.check_figure_path(self.plot, overwrite=self.force)
+            style.check_figure_path(picture, overwrite=self.force)
             check_positions(network)
+        if self.coverage_plot is not None:
+            from hirs_opt.plans.coverage import lay_grid
+
+            lay_grid(network)
         if self.geojson is not None:
             check_placed(network)
 
     def _write(self, result: "Plan | Chain", users: UserRows) -> None:
-        from hirs_opt.plans.result import SITE_COLUMNS
+        from hirs_opt.plans.result import SITE_COLUMNS, Plan
 
         for path, rows in ((self.sites_csv, result._sites), (self.users_csv, users)):
             if path is not None:
@@ -112,3 +117,10 @@ class Outputs(NamedTuple):
 
             figure = plot_plan(result, style.new_axes(7.5, 6.5)).figure
             style.save_figure(figure, self.plot, overwrite=self.force)
+        if self.coverage_plot is not None:
+            from hirs_opt.drawing import coverage_map, style
+
+            assert isinstance(result, Plan)
+            style.save_figure(
+                coverage_map.picture(result), self.coverage_plot, overwrite=self.force
+            )

@@ -43,6 +43,9 @@ def plan(
     sites_csv: SitesCsv = None,
     users_csv: Annotated[Path | None, option("--users-csv", "Write the table of users.")] = None,
     plot: Plot = None,
+    coverage_plot: Annotated[
+        Path | None, option("--coverage-plot", "Draw the capacity before and after, likewise.")
+    ] = None,
     geojson: Annotated[Path | None, option("--geojson", "Write the plan for a GIS.")] = None,
     json: options.Json = False,
     force: options.Force = False,
@@ -54,7 +57,7 @@ def plan(
     solve = partial(
         plans.plan, network, method=method, time_limit=time_limit, gap=gap, baselines=baselines
     )
-    outputs = Outputs(sites_csv, users_csv, geojson, plot, json, force)
+    outputs = Outputs(sites_csv, users_csv, geojson, plot, json, force, coverage_plot)
     outputs.run("plan", network, solve, _print_plan, lambda result: result._users)
 
 

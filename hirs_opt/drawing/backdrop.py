@@ -27,6 +27,25 @@ _GAPS = np.repeat([6, 18, 32], len(_SIDES))
 _WAYS = np.tile(_SIDES, (3, 1))
 
 
+def draw_buildings(ax: Axes, buildings: "Buildings", extent: Floats, **look: Any) -> None:
+    """Those that reach into `extent`: west, south, east and north."""
+    import shapely
+
+    outlines = shapely.normalize(buildings.outlines[buildings.tree.query(shapely.box(*extent))])
+    corners, ring = shapely.get_coordinates(shapely.get_rings(outlines), return_index=True)
+    codes = np.where(np.diff(ring, prepend=-1), Path.MOVETO, Path.LINETO)
+    # `add_patch` would widen the view to hold them all.
+    ax.add_artist(PathPatch(Path(corners, codes), label="Building", zorder=1, **look))
+
+
+def axis_names(network: Network) -> tuple[str, str]:
+    if not geography.on_earth(network.crs):
+        return "x (m)", "y (m)"
+    first = network.base_stations[0].name
+    origin = style.literal(first[:24] if network.base_stations[1:] else "the base station")
+    return f"East of {origin} (m)", f"North of {origin} (m)"
+
+
 class Backdrop:
     """The buildings, the base stations and the sites that are not `built`, in metres.
 
@@ -45,7 +64,12 @@ class Backdrop:
         self._span = 1.2 * np.maximum(np.ptp(points, axis=0), 1e-9)
 
         if network.buildings is not None:
-            self._draw_buildings(network.buildings, points)
+            around = np.r_[
+                points.min(axis=0) - self._span.max(), points.max(axis=0) + self._span.max()
+            ]
+            draw_buildings(
+                self.ax, network.buildings, around, facecolor="0.9", edgecolor="0.75", lw=0.4
+            )
         self.unbuilt = [site.name for site in network.sites if site.name not in built]
         look: dict[str, Any] = {"s": 40, "facecolor": "white", "edgecolor": GREY}
         if len(self.unbuilt) > MOST_LABELS:
@@ -54,17 +78,6 @@ class Backdrop:
         stations = [station.name for station in network.base_stations]
         look = {"s": 130, "marker": "^", "color": "k", "edgecolor": "w", "lw": 0.6, "zorder": 5}
         self.scatter(stations, "Base station", **look)
-
-    def _draw_buildings(self, buildings: "Buildings", points: Floats) -> None:
-        import shapely
-
-        around = shapely.box(*points.min(axis=0), *points.max(axis=0)).buffer(self._span.max())
-        outlines = shapely.normalize(buildings.outlines[buildings.tree.query(around)])
-        corners, ring = shapely.get_coordinates(shapely.get_rings(outlines), return_index=True)
-        codes = np.where(np.diff(ring, prepend=-1), Path.MOVETO, Path.LINETO)
-        look: dict[str, Any] = {"facecolor": "0.9", "edgecolor": "0.75", "lw": 0.4, "zorder": 1}
-        # `add_patch` would widen the view to hold them all.
-        self.ax.add_artist(PathPatch(Path(corners, codes), label="Building", **look))
 
     def scatter(self, names: Sequence[str], label: str, **look: Any) -> Any:
         """Mark these nodes, with `label` in the legend. None if there are none."""
@@ -113,11 +126,7 @@ class Backdrop:
         if len(network.base_stations) > 1:
             for station in network.base_stations[:MOST_LABELS]:
                 self.label(station.name, size=8)
-        names = "x (m)", "y (m)"
-        if geography.on_earth(network.crs):
-            first = network.base_stations[0].name
-            origin = style.literal(first[:24] if network.base_stations[1:] else "the base station")
-            names = f"East of {origin} (m)", f"North of {origin} (m)"
+        names = axis_names(network)
         ax.set(xlabel=names[0], ylabel=names[1], title=title)
         ax.set_aspect("equal", adjustable="datalim")
         ax.margins(0.1 if network.buildings is None else 0.04)

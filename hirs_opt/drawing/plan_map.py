@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 
 from hirs_opt.chains.result import Chain
 from hirs_opt.drawing import style
@@ -13,6 +14,8 @@ from hirs_opt.plans import objectives
 from hirs_opt.plans.result import Plan
 
 _PLATE = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.8}
+_AREA_INK = 50_000
+"""The square points that an area's dots share, so that they nearly touch."""
 
 
 def plot_plan(plan: Plan | Chain, ax: Axes | None = None) -> Axes:
@@ -33,14 +36,25 @@ def plot_plan(plan: Plan | Chain, ax: Axes | None = None) -> Axes:
 
 def _draw_plan(view: Backdrop, plan: Plan, graph: Any) -> None:
     users = [user.name for user in plan.network.users]
+    split = len(users) - plan.network._n_points
+    users, points = users[:split], [name for name in users[split:] if graph.in_degree(name)]
     built = [site.name for site in plan.network.sites if site.name in graph]
     served = [name for name in users if graph.in_degree(name)]
     view.lines(graph.in_edges(built), linewidth=0.6, color=GREY, linestyle="--")
     view.lines(graph.in_edges(served), linewidth=0.7, color="0.2")
     size = 40 if len(users) <= 50 else 22 if len(users) <= 200 else 10
-    colours = {"c": [graph.nodes[name]["capacity"] for name in served], "cmap": "viridis"}
-    dots = view.scatter(served, "User", s=size, edgecolor="k", lw=0.3, zorder=4, **colours)
-    view.scatter(plan.unserved, "Unserved user", s=size, marker="x", color=style.COLOURS[3], lw=1.2)
+    scale = Normalize()
+    scale.autoscale([graph.nodes[name]["capacity"] for name in served + points])
+
+    def mark(names: Sequence[str], label: str, **look: Any) -> Any:
+        capacity = [graph.nodes[name]["capacity"] for name in names]
+        return view.scatter(names, label, c=capacity, cmap="viridis", norm=scale, **look)
+
+    speck = min(_AREA_INK / max(plan.network._n_points, 1), 9)
+    specks = mark(points, "Served point", s=speck, lw=0, zorder=1.2, rasterized=True)
+    dots = mark(served, "User", s=size, edgecolor="k", lw=0.3, zorder=4) or specks
+    lost = [name for name in users if not graph.in_degree(name)]
+    view.scatter(lost, "Unserved user", s=size, marker="x", color=style.COLOURS[3], lw=1.2)
     _draw_sites(view, built, graph, size=25 + size)
     _name_faintly(view, [*users, *view.unbuilt], users)
     if dots is not None:

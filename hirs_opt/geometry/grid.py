@@ -52,6 +52,10 @@ class Grid:
         return int(self.is_open.sum())
 
     @property
+    def extent(self) -> Floats:
+        return np.r_[self.corner, self.corner + self.spacing * np.flip(self.is_open.shape)]
+
+    @property
     def centres(self) -> Floats:
         """Those of the open cells, row by row."""
         return self.corner + (np.argwhere(self.is_open)[:, ::-1] + 0.5) * self.spacing

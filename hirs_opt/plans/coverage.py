@@ -10,6 +10,7 @@ from hirs_opt.core.link import capacity_of
 from hirs_opt.io import units
 from hirs_opt.ndarrays import Floats, Points
 from hirs_opt.network import area
+from hirs_opt.network.entries import present
 from hirs_opt.network.geojson import check_positions
 from hirs_opt.network.network import Network
 from hirs_opt.network.surfaces import Surfaces
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 _PAIRS_AT_ONCE = 2_000_000
 """So many take some 300 MB, however fine the grid."""
+_CELLS_ALONG = 250
+"""So many cells on a picture's longer side are finer than the eye sees in print."""
 _MARGIN = 0.1
 """With no buildings, a map reaches this share of its longer side beyond the nodes."""
 
@@ -58,20 +61,14 @@ class Coverage:
 
     def on_grid(self, spacing: object, height: object) -> tuple["Grid", Service]:
         network, sight = self._network, self._network.pairs.sight
-        check_positions(network)
-        keys = (network.area or {}) | area.read_area({"spacing": spacing, "height": height})
-        frame, masts = sight.geometry.frame, sight.places[np.r_[sight.sites, sight.stations]]
-        with units.named("The grid of the capacity map"):
-            grid = area.open_ground(
-                keys, network.buildings, frame, network.crs, masts, around_nodes(network)
-            )
+        grid, keys = lay_grid(network, spacing, height)
         if keys == network.area:
             return grid, self.at_points()
         places = area.places(grid, keys["height"], sight.places.shape[1])
         pairs = len(places) * (self._working.sum() + len(sight.stations))
         parts = []
         for part in np.array_split(places, pairs // _PAIRS_AT_ONCE + 1):
-            users = area.users_at(part, frame, network.crs, "capacity map point")
+            users = area.users_at(part, sight.geometry.frame, network.crs, "capacity map point")
             reached = network.pairs.towards(users, self._working, network.serve_direct)
             parts.append(self._service(reached))
         return grid, Service._make(map(np.concatenate, zip(*parts, strict=True)))
@@ -104,8 +101,27 @@ class Coverage:
         return Service(capacity_of(before), capacity_of(after), server)
 
 
-def around_nodes(network: Network) -> Floats:
-    """The extent of a map with no buildings, in metres: west, south, east and north."""
+def lay_grid(
+    network: Network, spacing: object = None, height: object = None
+) -> tuple["Grid", dict[str, Any]]:
+    """The grid of a map, and its keys. None stands for the area's, or for what suits a picture."""
+    check_positions(network)
+    sight, extent = network.pairs.sight, _extent(network)
+    suitable = max(np.max(extent[2:] - extent[:2]) / _CELLS_ALONG, 0.01)
+    keys = dict(network.area or {"spacing": suitable, "height": area.USER_HEIGHT})
+    asked = present({"spacing": spacing, "height": height})
+    keys |= {key: value for key, value in area.read_area(asked).items() if key in asked}
+    frame, masts = sight.geometry.frame, sight.places[np.r_[sight.sites, sight.stations]]
+    with units.named("The capacity map's grid"):
+        return area.open_ground(keys, network.buildings, frame, network.crs, masts, extent), keys
+
+
+def _extent(network: Network) -> Floats:
+    """Of the buildings, or else around the nodes, in metres: west, south, east and north."""
+    if network.buildings is not None:
+        import shapely
+
+        return shapely.total_bounds(network.buildings.outlines)
     ground = network.pairs.sight.places[:, :2]
     margin = _MARGIN * np.ptp(ground, axis=0).max()
     return np.r_[ground.min(axis=0) - margin, ground.max(axis=0) + margin]

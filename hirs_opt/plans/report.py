@@ -73,7 +73,7 @@ def _unproven(measure: Measure, value: float, bound: float | None) -> str:
         return "This plan is not proven the best, and no bound is known."
     distance = f"{distance_in_words(abs(bound - value))} {measure.unit}".rstrip()
     if value and not measure.absolute_gap:
-        distance += f" ({100 * abs(bound / value - 1):.2g} %)"
+        distance += f" ({distance_in_words(100 * abs(bound / value - 1))} %)"
     return f"This plan is not proven the best. Another may be better by up to {distance}."
 
 
