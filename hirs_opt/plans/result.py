@@ -178,10 +178,11 @@ class Plan(NetworkAnswer):
             return None
         capacity, weight = self._column("capacity"), self._column("weight")
         each = "user" if (weight[~np.isnan(capacity)] == 1).all() else "unit weight"
-        figures = [f"{value:.5g} bit/s/Hz" for value in (throughput, self.min_capacity)]
+        rates = throughput, np.nanmin(capacity)
+        figures = [f"{rate:.5g} bit/s/Hz" for rate in rates]
         bandwidths = self._column("data_rate")[capacity > 0] / capacity[capacity > 0]
         if len(bandwidths) and np.allclose(bandwidths, bandwidths[0]):  # Sites may have their own.
-            figures = [units.bit_rate(bandwidths[0] * x) for x in (throughput, np.nanmin(capacity))]
+            figures = [units.bit_rate(bandwidths[0] * rate) for rate in rates]
         return f"Throughput: {figures[0]} per {each} (worst slot: {figures[1]})."
 
     def to_graph(self) -> Any:
