@@ -1,6 +1,8 @@
 """The key `area`, which fills the open ground with users."""
 
+import tomllib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,6 +28,9 @@ _FOOT = 0.01
 
 def read_area(value: Any) -> dict[str, Any]:
     """`spacing` and `height` in metres, and any `within` as GeoJSON that needs no file."""
+    if isinstance(value, str):  # As from --set.
+        with suppress(tomllib.TOMLDecodeError, RecursionError):
+            value = tomllib.loads(f"area = {value}")["area"]
     if not isinstance(value, Mapping):
         raise InputError(f"{shown(value)} has no keys. Write area = {{spacing = 5, height = 1.5}}.")
     for key in value:

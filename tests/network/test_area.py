@@ -43,6 +43,10 @@ def test_points_are_the_open_centres_after_the_listed_users():
     assert network._n_points == 4 and network.replace(area=None)._n_points == 0
 
 
+def test_the_key_may_be_text_as_on_the_command_line():
+    assert yard(area="{spacing=10}").users == yard().users
+
+
 def test_within_sets_the_corner_and_the_outline():
     triangle = {"type": "Polygon", "coordinates": [[[-8, 0], [23, 0], [-8, 31], [-8, 0]]]}
     network = yard(area={"spacing": 10, "height": "2 m", "within": triangle})
