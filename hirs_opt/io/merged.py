@@ -5,7 +5,16 @@ from collections.abc import Collection
 from typing import Any
 
 from hirs_opt.io.headings import Vocabulary, split_unit, unit_of
-from hirs_opt.io.sheets import Merge, Record, Sheet, cell_at, check_size, is_blank, is_number
+from hirs_opt.io.sheets import (
+    Merge,
+    Record,
+    Sheet,
+    cell_at,
+    check_size,
+    has_any,
+    is_blank,
+    is_number,
+)
 
 
 def header_and_body(
@@ -63,7 +72,7 @@ def spread(sheet: Sheet, body: list[Record], columns: Collection[int]) -> None:
     """
     if not (sheet.merges and body):
         return
-    own = [record for record in body if any(not is_blank(cell_at(record[1], i)) for i in columns)]
+    own = [record for record in body if has_any(record[1], columns)]
     lines, rows, work = [line for line, _ in own], dict(body), 0
     for merge in sheet.merges:
         value = cell_at(rows.get(merge.top, []), merge.left)

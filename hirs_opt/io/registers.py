@@ -6,7 +6,7 @@ from typing import Any
 
 from hirs_opt.errors import shown
 from hirs_opt.io.headings import Heading, Vocabulary, is_identifier, is_remark, is_title
-from hirs_opt.io.sheets import Record, Sheet, Unreadable, as_text, cell_at, is_blank
+from hirs_opt.io.sheets import Record, Sheet, Unreadable, as_text, cell_at, has_any, is_blank
 
 _SAME_PLACE = {"x": "longitude", "y": "latitude", "longitude": "x", "latitude": "y"}
 _GTFS_UNPLACED = ("3", "4", "3.0", "4.0")
@@ -36,8 +36,7 @@ def without_nodes(
     nodes = {
         line
         for line, cells in body
-        if as_text(cell_at(cells, kind)) in _GTFS_UNPLACED
-        and all(is_blank(cell_at(cells, index)) for index in axes)
+        if as_text(cell_at(cells, kind)) in _GTFS_UNPLACED and not has_any(cells, axes)
     }
     if nodes:
         sheet.is_free_form = False  # A feed has no footer, and these gaps must not suggest one.
@@ -49,6 +48,16 @@ def without_nodes(
     return [record for record in body if record[0] not in nodes]
 
 
+def on_idle_rows(
+    sheet: Sheet, header: list[Any], body: list[Record], columns: Collection[int]
+) -> list[str]:
+    """A note on the rows that have an entry, but none in the `columns` that are read."""
+    others = [i for i, cell in enumerate(header) if not (is_blank(cell) or is_remark(cell))]
+    idle = [line for line, cells in body if not has_any(cells, columns) and has_any(cells, others)]
+    more = f", and likewise {len(idle) - 1:,} more" if len(idle) > 1 else ""
+    return [f"{sheet.place(line)} has no position, and is left out{more}." for line in idle[:1]]
+
+
 def name_rows(header: list[Any], body: list[Record], headings: dict[int, Heading]) -> str:
     """Put a column that names each row among `headings`, or none, and say so if that is news."""
     own = next((index for index, heading in headings.items() if heading.key == "name"), None)
@@ -57,7 +66,7 @@ def name_rows(header: list[Any], body: list[Record], headings: dict[int, Heading
         for i, cell in enumerate(header)
     ):
         return ""  # It was written for this package, so a repeated name is a slip to be told of.
-    rows = [r for r in body if any(not is_blank(cell_at(r[1], index)) for index in headings)]
+    rows = [record for record in body if has_any(record[1], headings)]
     index, note = _choose(header, rows, own, headings)
     if index != own and own is not None:
         del headings[own]

@@ -6,7 +6,7 @@ import numbers
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -63,6 +63,10 @@ class Sheet:
 
 def cell_at(cells: Sequence[Any], index: int) -> Any:
     return cells[index] if index < len(cells) else ""
+
+
+def has_any(cells: Sequence[Any], columns: Iterable[int]) -> bool:
+    return any(not is_blank(cell_at(cells, index)) for index in columns)
 
 
 def as_text(cell: Any) -> Any:

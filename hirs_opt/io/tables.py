@@ -85,6 +85,7 @@ def read_table(
                 more = f", with {len(footer) - 1} more below it" if len(footer) > 1 else ""
                 notes.append(f"{table.place(line)}: {shown(label)} is left out as a footer{more}.")
         numerals.resolve(table, body, valued)
+        notes += registers.on_idle_rows(table, header, body, headings) if is_register else []
         renamed = registers.name_rows(header, body, headings) if is_register else ""
         rows = Rows(_row(table, record, header, headings, text) for record in body)
         rows[:] = [row for row in rows if row.cells]

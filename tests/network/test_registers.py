@@ -40,6 +40,11 @@ def test_a_register_is_named_by_an_identifier_or_by_its_rows(network, text, expe
     assert names(found.sites) == expected and said in " ".join(found.warnings)
 
 
+def test_a_row_with_nothing_to_read_is_not_lost_in_silence(network):
+    found = network(sites="FID,x,y\n7,5,5\n8,,\n9,9,9\n")
+    assert names(found.sites) == ["7", "9"] and "line 3 has no position" in found.warnings[0]
+
+
 def test_numbers_get_a_word_only_where_they_clash(network):
     keys = PLAIN | {"blocked": [["site 2", "user 1"]]}
     found = network(keys, sites="x,y\n5,5\n9,9\n", users="id,x,y\n1,20,0\n3,30,0\n")
@@ -74,7 +79,9 @@ def test_the_symbol_of_a_refused_key_gets_the_reason():
 def test_only_the_rows_that_gtfs_excuses_may_lack_a_position(network):
     keys = {"crs": 4326, "base_station": [3.2, 55.3]}
     keys["sites"] = [{"name": "roof", "position": [3.201, 55.3]}]
-    feed = "stop_id,stop_name,stop_lat,stop_lon,location_type\nS,Elm,55.301,3.2,\nN,,,,3\nB,,,,{}\n"
+    feed = (
+        "stop_id,stop_name,stop_lat,stop_lon,location_type\nS,Elm,55.301,3.2,\nN,,,,3\nB,B,,,{}\n"
+    )
     found = network(keys, users=feed.format(4))
     assert names(found.users) == ["Elm"] and "line 3 is left out" in found.warnings[0]
     with pytest.raises(ho.InputError, match="line 4: 'B' has no position"):
