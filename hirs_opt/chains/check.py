@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Iterator
-from operator import mul
 
 import numpy as np
 
@@ -13,10 +12,8 @@ from hirs_opt.core.design import BEYOND_PHYSICS, FOURTEEN_DECIBELS
 from hirs_opt.core.link import capacity_of
 from hirs_opt.core.verdict import verdict_on
 from hirs_opt.errors import SolverError, shown
-from hirs_opt.ndarrays import Floats, Points
-
-_GRAZING = 5
-"""Degrees."""
+from hirs_opt.ndarrays import Floats
+from hirs_opt.network.realism import hop_warnings
 
 _WHAT = {
     "budget": "the cost",
@@ -81,7 +78,7 @@ def certify(
     verdict = verdict_on(
         "chain", value, bound, maximised=maximised, absolute=absolute, timed_out=timed_out
     )
-    bandwidth = pairs.scenarios[route.sites[-1]].bandwidth
+    bandwidth = pairs.fed[route.sites[-1]].bandwidth
     warnings = [*atlas.network.warnings, *_cautions(atlas, route, counts, found, dropped)]
     return Chain(
         status=verdict.status,
@@ -122,6 +119,9 @@ def _cautions(
     yield from sight.doubts(sites[-1:], sight.users[[atlas.user]])
 
     sizes = counts[: len(route)] + counts[len(route) :]
+    nodes = np.r_[sight.stations[network.pairs.station[sites[0]]], sites, sight.users[atlas.user]]
+    both_ways = np.tile(sites, 2), np.r_[nodes[:-2], nodes[2:]], np.tile(sizes, 2)
+    yield from hop_warnings(sight, *both_ways)
     for k, (first, second) in enumerate(zip(route.surfaces, route.surfaces[1:], strict=False)):
         hop = f"from {shown(atlas.names[sites[k]])} to {shown(atlas.names[sites[k + 1]])}"
         passed_on = sizes[k] * sizes[k + 1] * route.hops[k].gain
@@ -133,23 +133,10 @@ def _cautions(
                 f"'conservation' binds on the hop {hop}: with larger surfaces the far-field law "
                 "would deliver more power than is sent."
             )
-        if _grazes(atlas, sites[k : k + 2]):
-            yield (
-                f"The hop {hop} runs within {_GRAZING}° of a surface's plane, where a real one "
-                "reflects almost nothing. To rule it out, add the pair to blocked."
-            )
-    scenarios = [network.pairs.scenarios[site] for site in sites]
+    scenarios = [network.pairs.fed[site] for site in sites]
     if found.signal > scenarios[0].tx_power + sum(found.drawn):
         yield BEYOND_PHYSICS
     if any(np.isclose(s.alpha_max, 10**0.7, rtol=1e-12) for s in scenarios):
         yield FOURTEEN_DECIBELS
     if network.serve_direct:
         yield "serve_direct has no effect on a chain, which has at least one surface."
-
-
-def _grazes(atlas: Atlas, ends: Points) -> bool:
-    """Whether the hop between two sites lies almost in the plane of either."""
-    first, second = atlas.network.pairs.sight.places[ends]
-    way, facings = second - first, (atlas.network.sites[site].facing for site in ends)
-    limit = math.sin(math.radians(_GRAZING)) * math.hypot(*way)
-    return any(abs(sum(map(mul, way, f))) < limit * math.hypot(*f) for f in facings if f)

@@ -63,7 +63,10 @@ def powers(
         for part, value in zip(found, (alpha, incident, gain_sum * incident), strict=False):
             part.append(value)
 
-        amplitude, power = exactly(a * alpha + p), exactly(gain_sum + p)
+        amplitude, power = (
+            exactly(a * alpha + s.reflection * p),
+            exactly(gain_sum + s.reflection**2 * p),
+        )
         array_gain = s.phase_share * amplitude * amplitude + (1 - s.phase_share) * power
         beam, spread, added = hop.los * hop.gain, (1 - hop.los) * hop.gain, s.amplifier_noise
         phased = beam * exactly(array_gain * phased + power * scattered)

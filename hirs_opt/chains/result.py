@@ -16,6 +16,7 @@ from hirs_opt.legible import Message
 from hirs_opt.network.answer import Column, Names, NetworkAnswer, Row
 from hirs_opt.network.baselines import Baseline
 from hirs_opt.network.network import Network
+from hirs_opt.network.realism import SIDE
 
 if TYPE_CHECKING:
     from hirs_opt.channel.monte_carlo import Simulation
@@ -27,6 +28,7 @@ SITE_COLUMNS = {
     "alpha": Column(float | None),
     "cost": Column(float),
     "power_drawn": Column(float),
+    "side": SIDE,
 }
 _BASELINES = {
     "single_site": "best single surface",

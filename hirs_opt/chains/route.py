@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from hirs_opt.core.link import Values, given, los_share
+from hirs_opt.core import radio
+from hirs_opt.core.link import Values, direct_los, given, los_share
 from hirs_opt.errors import InfeasibleError, InputError, shown, unknown
 from hirs_opt.ndarrays import Floats, Points
 from hirs_opt.network.entries import read_name
@@ -51,6 +52,9 @@ class Routes:
     def __len__(self) -> int:
         return len(self.surfaces)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, surfaces=tuple(map(_with_reflection, state["surfaces"])))
+
     def take(self, index: Any) -> Self:
         def each(record: Any) -> Any:
             return record._make(value[index] for value in record)
@@ -82,25 +86,24 @@ class Atlas:
         self.user_name = network.users[self.user].name
         self.names = [site.name for site in network.sites]
         self._graphs: dict[int, tuple[Points, Hop]] = {}
-        self.surfaces = pairs.spec
+        self.surfaces = SiteSpec.of(network.sites, network.budget)
         self.pool = float(given(network.total_amplification_power, np.inf))
         self.last_hops = pairs.sight.to_user(self.user)
 
         def key(name: str) -> Floats:
-            return np.array([getattr(s, name) for s in pairs.scenarios], dtype=float)
+            return np.array([getattr(s, name) for s in pairs.fed], dtype=float)
 
         self.receiver_noise, fed = key("receiver_noise"), pairs.feed.gain > 0
-        los = los_share(pairs.feed.rician)
-        beam = (key("bs_antennas") - 1) * los + 1
-        self.feed = Hop(key("tx_power") * pairs.feed.gain * beam, key("bs_antennas") * los / beam)
+        antennas, los = key("bs_antennas"), los_share(pairs.feed.rician)
+        beam = radio.beam(antennas, los)
+        self.feed = Hop(key("tx_power") * pairs.feed.gain * beam, antennas * los / beam)
         gain, rician = (part[pairs.station, self.user] for part in pairs.direct)
         gain = given(gain, given(key("direct_gain"), 0.0)) * fed
-        self.direct = Hop(key("tx_power") * gain, los_share(given(rician, key("rician_direct"))))
-        if np.any((gain > 0) & (key("bs_antennas") > 1)):
-            raise InputError(
-                f"bs_antennas cannot be combined with the direct link to {shown(self.user_name)}: "
-                "the best beam would no longer point at the first surface. Remove one of them."
-            )
+        in_phase = direct_los(antennas, given(rician, key("rician_direct")))
+        self.direct = Hop(key("tx_power") * gain, in_phase)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, surfaces=_with_reflection(state["surfaces"]))
 
     def graph(self, longest: int) -> tuple[Points, Hop]:
         """The sites that a route of up to `longest` may hold, and the hops from each to each.
@@ -188,6 +191,11 @@ class Atlas:
                 f"{OBSTACLES[obstacles[k]]}. Choose other sites, or leave the route open."
             )
         return rows[:, 0]
+
+
+def _with_reflection(s: SiteSpec) -> SiteSpec:
+    """In a pickle older than that field, its default stands for a whole array."""
+    return s._replace(reflection=s.reflection * np.ones_like(s.alpha_min))
 
 
 def _too_many() -> InputError:

@@ -80,7 +80,7 @@ class _Channel:
         sites, pairs = atlas.through(chain.through), chain.network.pairs
         route = atlas.routes(sites[None]).take(0)
         self.rows, self.direct = rows, route.direct
-        self.scenarios = [pairs.scenarios[site] for site in sites]
+        self.scenarios = [pairs.fed[site] for site in sites]
         self.sizes = [
             self.scenarios[0].bs_antennas,
             *(r["n_active"] + r["n_passive"] for r in rows),
@@ -111,7 +111,10 @@ class _Channel:
         if bits is not None:
             offset, step = rng.uniform(0, 2 * np.pi, (count, phases.size)), 2 * np.pi / 2.0**bits
             phases = np.exp(1j * (step * np.round((np.angle(phases) - offset) / step) + offset))
-        return phases * np.repeat([row["alpha"] or 0.0, 1.0], [row["n_active"], row["n_passive"]])
+        passive = (self.scenarios[k].reflection_loss or 1.0) ** -0.5
+        return phases * np.repeat(
+            [row["alpha"] or 0.0, passive], [row["n_active"], row["n_passive"]]
+        )
 
     def draw(self, scatter: Callable[..., Passage], rng: Rng, count: int) -> Floats:
         """Rows of signal, noise and amplification power, in watts."""

@@ -52,8 +52,9 @@ class Stage(NamedTuple):
         return np.minimum(self.most_active() * each, in_all)
 
     def amplitude(self, gain_sum: Values) -> Floats:
-        """The most that m = Σα can be. Unless a limit binds, α = 2·W_act/W_pas."""
+        """The most that m = Σα can be. Unless a limit binds, α = 2η·W_act/W_pas."""
         money, active_cost, passive_cost = self.purse
+        passive_cost = passive_cost / self.surface.reflection  # The price of a unit of amplitude.
         alpha = np.minimum(2 * active_cost / passive_cost, self.surface.alpha_max)
         a = np.minimum(gain_sum / alpha**2, money / active_cost)
         # Amplifiers lose to passive elements if alpha_max is below their price ratio.
@@ -64,7 +65,9 @@ class Stage(NamedTuple):
         """U after the surface and before its hop's gain. The best S2 is 0 or the most allowed."""
         gain_sum = np.minimum(self.most_power() / np.maximum(usable, 1e-280), self.most_gain_sum())
         amplified = self.amplitude(gain_sum) ** 2 * usable - gain_sum * self.noise
-        passive = (self.purse.money / self.purse.passive_cost) ** 2 * usable
+        passive = (
+            self.surface.reflection * self.purse.money / self.purse.passive_cost
+        ) ** 2 * usable
         return (1 + 1e-6) * self.kept * np.maximum(amplified, passive)
 
     def need(self, output: Floats) -> Floats:

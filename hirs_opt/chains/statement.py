@@ -110,8 +110,8 @@ def define_snr(
             m.gain_sum[i] * s[i].amplifier_noise,
         )
         incident[i] = define(d.incident_power[i], signal + noise + s[i].amplifier_noise)
-        amplitude = define(d.amplitude_sum[i], a * m.alpha[i] + p)
-        q = define(d.power_sum[i], m.gain_sum[i] + p)
+        amplitude = define(d.amplitude_sum[i], a * m.alpha[i] + s[i].reflection * p)
+        q = define(d.power_sum[i], m.gain_sum[i] + s[i].reflection ** 2 * p)
         array_gain = kept * amplitude**2 + (1 - kept) * q
         c = define(d.phased_signal[j], los * g * (array_gain * c + q * scattered), los)
         scattered = define(d.scattered_signal[j], (1 - los) * g * q * signal, los < 1)

@@ -25,6 +25,8 @@ LAWS = ("umi-los", "umi-nlos", "uma-los", "uma-nlos", "indoor-los", "indoor-nlos
 SPEED_OF_LIGHT = 299_792_458.0
 NOISE_DENSITY = 1.380649e-23 * 290
 """k·T at the reference temperature of a noise figure, in W/Hz."""
+NEAREST_OUTDOORS = 10
+"""The least ground distance for which the outdoor laws are stated, in metres."""
 
 
 def free_space_gain(wavelength: Values) -> Values:
@@ -75,17 +77,9 @@ def law_gain(
     return 10 ** (-reduce(np.maximum, (c + k * lg_d for c, k in lines)) / 10)
 
 
-def hop_gain(
-    s: Any, hop: Hop, distance: Values, heights: tuple[Values, Values], cosine: Values = 1.0
-) -> Values:
-    """`path_gain` with the antenna at each end. `cosine` is cos θ at the surface."""
-    return path_gain(s, hop, distance, heights) * antenna_gain(s, hop, cosine)
-
-
-def antenna_gain(s: Any, hop: Hop, cosine: Values = 1.0) -> Values:
-    """The gains of the antennas at a hop's two ends, multiplied."""
-    far = {"bs": s.bs_antenna_gain, "user": s.user_antenna_gain, "between": s.element_gain}
-    return aperture.element_gain(s, cosine) * far[hop]
+def antenna_gain(s: Any, hop: Hop, cosine: Values) -> Values:
+    """The gains at the two ends of one link's hop, multiplied. `cosine` is that of θ."""
+    return aperture.element_gain(s, cosine) * getattr(s, f"{hop}_antenna_gain")
 
 
 def beam(antennas: Values, los: Values) -> Values:
@@ -109,7 +103,7 @@ def _laws(s: Any, hop: Hop) -> Iterator[tuple[str, Any]]:
 def out_of_range(
     s: Any, hop: Hop, distance: Values, heights: tuple[Values, Values]
 ) -> Iterator[tuple[Any, str]]:
-    """Each way in which `hop_gain` may stretch a law: where it does, and what to say."""
+    """Each way in which `path_gain` may stretch a law: where it does, and what to say."""
     for law, where in _laws(s, hop):
         for outside, text in stretches(_law_key(hop), law, s.frequency, distance, heights):
             yield where & outside, text
@@ -124,7 +118,7 @@ def stretches(
         ranges.append((distance, 1, 150, "a distance of 1 to 150 m"))
     else:
         ground = np.sqrt(np.maximum(distance**2 - (heights[0] - heights[1]) ** 2, 0))
-        ranges.append((ground, 10, 5000, "a ground distance of 10 m to 5 km"))
+        ranges.append((ground, NEAREST_OUTDOORS, 5000, "a ground distance of 10 m to 5 km"))
         ranges.append((np.minimum(*heights), 1.5, 22.5, "a lower end 1.5 to 22.5 m high"))
     for value, low, high, stated in ranges:
         yield (
@@ -156,7 +150,7 @@ def gain_at(s: Any, hop: Hop, position: Values) -> Values:
 def gain_over(s: Any, hop: Hop, distance: Values) -> Values:
     """The gain of one link's hop at this length. A measured gain is not looked at."""
     cosine = 1.0 if s.element_pattern is None else cosine_of(s, hop, distance)
-    return hop_gain(s, hop, distance, heights_of(s, hop), cosine)
+    return path_gain(s, hop, distance, heights_of(s, hop)) * antenna_gain(s, hop, cosine)
 
 
 def cosine_of(s: Any, hop: Hop, distance: Values) -> Values:

@@ -51,6 +51,8 @@ class Site:
     n_passive: Annotated[int | None, kinds.count(low=0)] = None
     existing: Annotated[bool, kinds.switch()] = False
     max_users: Annotated[int | None, kinds.count()] = None
+    pole: str | None = None
+    """The name of the entry that it comes from, if that may face any way."""
 
     def to_dict(self) -> dict[str, Any]:
         place = {"name": self.name, "position": self.position, "facing": self.facing}

@@ -32,9 +32,9 @@ def to_graph(pairs: Pairs) -> Any:
         )
     for edge in geometry.edges or ():
         kinds = {graph.nodes[end]["kind"] for end in edge.ends}
-        if kinds == {"bs", "user"} and (edge.gain or geometry.direct_exponent is None):
+        if kinds == {"bs", "user"} and (edge.gain or not geometry.direct_key):
             graph.add_edge(*edge.ends, gain=edge.gain, rician=edge.rician)
-    if geometry.direct_exponent is not None:
+    if geometry.direct_key:
         gain, rician = pairs.direct
         for k, j in zip(*np.nonzero(gain), strict=True):
             factor = None if np.isnan(rician[k, j]) else float(rician[k, j])

@@ -12,6 +12,7 @@ from hirs_opt.io import units
 from hirs_opt.io.units import Power
 from hirs_opt.network import reading
 from hirs_opt.network.area import read_area
+from hirs_opt.network.direct import PLACES
 from hirs_opt.network.entries import Point, read_name
 from hirs_opt.network.objectives import DEFAULT, OBJECTIVES, read_objective
 
@@ -42,7 +43,7 @@ def _read_candidates(value: Any) -> dict[str, Any]:
                 raise InputError(f"it is missing. {example}")
             sizes[key] = units.within(units.length(keys.pop(key)), low, high, "m")
     site = reading.read_candidate(keys)
-    if site.position or site.facing:
+    if site.position or site.facing or site.pole:
         raise InputError("the walls decide position and facing. Remove them.")
     return sizes | site.to_dict()
 
@@ -73,6 +74,7 @@ class NetworkKeys:
     base_station: Annotated[Point | None, _POINT, Mark.LAYOUT]
     max_range: Annotated[float | None, kinds.length(low=0)]
     direct_exponent: Annotated[float | None, kinds.exponent()]
+    direct_path_loss: Annotated[str | None, kinds.choice("law", *PLACES)]
     blocked: Annotated[tuple[tuple[str, str], ...], _BLOCKED, Mark.LAYOUT]
     building_height: Annotated[float, Key(units.length, 0, 1000, "m", default=15.0)]
     building_height_from: Annotated[str | None, Key(_read_property), Mark.LAYOUT]

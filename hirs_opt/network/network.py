@@ -80,11 +80,12 @@ class Network(NetworkKeys):
                 "building_height": height,
             },
         )
-        site_rules.check_keys(self.sites, self.direct_exponent)
         geometry = Geometry(
             *(scenario, self.base_stations, self.sites, self.users, self.blocked, self.links),
             *(self.max_range, self.direct_exponent, self.crs, survey.frame, self.buildings),
+            self.direct_path_loss,
         )
+        site_rules.check_keys(geometry)
         vars(self)["pairs"] = Pairs(Sight(geometry), self.max_users, self.serve_direct)
         site_rules.check_existing(self.pairs)
         if self.serves_all:

@@ -15,6 +15,7 @@ from hirs_opt.errors import InputError, shown, unknown
 from hirs_opt.geometry import geography
 from hirs_opt.io import units
 from hirs_opt.io.tables import read_table
+from hirs_opt.network import poles
 from hirs_opt.network.entries import (
     SITE_KEYS,
     USER_KEYS,
@@ -38,7 +39,7 @@ _FACING = tuple(f"facing_{axis}" for axis in _AXES)
 _PLACE = ("name", *_AXES, *_DEGREES[:2])
 _COLUMNS = {
     "base_stations": (*_PLACE, *kinds.marked(KEYS, Mark.STATION)),
-    "sites": (*_PLACE, *SITE_KEYS, *_FACING, *(key for key in KEYS if key != "position")),
+    "sites": (*_PLACE, *SITE_KEYS, "facing", *_FACING, *(key for key in KEYS if key != "position")),
     "users": (*_PLACE, *USER_KEYS, *kinds.marked(KEYS, Mark.USER)),
     "links": ("from", "to", "gain", "rician"),
 }
@@ -88,7 +89,7 @@ def gather(kind: str, source: Any, crs: str | None) -> Table:
 def _gather_table(kind: str, source: Any, crs: str | None) -> Table:
     columns, name = _COLUMNS[kind], source
     if hasattr(source, "notna"):  # Only a DataFrame's cell can hold a whole point.
-        columns += {"sites": ("position", "facing"), "links": ()}.get(kind, ("position",))
+        columns += () if kind == "links" else ("position",)
         name = kind
     symbols = _SYMBOLS if kind == "sites" else None
     rows = read_table(
@@ -119,7 +120,9 @@ def read_all(kind: str, table: Table, crs: str | None) -> Table:
     """`table` as stations, sites, users or edges, if it does not hold those already."""
     if not isinstance(table[0], Entry):
         return table
-    read: Any = {"base_stations": read_station, "sites": read_site, "users": read_user}.get(kind)
+    if kind == "sites":
+        return Table((s for e in table for s in poles.sites_on(read_site(e, crs))), table.warnings)
+    read: Any = {"base_stations": read_station, "users": read_user}.get(kind)
     return Table((read(e, crs) if read else read_edge(e) for e in table), table.warnings)
 
 
@@ -170,6 +173,21 @@ def _pop_position(keys: dict[Any, Any], own: str | None, crs: str | None) -> Poi
     return located
 
 
+def _pop_facing(keys: dict[Any, Any]) -> tuple[Point | None, bool]:
+    """A site's direction, and whether it may face any way."""
+    if isinstance(word := keys.get("facing"), str) and keys.keys().isdisjoint(_FACING):
+        if kinds.plain(keys.pop("facing")) != poles.ANY:
+            raise InputError(
+                f'facing: {shown(word)} is not a direction. Write [x, y], or "{poles.ANY}" for a '
+                "pole. A table gives a direction as facing_x and facing_y."
+            )
+        return None, True
+    facing = _pop_point(keys, "facing", _FACING)
+    if facing is not None and not math.hypot(*facing) > 1e-12:
+        raise InputError("facing has no direction. Give one, such as [-1, 1], or remove it.")
+    return facing, False
+
+
 def _pop_name(keys: dict[Any, Any], key: str = "name") -> str:
     with units.named(key):
         if key not in keys:
@@ -213,10 +231,9 @@ def read_site(
     keys = dict(entry.keys)
     with units.named(entry.origin):
         name = _pop_name(keys)
-        position, facing = _pop_position(keys, entry.crs, crs), _pop_point(keys, "facing", _FACING)
-        if facing is not None and not math.hypot(*facing) > 1e-12:
-            raise InputError("facing has no direction. Give one, such as [-1, 1], or remove it.")
+        position, (facing, is_pole) = _pop_position(keys, entry.crs, crs), _pop_facing(keys)
         values = _pop_declared(keys, SITE_KEYS)
+        values["pole"] = name if is_pole else None
         own = read_scenario_keys(keys, (*placing, *SITE_KEYS))
     return Site(name, position, facing, own=own, scenario=_UNSET, origin=entry.origin, **values)
 

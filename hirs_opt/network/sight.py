@@ -2,20 +2,24 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hirs_opt.core import radio
-from hirs_opt.core.link import given
+from hirs_opt.core.link import Values, given
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError, shown, unknown
 from hirs_opt.geometry.geography import Frame
-from hirs_opt.ndarrays import Floats, Points
+from hirs_opt.ndarrays import Floats, Mask, Points
+from hirs_opt.network import poles
+from hirs_opt.network.direct import Paths
 from hirs_opt.network.entries import Edge, Node, Point, Site, Station, User, check_nodes, listed
+from hirs_opt.network.faces import Faces
 from hirs_opt.network.shortlist import NamedPairs, shortlist
-from hirs_opt.network.site_keys import SiteKeys
+from hirs_opt.network.site_keys import SiteKeys, gather
 
 if TYPE_CHECKING:
     from hirs_opt.geometry.buildings import Buildings
@@ -30,12 +34,16 @@ OBSTACLES = (
     "blocked",
     "beyond max_range",
     "facing away",
+    "beyond max_angle",
+    "edge-on",
     "at the same position",
     "behind a building",
     "without a known gain",
 )
 """Why a hop does not exist, by its code. The first reason that applies is the one given."""
-CLEAR, CUT_OFF, _UNLINKED, _BLOCKED, _FAR, _BEHIND, _SAME, _HIDDEN, _NO_GAIN = range(len(OBSTACLES))
+CLEAR, CUT_OFF, _UNLINKED, _BLOCKED, _FAR, _BEHIND, _WIDE, _EDGE_ON, _SAME, _HIDDEN, _NO_GAIN = (
+    range(len(OBSTACLES))
+)
 
 _HEIGHTS = {"bs": "bs_height", "between": "surface_height", "user": "user_height"}
 _HOPS_AT_ONCE = 2**16
@@ -59,6 +67,14 @@ class Geometry:
     crs: str | None
     frame: Frame
     buildings: "Buildings | None"
+    direct_path_loss: str | None = None
+
+    @property
+    def direct_key(self) -> str | None:
+        """The key that gives users direct links by their distance, if one does."""
+        if self.direct_exponent is not None:
+            return "direct_exponent"
+        return self.direct_path_loss and "direct_path_loss"
 
 
 class View(NamedTuple):
@@ -101,13 +117,14 @@ class Sight:
         placed = ~np.isnan(self.places[:, 0])
         self.places[placed, :2] = geometry.frame.to_metres(self.places[placed, :2], geometry.crs)
         self._outdoors = self._settle(geometry.buildings) if geometry.buildings else self.places
-        self._facing = np.full_like(self.places, np.nan)
-        self._facing[self.sites] = _points((site.facing for site in geometry.sites), size)
-        self._facing /= np.linalg.norm(self._facing, axis=1, keepdims=True)
+        self.faces = Faces(geometry.sites, self.places)
 
-        self._index = {node.name: number for number, node in enumerate(self.nodes)}
-        blocked = enumerate(geometry.blocked, 1)
-        pairs = [self._pair(ends, f"blocked, entry {n}") for n, ends in blocked]
+        self.number = {node.name: number for number, node in enumerate(self.nodes)}
+        pairs = [
+            self._pair(ends, f"blocked, entry {n}")
+            for n, (first, second) in enumerate(geometry.blocked, 1)
+            for ends in product(self._meant_by(first), self._meant_by(second))
+        ]
         self._blocked = NamedPairs(pairs, len(self.nodes))
         edges: dict[tuple[int, int], Edge] = {}
         for edge in geometry.edges or ():
@@ -131,11 +148,16 @@ class Sight:
             )
         return places
 
+    def _meant_by(self, name: str) -> list[str]:
+        """A pole's name stands for all the sites on it."""
+        on_pole = poles.names_on(name)
+        return on_pole if name not in self.number and {*on_pole} <= self.number.keys() else [name]
+
     def _pair(self, ends: tuple[str, str], origin: str) -> tuple[int, int]:
         for name in ends:
-            if name not in self._index:
-                raise InputError(f"{origin}: {unknown('name', name, self._index)}")
-        a, b = sorted(self._index[name] for name in ends)
+            if name not in self.number:
+                raise InputError(f"{origin}: {unknown('name', name, self.number)}")
+        a, b = sorted(self.number[name] for name in ends)
         if a == b or (a >= len(self.sites) and type(self.nodes[a]) is type(self.nodes[b])):
             raise InputError(
                 f"{origin}: no signal passes from {shown(ends[0])} to {shown(ends[1])}. Pair a "
@@ -199,26 +221,31 @@ class Sight:
         """What stands between each site and its other, leaving the buildings aside."""
         offsets = self.places.take(others, axis=0) - self.places.take(sites, axis=0)
         distance = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
-        facings = self._facing.take(sites, axis=0), -self._facing.take(others, axis=0)
-        reach = self._range(others)
+        faces, reach = self.faces, self._range(others)
+        surfaces = [(sites, 1), (others, -1)] if self._kind(others) == "between" else [(sites, 1)]
 
-        code = np.where(distance < NEAR, np.int8(_SAME), np.int8(CLEAR))
-        for facing in facings:
-            code[np.einsum("ij,ij->i", offsets, facing) < -NEAR] = _BEHIND
+        code = np.zeros(len(sites), dtype=np.int8)
+        for ends, sign in surfaces:
+            depth = sign * np.einsum("ij,ij->i", offsets, faces.normal.take(ends, axis=0))
+            faint = np.flatnonzero(faces.edge_on(ends, depth - NEAR, distance) & (code == CLEAR))
+            code[faint[~self.is_measured(sites[faint], others[faint])]] = _EDGE_ON
+            code[faces.too_wide(ends, depth + NEAR, distance) & (code != _BEHIND)] = _WIDE
+            code[depth < -NEAR] = _BEHIND
+        code[distance < NEAR] = _SAME
         if reach is not None:
             code[distance > reach + NEAR] = _FAR
         code[self._blocked.hold(sites, others)] = _BLOCKED
         if self.geometry.edges is not None:
             code[~self._linked.hold(sites, others)] = _UNLINKED
         if strict:
-            ends = sites, others
-            self._refuse(distance < NEAR, *ends, "is at the same position as", "Move one of them.")
+            hop = sites, others
+            self._refuse(distance < NEAR, *hop, "is at the same position as", "Move one of them.")
             unplaced = np.isnan(distance) & (code == CLEAR)
             remedy = "Give both a position, or remove {}."
             if reach is not None:
-                self._refuse(unplaced, *ends, "has no distance to", remedy.format("max_range"))
-            unplaced &= ~np.isnan(facings[0][:, 0]) | ~np.isnan(facings[1][:, 0])
-            self._refuse(unplaced, *ends, "has no direction to", remedy.format("facing"))
+                self._refuse(unplaced, *hop, "has no distance to", remedy.format("max_range"))
+            unplaced &= ~np.isnan(faces.normal[sites, 0]) | ~np.isnan(faces.normal[others, 0])
+            self._refuse(unplaced, *hop, "has no direction to", remedy.format("facing"))
         return code
 
     def hops(self, sites: Points, others: Points, *, strict: bool) -> tuple[Floats, Floats]:
@@ -227,7 +254,11 @@ class Sight:
         gain, rician = self._measured(sites, others)
         if hop == "bs":
             gain = given(gain, s.bs_gain)
-        gain = given(gain, radio.hop_gain(s, hop, distance, heights))
+        if hop == "between":
+            antennas = self.faces.both_gains(sites, others)
+        else:
+            antennas = self.faces.element_gain(sites, others) * getattr(s, f"{hop}_antenna_gain")
+        gain = given(gain, radio.path_gain(s, hop, distance, heights) * antennas)
         if strict:
             remedy = "Give both a position, or give the link a gain."
             self._refuse(np.isnan(gain), sites, others, "has no known gain to", remedy)
@@ -235,11 +266,22 @@ class Sight:
             self._refuse((gain < 1e-30) | (gain > 1e6), sites, others, fault, "Check the units.")
         return gain, given(rician, given(s.rician_bs if hop == "bs" else s.rician_user, s.rician))
 
-    def _describe(self, sites: Points, others: Points) -> tuple[Any, radio.Hop, Floats, Any]:
-        """The arguments of `radio.hop_gain` for these hops."""
-        s = SiteKeys([site.scenario for site in self.geometry.sites], sites)
+    def is_measured(self, sites: Points, others: Points) -> Mask:
+        """Whether each hop's gain is given, and so includes the pattern."""
+        if not len(sites):
+            return np.zeros(0, dtype=bool)
+        feed = gather([site.scenario for site in self.geometry.sites], "bs_gain", sites)
+        is_feed = others >= self.stations[0]
+        return ~np.isnan(self._measured(sites, others)[0]) | (is_feed & ~np.isnan(feed))
+
+    def _kind(self, others: Points) -> radio.Hop:
         kind = type(self.nodes[others[0]]) if len(others) else User
-        hop: radio.Hop = "bs" if kind is Station else "user" if kind is User else "between"
+        return "bs" if kind is Station else "user" if kind is User else "between"
+
+    def _describe(self, sites: Points, others: Points) -> tuple[Any, radio.Hop, Floats, Any]:
+        """The arguments of `radio.path_gain` for these hops."""
+        s = SiteKeys([site.scenario for site in self.geometry.sites], sites)
+        hop = self._kind(others)
         distance = np.sqrt(sum((axis[others] - axis[sites]) ** 2 for axis in self.places.T))
         if self.places.shape[1] == 3:
             return s, hop, distance, (self.places[sites, 2], self.places[others, 2])
@@ -254,13 +296,16 @@ class Sight:
         by_law = np.isnan(self._measured(sites, others)[0])
         rules = radio.out_of_range(*self._describe(sites, others))
         found = [text for where, text in rules if np.any(where & by_law)]
-        if self.places.shape[1] == 2 and any(not law.startswith("indoor") for law in laws):
-            heights = (getattr(scenarios[0], key) for key in _HEIGHTS.values())
-            found.append(
-                "The positions have no heights, so the path-loss law takes {:g} m for a base "
-                "station, {:g} m for a site and {:g} m for a user.".format(*heights)
-            )
-        return found
+        return found + self._assumed_heights(laws)
+
+    def _assumed_heights(self, laws: Iterable[str]) -> list[str]:
+        if self.places.shape[1] == 3 or all(law.startswith("indoor") for law in laws):
+            return []
+        heights = (getattr(self.geometry.scenario, key) for key in _HEIGHTS.values())
+        return [
+            "The positions have no heights, so the path-loss law takes {:g} m for a base "
+            "station, {:g} m for a site and {:g} m for a user.".format(*heights)
+        ]
 
     def direct(self) -> tuple[Floats, Floats]:
         """The gain and Rician factor from each station (row) to each user; NaN if not given."""
@@ -272,25 +317,52 @@ class Sight:
             )
         )
         linked = self._linked.hold(stations, users)
-        if (exponent := self.geometry.direct_exponent) is not None:
-            distance = np.linalg.norm(self.places[users] - self.places[stations], axis=-1)
-            seen = np.isnan(gain) & (linked | (self.geometry.edges is None))
-            seen &= ~self._blocked.hold(stations, users)
-            seen[seen] = ~self._hidden(stations[seen], users[seen])
-            s = self.geometry.scenario
-            with np.errstate(divide="ignore"):
-                law = (
-                    s.reference_gain * distance**-exponent * s.bs_antenna_gain * s.user_antenna_gain
-                )
-            fault = "has a gain above 60 dB to"
-            self._refuse(seen & (law > 1e6), stations, users, fault, "Move one of them.")
-            gain = given(gain, np.where(seen, law, 0.0))
+        if self.geometry.direct_key:
+            by_law = np.isnan(gain) & (linked | (self.geometry.edges is None))
+            by_law &= ~self._blocked.hold(stations, users)
+            gain = given(gain, 0.0)
+            gain[by_law], fading = self._direct_law(stations[by_law], users[by_law])
+            rician[by_law] = given(rician[by_law], fading)
         unknown_gain = np.isnan(gain) & linked
         for pair in zip(users[unknown_gain], stations[unknown_gain], strict=True):
             origin = self._edges[pair].origin
             raise InputError(f"{origin}: a direct link needs a gain. Give or remove it.")
         gain[self._blocked.hold(stations, users)] = 0.0
         return gain, rician
+
+    def _direct_law(self, stations: Points, users: Points) -> tuple[Floats, Values]:
+        geometry, paths = self.geometry, self._paths(stations, users)
+        s, clear = geometry.scenario, ~self._hidden(stations, users)
+        with np.errstate(divide="ignore"):
+            if geometry.direct_exponent is not None:
+                gain, rician = paths.by_exponent(s, geometry.direct_exponent, clear)
+            else:
+                gain, rician = paths.by_law(s, str(geometry.direct_path_loss), clear)
+        self._refuse(gain > 1e6, stations, users, "has a gain above 60 dB to", "Move one of them.")
+        return gain, rician
+
+    def _paths(self, stations: Points, users: Points) -> Paths:
+        s, distance = (
+            self.geometry.scenario,
+            np.linalg.norm(self.places[users] - self.places[stations], axis=-1),
+        )
+        if self.places.shape[1] == 3:
+            return Paths(distance, (self.places[stations, 2], self.places[users, 2]))
+        return Paths(distance, (s.bs_height, s.user_height))
+
+    def direct_doubts(self, exists: Mask) -> list[str]:
+        """`doubts` for `direct_path_loss`, where the links of `direct` that exist are marked."""
+        geometry, (station, user) = self.geometry, np.nonzero(exists)
+        if (place := geometry.direct_path_loss) is None:
+            return []
+        stations, users = self.stations[station], self.users[user]
+        own = np.array(["direct_gain" in user.own for user in geometry.users])[user]
+        by_law = ~own & np.isnan(self._measured(stations, users)[0])
+        if not by_law.any():
+            return ["direct_path_loss has no effect: each direct link is measured or ruled out."]
+        listed = np.array([user.origin != "area" for user in geometry.users])[user[by_law]]
+        paths = self._paths(stations[by_law], users[by_law])
+        return [*paths.doubts(geometry.scenario, place, listed), *self._assumed_heights([place])]
 
     def _measured(self, a: Points, b: Points) -> tuple[Floats, Floats]:
         """The gain and the Rician factor that a link gives for each pair, and NaN elsewhere."""

@@ -2,20 +2,21 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hirs_opt.core import relations
+from hirs_opt.core.aperture import APERTURE
 from hirs_opt.core.link import Values
 from hirs_opt.core.scenario import KEYS, Scenario, stated
 from hirs_opt.errors import shown
 from hirs_opt.io import units
 from hirs_opt.network.entries import Site
 
-NO_LAWS = {"bs_path_loss": None, "user_path_loss": None}
+NO_LAWS = {"bs_path_loss": None, "user_path_loss": None, "element_pattern": None}
 """For a scenario whose gains have been worked out."""
 
 _RIVALS = (
@@ -41,14 +42,23 @@ def with_defaults(sites: Sequence[Site], defaults: Scenario) -> tuple[Site, ...]
                 b: None for pair in _RIVALS for a, b in (pair, pair[::-1]) if own.get(a) is not None
             }
             budget = min(own.get("budget", math.inf), defaults.budget)
+            keys = usual | beaten
+            if own.get("element_pattern") == APERTURE:
+                keys.pop("element_gain", None)
             with units.named(site.origin):
-                scenarios[text] = defaults.replace(**beaten | own | {"budget": budget})
+                scenarios[text] = Scenario(**keys | own | {"budget": budget})
         placed.append(replace(site, own=own, scenario=scenarios[text]))
     return tuple(placed)
 
 
-def remarks(sites: Sequence[Site], has_direct_links: bool) -> Iterator[str]:
-    """Warnings on doubtful values, and on keys that change nothing at any site that has them."""
+def remarks(sites: Sequence[Site], in_use: Collection[str]) -> Iterator[str]:
+    """Warnings on doubtful values, and on keys that change nothing at any site that has them.
+
+    The keys `in_use` serve more than the sites.
+    """
+    patterned = [site for site in sites if site.scenario.element_pattern is not None]
+    if patterned and not any(site.position for site in patterned):
+        yield "element_pattern has no effect: with no positions every gain is measured."
     distinct = {id(site.scenario): site for site in reversed(sites)}.values()
     idle = Counter[str]()
     for site in distinct:
@@ -56,7 +66,7 @@ def remarks(sites: Sequence[Site], has_direct_links: bool) -> Iterator[str]:
         yield from (text for where, text in relations.doubts(s.model_copy(update=NO_LAWS)) if where)
         for where, text in relations.idle(stated(s), s):
             key = text.split()[0]
-            if not where or (has_direct_links and key in ("rician_direct", "reference_gain")):
+            if not where or key in in_use:
                 continue
             if key in site.own:
                 yield f"At site {shown(site.name)}, {text}"

@@ -1,27 +1,52 @@
 """Refuse site keys that contradict each other, with the site's name."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from hirs_opt.core.link import ROUNDING, Link
 from hirs_opt.errors import InputError, shown
+from hirs_opt.network import poles
 from hirs_opt.network.entries import Site
+from hirs_opt.network.sight import Geometry
 from hirs_opt.network.site_spec import SiteSpec
 from hirs_opt.network.visibility import Pairs
 
 
-def check_keys(sites: Sequence[Site], direct_exponent: float | None) -> None:
+def check_keys(geometry: Geometry) -> None:
+    sites = geometry.sites
+    if geometry.direct_path_loss and geometry.direct_exponent is not None:
+        raise InputError(
+            "direct_path_loss contradicts direct_exponent: each gives the direct links. Remove one "
+            "of them, or set it to none."
+        )
+    if geometry.direct_path_loss and geometry.scenario.frequency is None:
+        raise InputError('direct_path_loss needs frequency. Give one, as in frequency = "28 GHz".')
     for site in sites:
-        if direct_exponent is not None and site.scenario.direct_gain is not None:
+        if geometry.direct_key and site.scenario.direct_gain is not None:
             raise InputError(
-                f"direct_exponent and direct_gain both set the direct links of site "
+                f"{geometry.direct_key} and direct_gain both set the direct links of site "
                 f"{shown(site.name)}. Keep one, or give direct_gain to single users."
+            )
+        if site.pole and geometry.edges is not None:
+            raise poles.refusal(site, "and links hold for one direction. Give that one.")
+        if not site.facing and (key := _needs_facing(site)):
+            raise _refusal(
+                site,
+                f"has no facing, so {key} has no angle to go by. Give one, such as [-1, 1], or "
+                f'"{poles.ANY}" for a pole.',
             )
     fixed = [s for s in sites if s.existing or s.n_active is not None or s.n_passive is not None]
     for site, spec in zip(fixed, SiteSpec.of(fixed).each(), strict=True):
         for fault in _contradictions(site, spec):
             raise _refusal(site, fault)
+
+
+def _needs_facing(site: Site) -> str | None:
+    """Without a position every gain is measured, and includes the pattern."""
+    if site.position and site.scenario.element_pattern is not None:
+        return "element_pattern"
+    return None if site.scenario.max_angle is None else "max_angle"
 
 
 def _refusal(site: Site, fault: str) -> InputError:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from hirs_opt.core.link import MAX_ELEMENTS, Values, given
+from hirs_opt.core.link import MAX_ELEMENTS, Values, given, reflection_of
 from hirs_opt.ndarrays import Floats
 from hirs_opt.network.entries import Site
 
@@ -74,6 +74,8 @@ class SiteSpec(NamedTuple):
     """A limit on Σα², which only an edited chain has."""
     most_passed_on: Values
     """The most of its output that the next surface of a chain may receive, by `conservation`."""
+    reflection: Values = 1.0
+    """η, a passive element's amplitude."""
 
     @classmethod
     def of(cls, sites: Sequence[Site], shared_budget: float = np.inf) -> Self:
@@ -106,6 +108,17 @@ class SiteSpec(NamedTuple):
             most_passive=given(n_passive, MAX_ELEMENTS),
             most_gain_sum=np.full(len(sites), np.inf),
             most_passed_on=np.ones(len(sites)),
+            reflection=np.array([reflection_of(site.scenario) for site in sites]),
+        )
+
+    def lossless(self) -> Self:
+        """As `feeds.lossless`: with α/η in place of α, and the same watts."""
+        eta = self.reflection
+        return self._replace(
+            alpha_min=self.alpha_min / eta,
+            alpha_max=self.alpha_max / eta,
+            amplifier_noise=self.amplifier_noise * eta**2,
+            reflection=np.ones_like(eta),
         )
 
     def take(self, sites: Any) -> "SiteSpec":

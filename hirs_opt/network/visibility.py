@@ -9,12 +9,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from hirs_opt.core.link import ROUNDING, Budget, Hops, Link, Values, given, los_share
+from hirs_opt.core.link import ROUNDING, Budget, Hops, Link, Values, given, los_share, reflection_of
+from hirs_opt.core.radio import beam
 from hirs_opt.core.scenario import Scenario, joint_rules
 from hirs_opt.errors import InputError, shown
 from hirs_opt.io import units
 from hirs_opt.ndarrays import Floats, Mask, Points
 from hirs_opt.network.entries import User
+from hirs_opt.network.feeds import fed_by, lossless
 from hirs_opt.network.sight import CLEAR, CUT_OFF, OBSTACLES, Sight, View
 from hirs_opt.network.site_keys import NO_LAWS, SiteKeys, compact, gather, remarks
 from hirs_opt.network.site_spec import SiteSpec
@@ -26,6 +28,9 @@ class Pairs:
     """The pairs in which a site sees both a user and a base station, as flat arrays.
 
     Pairs come site by site, and within a site from the strongest hop to the weakest.
+
+    `fed`, `keys` and `scenario` are physical. What the searches and models read is `scenarios`,
+    `link`, `spec` and `incident`, where each site is `lossless` and α stands for α/η.
     """
 
     def __init__(self, sight: Sight, max_users: int | None, serve_direct: bool) -> None:
@@ -38,7 +43,7 @@ class Pairs:
         self.max_users: Floats = np.array(
             [site.max_users or max_users or np.inf for site in self._sites], dtype=float
         )
-        self.spec = SiteSpec.of(self._sites, sight.geometry.scenario.budget)
+        self.spec = SiteSpec.of(self._sites, sight.geometry.scenario.budget).lossless()
         self.opening_cost: Floats = self.spec.opening_cost
         left = self.of_sites("budget") * (1 + ROUNDING) - self.opening_cost
         prices = self.of_sites("active_cost"), self.of_sites("passive_cost")
@@ -59,13 +64,11 @@ class Pairs:
         self._users = self.sight.geometry.users
         self._find_pairs(fed)
         known = {key: compact(values) for key, values in self._keys.items()} | NO_LAWS
-        self.keys = SiteKeys(self.scenarios, self.site, **known)
+        self.keys = SiteKeys(self.fed, self.site, **known)
         for broken, message in joint_rules(self.keys):
             if len(self) and np.any(broken):
-                if self.sight.geometry.direct_exponent is not None:
-                    message = message.replace("direct_gain", "direct_exponent")
                 raise InputError(f"{self.label(int(np.argmax(broken)))}: {message}")
-        self.link = Link.of(self.keys)
+        self.link = Link.of(SiteKeys(self.scenarios, self.site, **known))
         self._serve_directly(serve_direct)
 
     def _choose_feeds(self) -> None:
@@ -84,21 +87,21 @@ class Pairs:
             los_share(view.rician),
             key("bs_antennas"),
         )
-        best = np.argmax(power * ((antennas - 1) * share + 1), axis=1)
+        best = np.argmax(power * beam(antennas, share), axis=1)
         in_phase = power * antennas * share
         self._outshone = in_phase[sight.sites, best] < in_phase.max(axis=1)
         self._has_choice = (view.obstacle == CLEAR).sum(axis=1) > 1
         self.feed = View(*(part[sight.sites, best] for part in view))
         """The hop into each site from its base station."""
         self.station: Points = np.where(self.feed.obstacle == CLEAR, best, NO_STATION)
-        self.scenarios = [site.scenario for site in self._sites]
-        for i in np.flatnonzero(self.station != NO_STATION).tolist():
-            s, own = self.scenarios[i], self._sites[i].own
-            keys = {k: v for k, v in stations[best[i]].own.items() if k not in own}
-            keys |= {"bs_gain": float(self.feed.gain[i]), "bs_path_loss": None}
-            if self.feed.rician[i] != given(s.rician_bs, s.rician):
-                keys["rician_bs"] = float(self.feed.rician[i])
-            self.scenarios[i] = s.model_copy(update=keys)
+        hops = zip(self.station, self.feed.gain.tolist(), self.feed.rician.tolist(), strict=True)
+        self.fed = [
+            site.scenario if k == NO_STATION else fed_by(site, stations[k], gain, rician)
+            for site, (k, gain, rician) in zip(self._sites, hops, strict=True)
+        ]
+        self.scenarios = list(map(lossless, self.fed))
+        self.reflection: Floats = np.array(list(map(reflection_of, self.fed)))
+        """Each site's η."""
 
     def _look(self, fed: Mask) -> tuple[Points, Points]:
         """The site and the user of each pair. Of the other hops, only a tally is kept."""
@@ -136,8 +139,13 @@ class Pairs:
 
     def _serve_directly(self, allowed: bool) -> None:
         s, stations = self.sight.geometry.scenario, self.sight.geometry.stations
-        power = np.array([[station.own.get("tx_power", s.tx_power)] for station in stations])
-        snr = allowed * power * given(self.direct[0], s.direct_gain or 0.0) / s.receiver_noise
+        power, antennas = (
+            np.array([[station.own.get(key, getattr(s, key))] for station in stations])
+            for key in ("tx_power", "bs_antennas")
+        )
+        gain = given(self.direct[0], s.direct_gain or 0.0)
+        gain *= beam(antennas, los_share(given(self.direct[1], s.rician_direct)))
+        snr = allowed * power * gain / s.receiver_noise
         self.direct_snr: Floats = snr.max(axis=0)
         """Each user's mean SNR with no site, and 0 where it may not be served so."""
         self.direct_station: Points = np.where(self.direct_snr > 0, snr.argmax(axis=0), NO_STATION)
@@ -147,14 +155,22 @@ class Pairs:
                     self.direct_scenario(user)
 
     def direct_scenario(self, user: int) -> Scenario:
-        """The link of a user that is served with no site: evaluate it with no elements."""
+        """The link of a user that is served with no site: evaluate it with no elements.
+
+        The beam is on the user, so the antennas act as one with more line of sight.
+        """
         s, station = self.sight.geometry.scenario, self.direct_station[user]
         gain, rician = (np.asarray(part[station, user]) for part in self.direct)
-        return s.replace(
+        s = s.replace(
             **self.sight.geometry.stations[station].own,
             direct_gain=float(given(gain, s.direct_gain or 0.0)),
             rician_direct=float(given(rician, s.rician_direct)),
         )
+        steered = {
+            "direct_gain": s.direct_gain * beam(s.bs_antennas, los_share(s.rician_direct)),
+            "rician_direct": s.rician_direct * s.bs_antennas,
+        }
+        return s.model_copy(update=steered | {"bs_antennas": 1})
 
     def __len__(self) -> int:
         return len(self.site)
@@ -182,7 +198,7 @@ class Pairs:
         return {key: float(values[pair]) for key, values in self._keys.items()}
 
     def scenario(self, pair: int) -> Scenario:
-        return self.scenarios[self.site[pair]].model_copy(update=self.hop(pair) | NO_LAWS)
+        return self.fed[self.site[pair]].model_copy(update=self.hop(pair) | NO_LAWS)
 
     def doubts(self) -> list[str]:
         """Warnings on the keys, and on the path-loss laws that these pairs stretch."""
@@ -190,16 +206,25 @@ class Pairs:
         direct = bool((self.direct[0] > 0).any() or np.any(self.of_sites("direct_gain") > 0))
         doubtful = self._outshone | (self.of_sites("alpha_min") > 1) | direct
         return [
-            *remarks(self._sites, direct),
+            *remarks(self._sites, self._keys_of_direct_links() if direct else ()),
             *(
                 f"Site {shown(self._sites[i].name)} takes the base station that delivers the most "
                 "power, and the bound holds for that choice. With these direct links, Rician "
-                "factors or alpha_min, another may serve it better: use blocked to try."
+                "factors, alpha_min or reflection_loss, another may serve it better: use blocked "
+                "to try."
                 for i in used[(self._has_choice & doubtful)[used]][:1]
             ),
             *sight.doubts(used, sight.stations[self.station[used]]),
             *sight.doubts(self.site, sight.users[self.user]),
+            *sight.direct_doubts(self.direct[0] > 0),
         ]
+
+    def _keys_of_direct_links(self) -> tuple[str, ...]:
+        """The keys that the direct links use, even where the sites' own hops do not."""
+        if self.sight.geometry.direct_path_loss is None:
+            return "rician_direct", "reference_gain"
+        has_no_factor = (self.direct[0] > 0) & np.isnan(self.direct[1])
+        return ("rician", "rician_direct") if has_no_factor.any() else ("rician",)
 
     def label(self, pair: int) -> str:
         site, user = self._sites[self.site[pair]], self._users[self.user[pair]]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import shown
 from hirs_opt.ndarrays import Floats, Points
 from hirs_opt.network.network import Network
+from hirs_opt.network.realism import hop_warnings
 from hirs_opt.network.surfaces import NO_PAIR
 from hirs_opt.plans import slots
 
@@ -25,7 +26,10 @@ _SEEN = "a site that is built and sees the user"
 
 
 class Layout(NamedTuple):
-    """What each site holds, and for each user its site and the α of its slot."""
+    """What each site holds, and for each user its site and the α of its slot.
+
+    As in every search and model, `alpha` is over the site's η. `amplitudes` are the physical ones.
+    """
 
     built: NDArray[np.bool_]
     n_active: Floats
@@ -36,6 +40,9 @@ class Layout(NamedTuple):
     @property
     def served(self) -> NDArray[np.bool_]:
         return self.site != UNSERVED
+
+    def amplitudes(self, network: Network, users: Any = slice(None)) -> Floats:
+        return self.alpha[users] * network.pairs.reflection[np.maximum(self.site[users], 0)]
 
 
 class Audit(NamedTuple):
@@ -65,12 +72,12 @@ def slot(network: Network, layout: Layout, user: int) -> tuple[Scenario, Design]
     pair = pairs.find(i, user)
     if pair is None or not layout.built[i]:
         return None
-    return pairs.scenario(pair), _surface(layout, user)
+    return pairs.scenario(pair), _surface(network, layout, user)
 
 
-def _surface(layout: Layout, user: int) -> Design:
-    i = layout.site[user]
-    return Design(int(layout.n_active[i]), int(layout.n_passive[i]), layout.alpha[user])
+def _surface(network: Network, layout: Layout, user: int) -> Design:
+    i, alpha = layout.site[user], layout.amplitudes(network, user)
+    return Design(int(layout.n_active[i]), int(layout.n_passive[i]), alpha)
 
 
 def audit(network: Network, layout: Layout) -> Audit:
@@ -91,7 +98,7 @@ def _audit_slots(network: Network, layout: Layout) -> tuple[Floats, Floats, list
     """Each user's capacity, each site's peak draw, the warnings and the violations."""
     pairs, pair = network.pairs, slots.pairs_in_use(network.pairs, layout.site)
     users = np.flatnonzero((pair != NO_PAIR) & layout.built[layout.site.clip(0)])
-    site, alpha = layout.site[users], layout.alpha[users]
+    site, alpha = layout.site[users], layout.amplitudes(network, users)
     counts = layout.n_active[site], layout.n_passive[site]
     through = slots.through_sites(pairs, pair[users], *counts, alpha)
     alone = np.flatnonzero((layout.site == DIRECT) & (pairs.direct_snr > 0))
@@ -105,10 +112,19 @@ def _audit_slots(network: Network, layout: Layout) -> tuple[Floats, Floats, list
         lack = "serve_direct and a direct link" if layout.site[j] == DIRECT else _SEEN
         broken.append(f"{_label(network, layout.site[j], j)} needs {lack}")
     for j in users[slots.extremes(site, alpha, through.power)].tolist():
-        faults = design.violations(pairs.scenario(pair[j]), _surface(layout, j))
+        faults = design.violations(pairs.scenario(pair[j]), _surface(network, layout, j))
         faults.pop("budget", None)  # A site's budget is checked with its opening cost.
         broken += [f"in {_label(network, layout.site[j], j)}, {why}" for why in faults.values()]
-    return capacity, power, through.warnings + direct.warnings, broken
+    doubts = _hop_warnings(network, layout, users)
+    return capacity, power, [*through.warnings, *direct.warnings, *doubts], broken
+
+
+def _hop_warnings(network: Network, layout: Layout, users: Points) -> Iterator[str]:
+    """On the hops to `users` from their sites, and those that feed these sites."""
+    sight, used = network.pairs.sight, np.unique(layout.site[users])
+    sites = np.r_[used, layout.site[users]]
+    others = np.r_[sight.stations[network.pairs.station[used]], sight.users[users]]
+    return hop_warnings(sight, sites, others, (layout.n_active + layout.n_passive)[sites])
 
 
 def _label(network: Network, site: int, user: int) -> str:

@@ -145,6 +145,7 @@ def _station(network: Network, index: int) -> str | None:
 
 def _user_rows(network: Network, layout: Layout, figures: Audit) -> list[Row]:
     rows, rated = [], any(site.scenario.bandwidth for site in network.sites)
+    alpha = layout.amplitudes(network)
     for j, (user, i) in enumerate(zip(network.users, layout.site.tolist(), strict=True)):
         site = network.sites[i] if i >= 0 else None
         station = _station(network, network.pairs.direct_station[j]) if i == DIRECT else None
@@ -152,7 +153,7 @@ def _user_rows(network: Network, layout: Layout, figures: Audit) -> list[Row]:
         row = {
             "name": user.name,
             "site": site.name if site else station,
-            "alpha": float(layout.alpha[j]) if site and layout.n_active[i] else None,
+            "alpha": float(alpha[j]) if site and layout.n_active[i] else None,
             "capacity": capacity,
             "weight": user.weight,
         }

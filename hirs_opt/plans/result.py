@@ -16,6 +16,7 @@ from hirs_opt.network.answer import Column, Names, NetworkAnswer, Row
 from hirs_opt.network.baselines import Baseline
 from hirs_opt.network.entries import BASE_STATION
 from hirs_opt.network.network import Network
+from hirs_opt.network.realism import SIDE
 from hirs_opt.plans import airtime, objectives
 from hirs_opt.plans.check import DIRECT, UNSERVED, Layout
 from hirs_opt.plans.coverage import Coverage, share_covered
@@ -28,6 +29,7 @@ SITE_COLUMNS = {
     "power_drawn": Column(float),
     "n_users": Column(NonNegativeInt),
     "base_station": Column(str | None, names="base_station", fill=lambda plan, row: BASE_STATION),
+    "side": SIDE,
 }
 USER_COLUMNS = {
     "name": Column(str, names="user"),
@@ -138,7 +140,8 @@ class Plan(NetworkAnswer):
             counts[:, names[row["name"]]] = row["n_active"], row["n_passive"]
         site = [names.get(u["site"], DIRECT) if u["site"] else UNSERVED for u in self._users]
         alpha = [user["alpha"] or 0.0 for user in self._users]
-        return Layout(built, counts[0], counts[1], np.array(site), np.array(alpha))
+        reflection = self.network.pairs.reflection[np.maximum(site, 0)]
+        return Layout(built, counts[0], counts[1], np.array(site), alpha / reflection)
 
     def _summary(self) -> Summary:
         network, measure = self.network, objectives.measures()[self.objective]

@@ -54,10 +54,19 @@ def cost_of(s, a, p):
     return 0 if s.get("existing") else spent + s.get("opening_cost", 0)
 
 
+def _gain(distances, sites, k):
+    """Of hop `k`, which runs along the x axis and has the pattern of each surface that it meets."""
+    gain = sites[max(k - 1, 0)]["reference_gain"] / distances[k] ** 2
+    for s in sites[max(k - 1, 0) : k + 1]:
+        if "element_pattern" in s:
+            gain *= (abs(s["facing"][0]) / math.hypot(*s["facing"])) ** s["element_pattern"]
+    return gain
+
+
 def follow(distances, sites, counts, choose):
     """The SNR, and whether every power is within its limit. `choose(k, most)` gives an α."""
     first = sites[0]
-    power, los = first["tx_power"] * first["reference_gain"] / distances[0] ** 2, first["rician"]
+    power, los = first["tx_power"] * _gain(distances, sites, 0), first["rician"]
     signal = power * np.array([[_share(los) * first["bs_antennas"]], [1 - _share(los)]])
     mean, noise = np.sqrt(signal[0]), np.zeros((2, 1))
     pool, sound = first.get("total_amplification_power", math.inf), True
@@ -70,9 +79,10 @@ def follow(distances, sites, counts, choose):
         if a:
             sound = sound & (alpha <= most * (1 + 1e-9)) & (alpha >= s["alpha_min"] * (1 - 1e-9))
         pool = pool - a * alpha**2 * incident
-        g, los = s["reference_gain"] / distances[k + 1] ** 2, _share(s["rician"])
+        g, los = _gain(distances, sites, k + 1), _share(s["rician"])
+        eta = s.get("reflection_loss", 1) ** -0.5
         kept = np.sinc(2.0 ** -s.get("phase_bits", math.inf))
-        q, m = a * alpha**2 + p, kept * (a * alpha + p)
+        q, m = a * alpha**2 + eta**2 * p, kept * (a * alpha + eta * p)
         matrix = [[los * (m**2 + (1 - kept**2) * q), los * q], [(1 - los) * q, (1 - los) * q]]
         added = a * alpha**2 * s["amplifier_noise"]
         signal, noise = (
@@ -83,6 +93,7 @@ def follow(distances, sites, counts, choose):
         mean = mean * m * math.sqrt(los * g)
     direct = first["tx_power"] * first.get("direct_gain", 0)
     beat = 2 * mean * math.sqrt(direct * _share(first.get("rician_direct", 0)))
+    beat *= first["bs_antennas"] == 1
     snr = (signal.sum(axis=0) + beat + direct) / (noise.sum(axis=0) + s["receiver_noise"])
     return snr, sound
 
@@ -133,8 +144,8 @@ def every_design(distances, own=None, **keys):
         cost = sum(cost_of(s, *pair) for s, pair in zip(sites, counts, strict=True))
         sizes = [a + p for a, p in counts]
         passed_on = (
-            n * m * s["reference_gain"] / d**2
-            for n, m, s, d in zip(sizes, sizes[1:], sites, distances[1:], strict=False)
+            n * m * _gain(distances, sites, k)
+            for k, (n, m) in enumerate(itertools.pairwise(sizes), 1)
         )
         if cost <= budget + 1e-9 and all(share <= 1 + 1e-12 for share in passed_on):
             snr = _best_snr(distances, sites, counts)

@@ -178,11 +178,11 @@ def test_conservation_holds_and_is_announced():
     assert not through_all(line([40, 30, 20], budget=300)).warnings
 
 
-@pytest.mark.parametrize(("facing", "is_grazing"), [([-0.05, 1], True), ([-0.1, 1], False)])
+@pytest.mark.parametrize(("facing", "is_grazing"), [([-0.26, 1], True), ([-0.27, 1], False)])
 def test_a_hop_along_a_surface_is_announced(facing, is_grazing):
     network = line([40, 30, -20], [{"n_active": 0}, {"facing": facing, "n_active": 0}], budget=2)
     warnings = through_all(network).warnings
-    assert ["from 's0' to 's1' runs within 5°" in w for w in warnings] == [True] * is_grazing
+    assert ["between 's1' and 's0' is 75° from" in w for w in warnings] == [True] * is_grazing
 
 
 def test_a_limit_on_time_or_gap_returns_a_chain_and_a_true_bound():

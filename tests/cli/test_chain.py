@@ -78,7 +78,8 @@ def test_a_chain_is_stored_whole_and_shows_names_as_text(file):
         assert copy.to_dict() == chain.to_dict() and str(copy) == str(chain)
         assert copy.sites.equals(chain.sites) and copy.baselines == chain.baselines
         assert copy.simulate(draws=5) == chain.simulate(draws=5)
-    assert list(chain.sites) == ["name", "n_active", "n_passive", "alpha", "cost", "power_drawn"]
+    columns = ["name", "n_active", "n_passive", "alpha", "cost", "power_drawn", "side"]
+    assert list(chain.sites) == columns
     assert "&lt;b&gt;gate" in chain._repr_html_() and "<b>" not in chain._repr_html_()
     labels = [text.get_text() for text in ho.plots.plot_plan(chain).texts]
     assert f"roof\n{chain.sites.n_active[0]} + {chain.sites.n_passive[0]}" in labels

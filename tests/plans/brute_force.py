@@ -14,13 +14,16 @@ from tests import oracle
 
 NETWORK_KEYS = {"base_station", "sites", "users", "blocked", "max_range", "max_sites"}
 NETWORK_KEYS |= {"objective", "target_capacity", "total_amplification_power"}
-NETWORK_KEYS |= {"links", "max_users", "serve_direct"}
+NETWORK_KEYS |= {"links", "max_users", "serve_direct", "direct_path_loss"}
 SITE_KEYS = {"name", "position", "opening_cost", "n_active", "n_passive", "existing", "max_users"}
+SITE_KEYS |= {"facing"}
 DIRECT = "direct"
 FEATURES = (
     *("pool", "direct", "serve_direct", "rician", "max_users", "max_sites", "existing"),
     *("n_active", "n_passive", "tiles", "supply_cost", "element_power", "static_power"),
 )
+PHYSICS = ("loss", "pattern", "max_angle", "antennas", "direct_path_loss")
+"""Further features, whose random numbers are drawn last."""
 
 
 def small_keys(seed):
@@ -112,6 +115,20 @@ def featured_keys(seed, features):
     if "static_power" in features:
         statics = {"active_static_power": "2 mW", "passive_static_power": "0.5 mW"}
         somewhere(**statics, max_static_power=f"{rng.integers(6, 9)} mW")
+    if "loss" in features:
+        keys["reflection_loss"] = f"{rng.uniform(1, 4):.1f} dB"
+        sites[0]["reflection_loss"] = f"{rng.uniform(4, 9):.1f} dB"
+    for site in sites if {"pattern", "max_angle"} & {*features} else ():
+        x, y = site["position"]
+        site["facing"] = [rng.uniform(-4, 4) - x, rng.uniform(2, 8) - y]
+    if "pattern" in features:
+        keys["element_pattern"], sites[1]["element_pattern"] = 1, round(rng.uniform(0, 3), 1)
+    if "max_angle" in features:
+        keys["max_angle"] = int(rng.integers(55, 80))
+    if "antennas" in features:
+        keys["bs_antennas"] = 4
+    if "direct_path_loss" in features:
+        keys |= {"direct_path_loss": "indoor", "frequency": 9e10, "reference_gain": 1e-3}
     return keys
 
 
@@ -134,16 +151,31 @@ def large_keys(n_sites, n_users, seed=0):
     }
 
 
+def angles(keys, site, user):
+    """Each hop's angle from the site's normal, in degrees; 0 if it has none."""
+    if "facing" not in site:
+        return 0, 0
+    here, normal = complex(*site["position"]), complex(*site["facing"])
+    ends = keys["base_station"], user["position"]
+    return [abs(np.angle((complex(*end) - here) / normal, deg=True)) for end in ends]
+
+
 def scenario(keys, site, user):
-    """The single-surface scenario of one slot."""
+    """The single-surface scenario of one slot, whether or not its hops exist."""
     shared = {key: value for key, value in keys.items() if key not in NETWORK_KEYS}
     own = {key: site[key] for key in site.keys() - SITE_KEYS}
     own |= {key: user[key] for key in user.keys() & {"direct_gain", "rician_direct"}}
     for link in keys.get("links", ()):
         if (link["from"], link["to"]) == (site["name"], user["name"]):
             own["rician_user"] = link["rician"]
+    if "direct_path_loss" in keys and "direct_gain" not in user:  # Indoors, in line of sight.
+        distance = math.dist(keys["base_station"], user["position"])
+        gain = 10**-3.24 * distance**-1.73 / (keys["frequency"] / 1e9) ** 2
+        own |= {"direct_gain": gain, "rician_direct": keys["rician"]}
+    for hop, angle in zip(("bs", "user"), angles(keys, site, user), strict=True):
+        own[f"{hop}_incidence"] = angle if angle < 90 else 0
     return ho.Scenario(
-        **shared | own,
+        **shared | own | {"max_angle": None},
         bs_distance=math.dist(site["position"], keys["base_station"]),
         user_distance=math.dist(site["position"], user["position"]),
     )
@@ -220,11 +252,18 @@ def outcomes(keys, allowed=lambda assignment, n_active: True, affordable=lambda 
         if fits.any():
             picks = {i: pick[fits] for i, pick in picks.items()}
             weights = np.array([users[j]["weight"] for j in [*(j for _, j in served), *direct]])
-            alone = [oracle.capacity(scenarios[0][j], 0, 0, 1) for j in direct]
+            alone = [_steered(scenarios[0][j]) for j in direct]
             figures = _best_split(
                 keys, [(i, slots[i][j]) for i, j in served], picks, alone, weights
             )
             yield None not in assignment, weights.sum(), cost[fits], *map(np.atleast_1d, figures)
+
+
+def _steered(s):
+    """The capacity with the beam on the user."""
+    in_sight = 1 - 1 / (1 + s.rician_direct)
+    gain = s.direct_gain * (s.bs_antennas * in_sight + 1 - in_sight)
+    return math.log2(1 + s.tx_power * gain / s.receiver_noise)
 
 
 def _is_possible(keys, served):
@@ -232,6 +271,10 @@ def _is_possible(keys, served):
     names = ([sites[i]["name"], keys["users"][j]["name"]] for i, j in served)
     return (
         not any(ends in keys["blocked"] for ends in names)
+        and all(
+            max(angles(keys, sites[i], keys["users"][j])) <= keys.get("max_angle", 90)
+            for i, j in served
+        )
         and sum(not sites[i].get("existing") for i in loads) <= keys.get("max_sites", len(sites))
         and all(n <= (keys | sites[i]).get("max_users", n) for i, n in loads.items())
     )

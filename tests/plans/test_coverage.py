@@ -104,7 +104,7 @@ def test_the_summary_gives_shares_and_no_warning_on_points(plan):
     before, after = 100 * (ground[["before", "after"]] >= 6).mean()
     assert 0 < before < after < 100 and after == pytest.approx(100 * plan.objective_value / 24)
     assert f"at 6 bit/s/Hz: {before:.1f} % before, {after:.1f} % after" in str(plan)
-    assert plan.network.unreachable() and "point" not in " ".join(plan.warnings)
+    assert plan.network.unreachable() and "reach 'point" not in " ".join(plan.warnings)
     with pytest.raises(ho.InfeasibleError, match=r"No site can reach \d of the area's 24 points"):
         planned(objective="max-min")
 
