@@ -155,7 +155,7 @@ def test_a_sweep_and_a_network_take_the_same_values(name):
             return not str(error).startswith(f"{name}:")
         return True
 
-    values = [-1, 0, 1, 1.5, 10, 11, 450, 500, 501, 1001, 2e9, "1 W", "2 km", "sum", "yes"]
+    values = [-1, 0, 1, 1.5, 10, 11, 450, 500, 501, 1001, 2e9, "1 W", "2 km", "sum", "yes", "umi"]
     taken = [v for v in values if takes(NETWORK.replace, **{name: v})]
     assert taken == [v for v in values if takes(axes.read_one, name, v)]
     assert 0 < len(taken) < len(values)
