@@ -55,6 +55,8 @@ def test_binary_files_are_read_exactly(tmp_path, shape, values):
         ("g.csv", "1\nnan\n", "value 2 is nan"),
         ("g.csv", "a,b\n1,2\n3,4\n", "Pick one, as in g.csv:a"),
         ("g.csv", "gain (dBm)\n1\n2\n", "unit"),
+        ("g.csv", "g_db\nabout -3\n1\n2\n", "value 1"),
+        ("g.csv", "g_db\ninf\n1\n", "value 1 is inf"),
         ("g.csv", "", "no numbers"),
         ("g.npy", np.ones((2, 2)), r"shape is \(2, 2\)"),
         ("g.npy", np.ones(2) * 1j, "complex"),

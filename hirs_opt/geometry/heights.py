@@ -26,6 +26,7 @@ _GROUPED = re.compile(r"(?<![\d.,])[1-9]\d{0,2}(?:[,\s]\d{3})+(?!\d)")
 _SEVERAL = re.compile(r";|(?<=\d) ?[-–] ?(?=\d)")
 _STOREYS = re.compile(r"(levels|floors|stor(ey|ie)s)\W*$", re.IGNORECASE)
 _LIKELY = re.compile(r"h(ei)?gh?t|haut|h(ö|oe|o)he|hoog|h[öø]jd|høyd|alt|kork|wysok|top|roof|^h\b")
+_DIGITS = "0123456789., "
 _SAMPLE = 50
 
 
@@ -71,9 +72,10 @@ class Properties:
         }
         if heirs:
             notes.append(f"parts with no height take that of their outline: {len(heirs):,} do.")
-        for key in ("building_height", "building_levels"):
-            if len(name := self.spellings.get(key, key)) == layers.NAME_LENGTH:
-                notes.append(f"{name!r} is read as {key.replace('_', ':')}, cut short.")
+        for key, unit in sources[bool(height_from) :]:
+            name = self.spellings.get(key, key)
+            if len(name) == layers.NAME_LENGTH < len(key):
+                notes.append(f"{name!r} is taken for {key} cut short, and is read in {unit}.")
         found |= heirs
         return np.array([found[number] for number in self.features], dtype=float), notes
 
@@ -156,9 +158,11 @@ def _metres(value: object, unit: str = "") -> float:
     """A number in `unit`, "12,5 m", feet as in 40'6", or the largest of "3;4". Else NaN."""
     amounts = []
     try:
-        for piece in _SEVERAL.split(str(value)[:100].lower()):
-            text = piece.strip()
-            text = f"{text} {unit}".strip() if text[-1:].isdigit() else text
+        pieces = [piece.strip() for piece in _SEVERAL.split(str(value)[:100].lower())]
+        if len(pieces) > 1:  # As in "30-40 ft".
+            unit = pieces[-1].lstrip(_DIGITS) or unit
+        for piece in pieces:
+            text = piece if piece.strip(_DIGITS + "e+-") else f"{piece} {unit}".strip()
             whole = _GROUPED.sub(lambda match: re.sub(r"\D", "", match[0]), text)
             if feet := _FEET.fullmatch(whole.replace(",", ".")):
                 amounts.append(0.3048 * (float(feet[1]) + float(feet[2] or 0) / 12))

@@ -57,7 +57,6 @@ _CLIPPED = {
     for key in (
         "building_levels",
         "building_height",
-        "roof_levels",
         "is_underground",
         "building_id",
     )
@@ -85,6 +84,8 @@ def read(properties: object, spellings: dict[str, str]) -> Tags:
                 tags[key] = value
     if "building_p" in tags and "building" in spellings:  # As a Shapefile has building:part.
         tags.setdefault("building_part", tags["building_p"])
+    if "roof_level" in tags and len(spellings.get("building_levels", "")) == layers.NAME_LENGTH:
+        tags.setdefault("roof_levels", tags["roof_level"])  # Uncut, that name is an elevation.
     return tags
 
 

@@ -107,7 +107,7 @@ def _is_decibels(heading: str) -> bool:
 
 
 def _linear(decibels: NDArray[np.float64]) -> NDArray[np.float64]:
-    return 10 ** (np.minimum(decibels, 3000) / 10)
+    return np.where(decibels == np.inf, np.inf, 10 ** (np.minimum(decibels, 3000) / 10))
 
 
 def _is_words(line: str) -> bool:
@@ -120,6 +120,8 @@ def _columns(text: str) -> dict[str, list[str]]:
     # What stands above the heading is a title, and what starts with # or % there is a comment.
     lines = list(dropwhile(_COMMENT.match, lines))
     while len(lines) > 2 and _is_words(lines[0]) and _is_words(lines[1]):
+        if _DECIBELS.search(lines[0]) and re.search(r"\s[-−]?[\d.]+$", lines[1]):
+            break  # A heading over a spoilt value, such as "about -3".
         del lines[0]
     if not lines:
         return {}

@@ -156,7 +156,7 @@ class Vocabulary:
     def unclipped(self, heading: str, length: int) -> str:
         """The one key that a format would cut to `heading`, at `length` letters; or `heading`."""
         names = [name for name in self._names if name[:length] == heading.lower()]
-        is_cut = len(heading) == length and not self.read(heading)
+        is_cut = len(heading) == length and not (heading.endswith("_") or self.read(heading))
         return names[0] if is_cut and len({self._names[n][0] for n in names}) == 1 else heading
 
     def refuse_near_miss(self, heading: object, present: Collection[str] = ()) -> None:

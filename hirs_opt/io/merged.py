@@ -16,6 +16,9 @@ from hirs_opt.io.sheets import (
     is_number,
 )
 
+_TIERS = 3
+"""The most rows that a header takes: a group, a name and a unit."""
+
 
 def header_and_body(
     sheet: Sheet, start: int, vocabulary: Vocabulary
@@ -25,7 +28,9 @@ def header_and_body(
     if not sheet.merges:
         return line, header, sheet.records[start + 1 :]
     rows = dict(sheet.records)
-    tall = [merge for merge in sheet.merges if merge.top <= line <= merge.bottom]
+    data = (n for n, cells in sheet.records[start + 1 :] if any(map(is_number, cells)))
+    end = min(next(data, line + _TIERS), line + _TIERS)  # A margin may be merged beside the data.
+    tall = [merge for merge in sheet.merges if merge.top <= line <= merge.bottom < end]
     top = min((merge.top for merge in tall), default=line)
     bottom = max((merge.bottom for merge in tall), default=line)
     filled = [index for index, cell in enumerate(header) if not is_blank(cell)]

@@ -253,8 +253,12 @@ def _points(document: Any, vocabulary: Vocabulary) -> Sheet:
     headings = dict.fromkeys(name for given in properties for name in given)
     if len(headings) * len(points) > 10 * MAX_CELLS:
         raise InputError(f"its {len(headings):,} properties are too many. Keep those you need.")
-    whole = {name: vocabulary.unclipped(name, layers.NAME_LENGTH) for name in headings}
-    sheet.warnings += [f"{a!r} is read as {b!r}, cut short." for a, b in whole.items() if a != b]
+    whole = {name: name for name in headings}
+    if isinstance(document, layers.Collection):
+        whole = {name: vocabulary.unclipped(name, layers.NAME_LENGTH) for name in headings}
+    sheet.warnings += [
+        f"{a!r} is taken for {b!r} cut short, with no unit." for a, b in whole.items() if a != b
+    ]
     keys = {name: getattr(vocabulary.read(whole[name]), "key", None) for name in headings}
     # A GIS keeps the columns that the points were made from, and does not move them with a point.
     names = [name for name in headings if keys[name] not in ("x", "y", "longitude", "latitude")]

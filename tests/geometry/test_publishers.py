@@ -43,6 +43,8 @@ def is_clear(network):
         ({"height": "1,250.5'"}, 1250.5 * FEET),
         ({"height": "12,5 ft"}, 12.5 * FEET),
         ({"height": "7,250 m"}, 7.25),
+        ({"height": "30-40 ft"}, 40 * FEET),
+        ({"levels": 2, "roof_level": 35.2}, 6),
     ],
 )
 def test_heights_that_need_no_warning(tags, height):
@@ -77,6 +79,7 @@ def test_a_default_height_is_told_once_with_the_properties_that_could_replace_it
         ("roof_height_ft", {"roof_height_ft": 100, "height": 2}, 100 * FEET),
         ("roof_height_ft", {"roof_heigh": 100}, 100 * FEET),
         ("height (ft)", {"height": "12 m"}, 12),
+        ("h (ft)", {"h": "100."}, 100 * FEET),
         ("h [cm]", {"h": 1250}, 12.5),
         ("STORIES", {"STORIES": 4}, 12),
         ("etages (levels)", {"etages": 4}, 12),

@@ -126,6 +126,7 @@ BODY = [["a", 10, 20, 500], ["b", 30, 40]]
     [
         ([HEADER, *BODY], "D2:D3", 1),
         ([["Sites (km)"], HEADER, *BODY, ["Source: us"]], "A1:D1 D3:D4 A5:D5", 1),
+        ([HEADER, *BODY], "D2:D3 E1:E3", 1),
         ([HEADER, [], *BODY], "A1:A2 B1:B2 C1:C2 D1:D2 D3:D4", 1),
         ([HEADER, [None, "(km)", "km"], *BODY], "A1:A2 D1:D2 D3:D4", 1000),
         ([["Name", "Position", None, HEADER[3]], [None, "x", "y"], *BODY], "A1:A2 B1:C1 D3:D4", 1),
