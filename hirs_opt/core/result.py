@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,22 @@ _GOALS = {
     "relaxed_capacity": "the better rounding of the relaxed optimum",
     "in_phase_amplitude": "the best phase shifts",
 }
+_OF_EXTENSIONS = ("active_tiles", "passive_tiles", "tx_share")
+"""Added variables that only repeat what a result's figures say."""
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Receiver(Generic[T]):
+    """What reaches a second receiver: expressions in a model, and numbers in a result."""
+
+    signal_power: T
+    """The mean power of the signal, in watts."""
+    noise_power: T
+    """The mean power of its own noise and the amplifiers', in watts."""
+    snr: T
+    capacity: T
 
 
 def _array(values: object) -> NDArray[np.float64] | None:
@@ -64,8 +80,9 @@ class Result(Answer):
     position: float | None = field(default=None, repr=False)
     outage: float | None = field(default=None, repr=False)
     objective_half_width: float | None = field(default=None, repr=False)
+    receivers: dict[str, Receiver[float]] = field(default_factory=dict, repr=False)
 
-    _LAST_KEYS = ("gap", "data_rate", "scenario", "side")
+    _LAST_KEYS = ("gap", "data_rate", "scenario", "side", "receivers")
     _READERS: ClassVar = {
         "scenario": lambda keys: Scenario(**keys),
         "alphas": _array,
@@ -83,14 +100,36 @@ class Result(Answer):
         return float(aperture.side(self.scenario, self.n_active + self.n_passive))
 
     def _summary(self) -> Summary:
-        lines = figures(self)
-        if self.objective not in _GOALS:
-            lines["objective"] = f"{self.objective_value:.9g}"
-        if self.bound is not None:
-            lines["bound"] = f"{self.bound:.8g} (gap {self.gap:.1e})"
+        bound = {} if self.bound is None else {"bound": f"{self.bound:.8g} (gap {self.gap:.1e})"}
+        if self.objective in _GOALS:
+            lines = figures(self) | bound
+        else:
+            lines = {"objective": f"{self.objective_value:.9g}"} | bound | figures(self)
         if self.method != "evaluate":
             lines["method"] = self.method
-        return Summary(headline(self), [Table((), list(lines.items()))], warnings=self.warnings)
+        tables = [Table((), list(lines.items())), self._variables(), self._receivers()]
+        return Summary(headline(self), tables, warnings=self.warnings)
+
+    def _variables(self) -> Table:
+        own = {name: value for name, value in self.values.items() if name not in _OF_EXTENSIONS}
+        return Table(("variable", "value"), [(name, _value(x)) for name, x in own.items()])
+
+    def _receivers(self) -> Table:
+        rows = [
+            (name, _watts(r.signal_power), _watts(r.noise_power), r.snr, f"{r.capacity:.6f}")
+            for name, r in self.receivers.items()
+        ]
+        return Table(("receiver", "signal", "noise", "SNR", "bit/s/Hz"), rows, left=1)
+
+
+def _value(value: Any) -> str:
+    if np.ndim(value):
+        return f"{np.size(value)} values from {np.min(value):.6g} to {np.max(value):.6g}"
+    return "-" if value is None else f"{value:.9g}"
+
+
+def _watts(power: float) -> str:
+    return f"{units.dbm(power):.2f} dBm" if power else "0 W"
 
 
 def headline(r: Result) -> str:

@@ -103,6 +103,9 @@ class CvxpyForm:
     def contents(self) -> list[list[str]]:
         return [list(self.variables), list(self.quantities)]
 
+    def on_offer(self) -> list[str]:
+        return []
+
     def objective_in_words(self) -> str:
         parts = self.variables | self.quantities
         names = (name for name, part in parts.items() if part is self.native.objective.expr)

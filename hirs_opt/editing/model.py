@@ -10,6 +10,7 @@ from typing import Any, Generic, Literal
 
 import numpy as np
 
+from hirs_opt.core.result import Receiver
 from hirs_opt.editing import diagnosis
 from hirs_opt.editing.explanation import Explanation, R
 from hirs_opt.editing.route import Route
@@ -37,6 +38,9 @@ class Model(Summarised, Generic[R]):
     cost: Any
     snr: Any
     capacity: Any
+    alpha_sum: Any
+    signal_power: Any
+    noise_power: Any
 
     def __init__(self, route: Route[R]) -> None:
         self._route, self._form, self._meanings = route, route.form, dict(route.meanings)
@@ -89,7 +93,7 @@ class Model(Summarised, Generic[R]):
         meaning: str = "",
     ) -> Any:
         """Add a scalar variable, and return it. A result has its value under `values`."""
-        _check_new(name, dir(self))
+        _check_new(name, set(dir(self)) - set(self._form.on_offer()))
         with units.named(name):
             low = -math.inf if lower is None else units.number(lower)
             high = math.inf if upper is None else units.number(upper)
@@ -97,6 +101,27 @@ class Model(Summarised, Generic[R]):
                 raise InputError("its lower bound is above its upper bound. Swap them.")
         self._meanings[name] = meaning
         return self._form.add_variable(name, low, high, bool(integer))
+
+    def add_receiver(
+        self,
+        name: str,
+        *,
+        distance: Any = None,
+        gain: Any = None,
+        aligned: bool | None = None,
+        rician: Any = None,
+        noise: Any = None,
+    ) -> Receiver[Any]:
+        """Add an eavesdropper, a harvester or a victim of interference, and return its quantities.
+
+        It is at a `distance` from the surface, or its hop has a measured `gain`. `aligned` must say
+        whether it is in the user's beam. `rician` and `noise` are the user's unless given.
+        A result has its figures under `receivers`.
+        """
+        _check_new(name, ())
+        keys = {"distance": distance, "gain": gain, "rician": rician, "noise": noise}
+        with units.named(name):
+            return self._route.add_receiver(name, aligned, keys)
 
     def fix(self, variable: Any, value: Any) -> None:
         """Hold a variable or quantity, given by name or as itself, at `value` until `free`."""

@@ -34,7 +34,8 @@ class PyomoForm:
     """A statement's top-level parts are the user's to edit.
 
     Its auxiliary variables, and the rows that define them, are in a block named `definitions`.
-    Those are neither listed nor dropped.
+    Those are neither listed nor edited. It may offer some of its quantities by name, and a part
+    of the user's that has the same name then comes first.
     """
 
     is_numbered = False
@@ -42,6 +43,7 @@ class PyomoForm:
     def __init__(self, native: Any, solver: str) -> None:
         self.native, self._solver = native, solver
         self._aliases: dict[str, str] = {}  # Component to user's name, where the name was taken.
+        self.offered: dict[str, Any] = {}
         self._own_bounds = ComponentMap((v, v.bounds) for v in self._variables())
         self.adopt()
 
@@ -50,12 +52,45 @@ class PyomoForm:
     def adopt(self) -> None:
         """Take the model as it stands to be the built-in one, which edits are told from."""
         self.built = {name: _signature(part) for name, part in self.named().items()}
+        self.own_names = set(self.native.component_map())
         self._own_objective = self.objective.expr, self.objective.sense
         self._own_quantities = {
             name: part.expr
             for name, part in self.native.component_map(pyo.Expression).items()
             if not part.is_indexed()
         }
+        self._own_definitions = self._definitions()
+
+    @contextmanager
+    def redefining(self) -> Iterator[None]:
+        """Let the statement itself change its block `definitions`."""
+        self._check_definitions()
+        try:
+            yield
+        finally:
+            self._own_definitions = self._definitions()
+
+    def _definitions(self) -> Any:
+        """What each row, quantity and variable of that block now is."""
+        block, found = self.native.component("definitions"), ComponentMap()
+        if block is None or not block.active:
+            return found
+        for part in block.component_data_objects((pyo.Constraint, pyo.Expression), active=True):
+            found[part] = part.expr
+        for variable in block.component_data_objects(pyo.Var, active=True):
+            found[variable] = variable.bounds, variable.fixed, variable.is_integer()
+        return found
+
+    def _check_definitions(self) -> None:
+        now, then = self._definitions(), self._own_definitions
+        for part in (*now, *then):
+            state, built = now.get(part), then.get(part)
+            if state is not built and not (isinstance(state, tuple) and state == built):
+                raise InputError(
+                    f"{part.name!r} has been edited, but the block definitions holds the physics "
+                    "against which each answer is checked. Build the model again, and make the "
+                    "change with add_constraint, add_variable or set_objective."
+                )
 
     def intact(self, name: str) -> bool:
         """Whether a built-in constraint is in force, as it was built."""
@@ -116,11 +151,16 @@ class PyomoForm:
         return [row for part in self.named().values() for row in part.values() if row.active]
 
     def find(self, name: str) -> Any:
-        return self.native.component(name)
+        found = self.native.component(name)
+        return self.offered.get(name) if found is None else found
 
     def contents(self) -> list[list[str]]:
         """The names of the variables, and of the quantities."""
-        return [list(self.native.component_map(kind)) for kind in (pyo.Var, pyo.Expression)]
+        variables, quantities = map(self.native.component_map, (pyo.Var, pyo.Expression))
+        return [list(variables), [*quantities, *self.on_offer()]]
+
+    def on_offer(self) -> list[str]:
+        return [name for name in self.offered if self.native.component(name) is None]
 
     def objective_in_words(self) -> str:
         goal = getattr(self.objective.expr, "local_name", None) or str(self.objective.expr)
@@ -129,6 +169,9 @@ class PyomoForm:
 
     def resolve(self, variable: Any) -> tuple[str, Any]:
         """The name and the object of a variable or quantity that is given as either."""
+        for name in self.on_offer():
+            if variable is self.offered[name] or (isinstance(variable, str) and variable == name):
+                return name, self.offered[name]
         found: Any = variable
         if isinstance(variable, str):
             found = self.native.find_component(variable) if variable.isprintable() else None
@@ -157,7 +200,7 @@ class PyomoForm:
         else:
             padded = new or [pyo.Constraint.Feasible]
             part = pyo.Constraint(range(len(padded)), rule=lambda _, index: padded[index])
-        taken = hasattr(self.native, name)
+        taken = hasattr(self.native, name) or name in self.offered
         label = unique_component_name(self.native, f"{name}_constraint") if taken else name
         try:
             with mixed_integer.quiet():
@@ -201,6 +244,7 @@ class PyomoForm:
 
     def check(self) -> None:
         rows.objective_of(self.native)
+        self._check_definitions()
         for variable in self._variables():
             if None not in variable.bounds and variable.lb > variable.ub:
                 raise InputError(f"{variable.name!r} has its lower bound above its upper bound.")

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any, Generic
 
 from hirs_opt.core.design import judge
+from hirs_opt.core.result import Receiver
 from hirs_opt.editing.explanation import Gauge, R
 from hirs_opt.errors import InfeasibleError, InputError, SolverError
 from hirs_opt.solvers.outcome import Clock, Outcome
@@ -90,6 +91,11 @@ class Route(ABC, Generic[R]):
         return []
 
     # Edits
+
+    def add_receiver(self, name: str, aligned: object, keys: Mapping[str, Any]) -> Receiver[Any]:
+        raise InputError(
+            'only the MINLP of P2 or P4 takes a receiver. Use build(s, "p2", "minlp").'
+        )
 
     def admit(self, name: str) -> None:
         """Refuse a constraint that this route cannot honour."""

@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from hirs_opt.core.design import LIMITS, Design, certify
 from hirs_opt.core.link import Hops, Link, capacity_of, snr_for
-from hirs_opt.core.result import Result
+from hirs_opt.core.result import Receiver, Result
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.editing import prices
 from hirs_opt.editing.explanation import ConstraintReport, Gauge
@@ -26,6 +26,9 @@ MEANINGS = {
     "has_active": "1 if there is an active element, and 0 if not",
     "cost": "the deployment cost",
     "gain_sum": "Σα² over the active elements",
+    "alpha_sum": "Σα over the active elements",
+    "signal_power": "the user's mean signal, in watts",
+    "noise_power": "the user's mean noise, with the amplifiers', in watts",
     "tx_power": "P_B, in watts",
     "amplification_power": "the mean output of all amplifiers, in watts",
     "static_power": "the elements' static power, in watts",
@@ -75,6 +78,10 @@ class CountRoute(Route[Result]):
 
     def counts(self) -> tuple[int, int]:
         return round(self.form.native.n_active.value), round(self.form.native.n_passive.value)
+
+    def receivers(self) -> dict[str, Receiver[float]]:
+        """What the design gives each added receiver."""
+        return {}
 
     def limit(self, name: str, dropped: Any) -> Any:
         return self.form.native.limit[name].value if self.form.intact(name) else dropped
@@ -128,6 +135,7 @@ class CountRoute(Route[Result]):
             cost=float(pyo.value(self.form.native.cost)),
             target_capacity=self.target if self.form.intact("target") else None,
             scenario=self.scenario,
+            receivers=self.receivers(),
             **self.verdict(outcome, clock),
         )
 

@@ -14,7 +14,7 @@ from hirs_opt.core.design import Design
 from hirs_opt.core.link import MAX_ELEMENTS, Link, capacity_of
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.editing import diagnosis
-from hirs_opt.editing.latex.symbols import MILP_ROWS
+from hirs_opt.editing.latex.symbols import MILP_FULL_POWER, MILP_ROWS
 from hirs_opt.editing.pyomo_form import PyomoForm
 from hirs_opt.errors import InputError, SolverError
 from hirs_opt.problems import milp
@@ -33,13 +33,14 @@ Span = tuple[float, float]
 
 class Milp(CountRoute):
     method = "milp"
-    missing = ("gain_sum", "amplification_power", "tx_power", "snr", "capacity")
-    latex_rows = MILP_ROWS
+    missing: tuple[str, ...] = ("gain_sum", "amplification_power", "tx_power", "snr", "capacity")
+    missing += ("alpha_sum", "signal_power", "noise_power")
     why_missing = f"The MILP has no {{}}, which is not linear in the counts. {_USE_MINLP}"
 
     def __init__(self, s: Scenario, problem: str, target_capacity: float | None = None) -> None:
         form = PyomoForm(milp.statement(s, problem, target_capacity), "highs")
         super().__init__(form, s, problem, target_capacity)
+        self.latex_rows = MILP_ROWS | (MILP_FULL_POWER if problem == "p4" else {})
 
     def admit(self, name: str) -> None:
         for row in self.form.named()[name].values():

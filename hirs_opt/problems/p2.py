@@ -1,11 +1,14 @@
 """P2 and P4 as a MINLP: the counts and a common α, chosen together. See `formulations/p2.md`."""
 
 import math
+from dataclasses import fields
 from typing import Any
 
 import pyomo.environ as pyo
 
 from hirs_opt.core.link import Hops, Link
+from hirs_opt.core.receiver import Listener
+from hirs_opt.core.result import Receiver
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.problems.counts import limits
 
@@ -27,6 +30,7 @@ def statement(s: Scenario, problem: str, target: float | None) -> Any:
     m.amplification_power = pyo.Expression(expr=incident_power * m.gain_sum)
     m.capacity = pyo.Expression(expr=pyo.log(1 + m.snr) / math.log(2))
     define_snr(m, Link.of(s), m.tx_power / float(s.tx_power))
+    _define_powers(m, Link.of(s), float(s.receiver_noise))
 
     m.budget = pyo.Constraint(expr=m.cost <= m.limit["budget"])
     if s.max_elements is not None:
@@ -68,3 +72,37 @@ def define_snr(m: Any, link: Link, tx_ratio: Any) -> None:
     d.presence.add(m.has_active <= m.n_active)
     d.presence.add(m.n_active * (1 - m.has_active) == 0)
     d.presence.add(m.gain_sum * (1 - m.has_active) == 0)
+
+
+def _define_powers(m: Any, link: Link, own_noise: float) -> None:
+    """Quantities for a user's own physics. They cost nothing until a row uses them."""
+    q = m.definitions.quantities = pyo.Block()
+    q.alpha_sum = pyo.Expression(expr=m.definitions.alpha_sum)
+    q.noise_power = pyo.Expression(expr=own_noise * (1 + float(link.noise) * m.gain_sum))
+    q.signal_power = pyo.Expression(expr=m.snr * q.noise_power)
+    others = m.definitions.receivers = pyo.Block()
+    for quantity in fields(Receiver):
+        others.add_component(quantity.name, pyo.Expression(pyo.Any))
+
+
+def add_receiver(m: Any, name: str, s: Scenario, listener: Listener, bs_gain: Any) -> Receiver[Any]:
+    """Lemma 1 for another link, on the same S1, S2 and counts.
+
+    `bs_gain` is None, or a variable that multiplies the first hop's gain in `s`.
+    """
+    others, link, user = m.definitions.receivers, listener.link(s), Link.of(s)
+    if bs_gain is None and link.coherence == user.coherence and not s.direct_gain:
+        # It hears a fixed share of the user's signal, which a solver could not see for itself.
+        share = link.gain * listener.noise(s) / (user.gain * s.receiver_noise)
+        signal = float(share) * m.definitions.quantities.signal_power
+    else:
+        passive_amplitude, passive_power = link.passive_sums(m.n_passive)
+        signal = float(link.scattered) * (m.gain_sum + passive_power)
+        if link.coherent:
+            signal += float(link.coherent**2) * (m.definitions.alpha_sum + passive_amplitude) ** 2
+        signal *= listener.noise(s) * (m.tx_power / float(s.tx_power))
+    others.signal_power[name] = signal if bs_gain is None else bs_gain * signal
+    others.noise_power[name] = listener.noise(s) * (1 + float(link.noise) * m.gain_sum)
+    others.snr[name] = others.signal_power[name] / others.noise_power[name]
+    others.capacity[name] = pyo.log(1 + others.snr[name]) / math.log(2)
+    return Receiver(*(others.component(quantity.name)[name] for quantity in fields(Receiver)))

@@ -1,7 +1,7 @@
 """Solve the MINLP of `p2.py` on SCIP, cell by cell, and doubt each answer until it earns trust."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from itertools import product
@@ -14,15 +14,20 @@ from pyomo.core.expr.visitor import identify_variables
 
 from hirs_opt.core.design import GAP, Design
 from hirs_opt.core.link import Budget, Link, capacity_of
+from hirs_opt.core.receiver import Listener
+from hirs_opt.core.result import Receiver
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.editing import prices
 from hirs_opt.editing.pyomo_form import PyomoForm
-from hirs_opt.errors import SolverError
-from hirs_opt.problems import efficiency, p2, p2_cuts
+from hirs_opt.errors import InputError, SolverError
+from hirs_opt.problems import efficiency, p2, p2_cuts, p2_ratios
 from hirs_opt.problems.counts import CountRoute
 from hirs_opt.solvers import branching, cells, rows
 from hirs_opt.solvers.cells import Axis
 from hirs_opt.solvers.outcome import Clock, Outcome
+
+_ACTIVE_SHARES = (0, 0.03, 0.2, 0.6, 1)
+"""Of the active count's range, for starts. Each goes with the most passive elements, then none."""
 
 
 class Minlp(CountRoute):
@@ -30,7 +35,32 @@ class Minlp(CountRoute):
 
     def __init__(self, s: Scenario, problem: str, target_capacity: float | None = None) -> None:
         form = PyomoForm(p2.statement(s, problem, target_capacity), "scip")
-        super().__init__(form, s, problem, target_capacity)
+        self._take(form, s, problem, target_capacity)
+
+    def _take(self, form: PyomoForm, s: Scenario, problem: str, target: float | None) -> None:
+        super().__init__(form, s, problem, target)
+        form.offered |= form.native.definitions.quantities.component_map(pyo.Expression)
+        self._listeners: dict[str, Listener] = {}
+
+    # Other receivers
+
+    def add_receiver(self, name: str, aligned: object, keys: Mapping[str, Any]) -> Receiver[Any]:
+        if name in self._listeners:
+            raise InputError("the model has this receiver already. Choose another name.")
+        listener, (s, first_hop) = Listener.read(self.scenario, aligned, keys), self.first_hop()
+        m = self.form.native
+        with self.form.redefining():
+            added = p2.add_receiver(m, name, s, listener, first_hop)
+        self._listeners[name] = listener
+        self.form.offered |= {f"{name}.{key}": part for key, part in vars(added).items()}
+        return added
+
+    def first_hop(self) -> tuple[Scenario, Any]:
+        """A scenario whose first hop is fixed, and any variable that multiplies that gain."""
+        return self.scenario, None
+
+    def receivers(self) -> dict[str, Receiver[float]]:
+        return {name: x.figures(self.now(), self.design()) for name, x in self._listeners.items()}
 
     # The design
 
@@ -95,6 +125,20 @@ class Minlp(CountRoute):
             *(Axis(variable, 1e-6, 1e6) for variable in self.drivers()),
         ]
 
+    def starts(self) -> list[branching.Start]:
+        """Likely counts, where edits are nonlinear. SCIP finds the statement's own designs fast."""
+        m = self.form.native
+        if all(rows.linear_form(row).nonlinear_expr is None for row in self._edits()):
+            return []
+        return [[(m.n_active, a), (m.n_passive, p)] for p in (1, 0) for a in _ACTIVE_SHARES]
+
+    def _edits(self) -> list[Any]:
+        """The rows and the objective that are the user's own."""
+        form = self.form
+        parts = [part for name, part in form.named().items() if not form.intact(name)]
+        added = [row for part in parts for row in part.values() if row.active]
+        return [*added, form.objective] if form.is_custom() else added
+
     def sizes_in(self, limits: Any) -> Any:
         """Each variable's typical value in a cell: its greatest, and the SNR of the corners."""
         m, d = self.form.native, self.form.native.definitions
@@ -113,7 +157,7 @@ class Minlp(CountRoute):
         least, most = ends(m.snr)
         if least and not any(v is m.snr for v in rows.variables_in(self.form.objective)):
             most = min(most, 100 * least)  # Other objectives tend to stop at the floor.
-        noise = math.sqrt(math.prod(1 + link.noise * end for end in ends(m.gain_sum)))
+        noise = math.prod(math.sqrt(1 + link.noise * end) for end in ends(m.gain_sum))
         sizes[m.snr] = float(min(max(snr, least), most))
         sizes[d.alpha_sum] = math.sqrt(a * gain_sum)
         nominal = sizes[m.snr] * self.nominal().gain / (link.gain or 1)
@@ -169,6 +213,7 @@ class Minlp(CountRoute):
         m, goal = self.form.native, self.goal()
         self._wanted = self.limit("target", 0.0)
         with self._derived(), ExitStack() as undo:
+            undo.enter_context(p2_ratios.divided_by_noise(m, self._edits()))
             if self._wanted:  # A hair low, so that no design is lost at the target's very edge.
                 undo.enter_context(prices.moved(m.limit["target"], self._wanted * (1 - 3e-8)))
             if goal == "energy_efficiency":
@@ -220,7 +265,8 @@ class Minlp(CountRoute):
         used = [
             v for row in (*self.form.rows(), self.form.objective) for v in rows.variables_in(row)
         ]
-        edits = sum(v is m.gain_sum for v in used) - self.form.intact("alpha_min")
+        rising = m.gain_sum, m.definitions.alpha_sum, m.definitions.amplitude
+        edits = sum(v is x for v in used for x in rising) - self.form.intact("alpha_min")
         if edits or m.gain_sum.fixed or m.gain_sum.lb or self.drivers():
             return math.inf
         counts = cells.reach(m)

@@ -32,6 +32,7 @@ def statement(s: Scenario, problem: str, target: float | None) -> Any:
     reflected = d.bs.gain * d.arriving + d.through**2 * passive_power
     scattered = float(link.scattered) * reflected + float(link.direct_scatter)
     noise = 1 + float(link.noise) * d.arriving
+    d.quantities.noise_power.expr = float(s.receiver_noise) * noise
     d.in_phase.set_value(d.amplitude == in_phase)
     d.lemma1.set_value(d.nominal_snr * noise == d.amplitude**2 + scattered)
     return m

@@ -13,7 +13,7 @@ from hirs_opt.core.scenario import Scenario
 from hirs_opt.editing.pyomo_form import PyomoForm
 from hirs_opt.errors import InputError
 from hirs_opt.problems import placement
-from hirs_opt.problems.counts import MEANINGS, CountRoute
+from hirs_opt.problems.counts import MEANINGS
 from hirs_opt.problems.p2_search import Minlp
 from hirs_opt.solvers.cells import Axis
 from hirs_opt.solvers.outcome import Clock, Outcome
@@ -27,7 +27,7 @@ class Placement(Minlp):
 
     def __init__(self, s: Scenario, problem: str, target_capacity: float | None = None) -> None:
         form = PyomoForm(placement.statement(s, problem, target_capacity), "scip")
-        CountRoute.__init__(self, form, s, problem, target_capacity)
+        self._take(form, s, problem, target_capacity)
         assert s.span is not None
         self._span, self._hops = s.span, (form.native.definitions.bs, form.native.definitions.user)
         self._follow(s.span)
@@ -43,6 +43,9 @@ class Placement(Minlp):
     def now(self) -> Scenario:
         there = with_gains(super().now(), *(hop.gain.value for hop in self._hops))
         return there.model_copy(update={"position": self.form.native.position.value})
+
+    def first_hop(self) -> tuple[Scenario, Any]:
+        return with_gains(self.scenario, 1.0, 1.0), self._hops[0].gain
 
     def _follow(self, position: float) -> None:
         """Give the hops' variables their exact values at `position`."""

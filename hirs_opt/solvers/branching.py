@@ -7,6 +7,7 @@ solved. Every objective is read as one to maximise. See `formulations/verdicts.m
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import product
 from typing import Any, NamedTuple, Protocol
 
 import pyomo.environ as pyo
@@ -20,6 +21,8 @@ _GAP = 2e-7
 """Relative. A fifth of the gap that counts as optimal, which leaves room to repair the design."""
 _NODES = (2000, 10_000, 500_000)
 """The node limits of a cell's successive solves. One that drags is usually at a poor scale."""
+_START_NODES = 20
+"""With the counts fixed, a design that is easy to find shows at the root."""
 _LINEAR_NODES = 1000
 """For the linear rows alone. It is a short cut, and a conflict among them shows near the root."""
 _MOST_TRIES, _MOST_FAILURES = 8, 3
@@ -53,6 +56,9 @@ _SECOND_OPINION = _SMALL_MODELS | {
 }
 """A brief run after each proof, by another path. About one first proof in a thousand is false."""
 
+Start = Sequence[tuple[Any, float]]
+"""Integers to fix in turn, each at a share of the range that is left to it."""
+
 
 class Problem(Protocol):
     """What the search asks of a formulation. "The design" is the one that the variables hold."""
@@ -61,6 +67,9 @@ class Problem(Protocol):
 
     def axes(self) -> Sequence[Axis]:
         """The variables to branch on."""
+
+    def starts(self) -> Sequence[Start]:
+        """Where to look for a first design."""
 
     def sizes_in(self, limits: Any) -> Any:
         """Each variable's typical value, given its interval in a cell."""
@@ -98,6 +107,8 @@ def search(
     state = _Search(problem, clock, solver, gap, offset)
     if incumbent:
         state.update_incumbent()
+    elif solver is None:
+        state.try_starts()
     return state.run()
 
 
@@ -157,6 +168,27 @@ class _Search:
             return False
         self.cells.best, self.incumbent = value, self.form.snapshot()
         return True
+
+    def try_starts(self) -> None:
+        """Look for an incumbent with the counts fixed. No cell is closed, and no bound is taken."""
+        tried = []
+        for whole, start in product(self.cells.open, self.problem.starts()):
+            cell = self.cells.dive(whole, start) if self.clock.left else None
+            if cell is None or cell.bound <= self._cutoff or cell.box in tried:
+                continue
+            tried.append(cell.box)
+            with suppress(SolverError):
+                self._try_start(cell)
+
+    def _try_start(self, cell: Cell) -> None:
+        with self.cells.confined(cell):
+            sizes = self.problem.sizes_in(self.cells.limits(cell)).items()
+            limits = {"gap": self.gap, "scip_nodes": _START_NODES, "scip_options": _RETRY}
+            outcome = self.form.solve(self.clock, None, sizes, **limits)
+        if outcome.has_solution:
+            self.problem.settle()
+            if self.problem.near_miss() is None:
+                self.update_incumbent()
 
     @property
     def _cutoff(self) -> float:
@@ -230,6 +262,8 @@ class _Search:
         bound = cell.bound
         if outcome.bound is not None and off_centre is None:
             bound = min(bound, self.sign * outcome.bound)
+        if outcome.stop == "node_limit":  # Its parts keep that bound, should time run out on them.
+            cell = cell._replace(bound=bound)
 
         if outcome.timed_out:
             self._close(bound)

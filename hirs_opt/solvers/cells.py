@@ -17,6 +17,8 @@ from hirs_opt.solvers.intervals import Box, Interval, Propagator
 
 _REMOTE = 1e60
 """Beyond this a product of a few variables could overflow."""
+_FAR = 1e6
+"""How many times its least value a dive takes an integer to reach, if its range goes further."""
 _NARROW = 4
 """The ratio of an axis's ends below which a split would not change the scale of a solve."""
 _THIN, _NEARLY_THIN = 1e-10, 1e-6
@@ -67,7 +69,7 @@ class Cells:
         self._axes = [axis for axis in axes if axis.variable in self._rows.index]
         self.best = -math.inf
         self.open: list[Cell] = []
-        self._offer(self._rows.start(), 0)
+        self._offer(Cell([], math.inf), self._rows.start())
 
     def limits(self, cell: Cell) -> Any:
         """The interval of each free variable."""
@@ -89,7 +91,7 @@ class Cells:
             if cell.best == self.best:
                 return cell
             if cell.bound >= self.best:
-                self._offer(cell.box, cell.tries)
+                self._offer(cell, cell.box)
         return None
 
     def split_if_wide(self, cell: Cell) -> bool:
@@ -120,8 +122,22 @@ class Cells:
         low, high = self._along(cell, variable)
         cut, step = (math.floor(cut), 1) if variable.is_integer() else (cut, 0)
         for part in ((low, cut), (cut + step, high)):
-            self._offer(self._with(cell.box, variable, part), cell.tries)
+            self._offer(cell, self._with(cell.box, variable, part))
         return True
+
+    def dive(self, cell: Cell, shares: Sequence[tuple[Any, float]]) -> Cell | None:
+        """The part of `cell` with each integer in turn fixed at a share of the range left to it."""
+        box, bound = cell.box, cell.bound
+        for variable, share in (pair for pair in shares if pair[0] in self._rows.index):
+            low, high = box[self._rows.index[variable]]
+            top = low + math.ceil(share * (min(high, _FAR * max(low, 1)) - low))
+            for is_capped in (False, True):  # Tightening moves the cap to a value that rows allow.
+                top = box[self._rows.index[variable]][1] if is_capped else top
+                part = self._with(box, variable, (top if is_capped else low, top))
+                if (tight := self._rows.tighten(part, self.best)) is None:
+                    return None
+                box, bound = tight
+        return Cell(box, bound)
 
     def exclude(self, cell: Cell, integers: Sequence[Any]) -> None:
         """Put back all of `cell` but the values that `integers` hold."""
@@ -129,7 +145,7 @@ class Cells:
         for variable in integers:
             (low, high), value = self._along(cell, variable), variable.value
             for part in ((low, value - 1), (value + 1, high)):
-                self._offer(self._with(box, variable, part), cell.tries)
+                self._offer(cell, self._with(box, variable, part))
             box = self._with(box, variable, (value, value))
 
     @contextmanager
@@ -163,8 +179,9 @@ class Cells:
         return [*box[:index], interval, *box[index + 1 :]]
 
     def put_back(self, cell: Cell) -> None:
-        self._offer(cell.box, cell.tries)
+        self._offer(cell, cell.box)
 
-    def _offer(self, box: Box, tries: int) -> None:
+    def _offer(self, parent: Cell, box: Box) -> None:
+        """Open what is left of `box`, a part of `parent`, whose bound holds for it too."""
         if all(low <= high for low, high in box) and (tight := self._rows.tighten(box, self.best)):
-            self.open.append(Cell(*tight, tries, self.best))
+            self.open.append(Cell(tight[0], min(tight[1], parent.bound), parent.tries, self.best))

@@ -45,6 +45,9 @@ KEYED_FIGURES = {
 }
 """The column that a key or an option brings, and its unit."""
 
+RECEIVER_UNITS = {"signal_power": "W", "noise_power": "W", "capacity": "bit/s/Hz"}
+"""By the end of the name of an added receiver's column."""
+
 NETWORK_FIGURES = {
     **dict.fromkeys(("objective_value", "bound", "gap"), ""),
     "min_capacity": "bit/s/Hz",
@@ -140,6 +143,8 @@ class Study:
             result = model.solve(**solving)
         figures = {name: getattr(result, name) for name in self.figures()}
         figures |= {f"value_{name}": v for name, v in result.values.items() if np.ndim(v) == 0}
+        for name, receiver in result.receivers.items():
+            figures |= {f"receiver_{name}_{key}": v for key, v in vars(receiver).items()}
         return self._row_of(result, figures)
 
     @staticmethod

@@ -1,6 +1,7 @@
 """Put a sweep's points and results together as a DataFrame that describes itself."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from hirs_opt.io import files
 from hirs_opt.study.axes import KEYS, Column
 from hirs_opt.study.parameters import as_table_column
 from hirs_opt.study.points import Points
-from hirs_opt.study.rows import Row, Study, versions
+from hirs_opt.study.rows import RECEIVER_UNITS, Row, Study, versions
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,7 +43,7 @@ def assemble(study: Study, points: Points, parts: Iterable[Mapping[str, Column]]
     for part in parts:
         size = len(part["status"])
         for name in (name for name in part if name not in TEXTS):
-            if name not in figures:  # A variable that the user added.
+            if name not in figures:  # A variable or a receiver that the user added.
                 figures[name] = np.full(len(points), np.nan)
             figures[name][start : start + size] = part[name]
         for name in pieces:
@@ -61,6 +62,9 @@ def assemble(study: Study, points: Points, parts: Iterable[Mapping[str, Column]]
     for name in keys.keys() & figures.keys():
         keys[name] = np.where(np.isnan(keys[name]), figures[name], keys[name])
     table = pd.DataFrame({**keys, "status": texts["status"], **figures, **texts} | keys, copy=False)
+    for name, (end, unit) in product(figures, RECEIVER_UNITS.items()):
+        if name.startswith("receiver_") and name.endswith(end):
+            units[name] = unit
     function: Any = study.customize
     table.attrs = {
         "format": files.FORMAT,

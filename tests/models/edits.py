@@ -1,12 +1,15 @@
 """Random edits to P2, P3 and P4, and a brute force in watts that judges the verdicts.
 
-Run `python -m tests.models.edits 2000` for a long campaign. Each design that the brute force tries
-is a real one, so it can refute a verdict; the package's own design is checked directly.
+Run `python -m tests.models.edits 2000` for a long campaign. Every other case may use the signal,
+the noise and a second receiver, and every case may with `physics` after the number. Each design
+that the brute force tries is a real one, so it can refute a verdict; the package's own design is
+checked directly.
 """
 
 import math
 import sys
 from collections import Counter
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +21,11 @@ COUNTS = np.unique(np.r_[np.arange(61), np.round(np.geomspace(61, 1e8, 70))])
 GIANTS = np.r_[0, 1, 7, 60, np.outer([2.0**70, 2.0**100], [1, 3, 4]).ravel()]
 ON_COUNTS = ("n_active", "n_passive", "cost", "mix")
 ON_ALPHA = ("gain_sum", "amplification_power", "capacity", "snr")
+ON_POWERS = ("alpha_sum", "signal_power", "noise_power")
+ON_RECEIVER = ("eve.signal_power", "eve.noise_power", "eve.snr", "eve.capacity")
+OWN_GOALS = [("secrecy", 1), ("impaired", 1), ("eve.signal_power", 1), ("eve.snr", -1)]
+OWN_GOALS += [("signal_power", 1), ("alpha_sum", 1), ("noise_power", -1)]
+IMPAIRMENT = 0.01
 
 
 class Row(NamedTuple):
@@ -26,10 +34,39 @@ class Row(NamedTuple):
     high: float = math.inf
 
 
+@cache
+def eavesdropper(s):
+    """Arguments for `add_receiver` that the scenario decides, and its link as a scenario."""
+    rng = np.random.default_rng(int(1e3 * (s.bs_distance + s.user_distance + s.budget)))
+    given = {"gain": oracle.hops(s)[1] * 10 ** rng.uniform(-3, 2), "aligned": rng.random() < 0.5}
+    given["gain"] = min(given["gain"], 1)
+    keys = {"user_gain": given["gain"], "direct_gain": None}
+    if rng.random() < 0.3:
+        given["noise"] = f"{rng.uniform(-120, -70):.1f} dBm"
+        keys["receiver_noise"] = ho.watts(given["noise"])
+    if rng.random() < 0.3:
+        given["rician"] = keys["rician_user"] = 10 ** rng.uniform(-1, 2)
+    if not given["aligned"]:  # Random phases add as powers, as if the hop had no line of sight.
+        keys["rician_user"] = 0.0
+    return given, s.model_copy(update=keys)
+
+
+def reception(s, a, p, gain_sum):
+    capacity = oracle.capacity(s, a, p, np.sqrt(gain_sum / np.maximum(a, 1)))
+    snr = np.expm1(capacity * math.log(2))
+    noise = s.receiver_noise + s.amplifier_noise * oracle.hops(s)[1] * gain_sum
+    return {"signal_power": snr * noise, "noise_power": noise, "snr": snr, "capacity": capacity}
+
+
 def quantities(s, a, p, gain_sum):
     a, p, gain_sum = np.broadcast_arrays(*(np.asarray(x, dtype=float) for x in (a, p, gain_sum)))
-    capacity = oracle.capacity(s, a, p, np.sqrt(gain_sum / np.maximum(a, 1)))
+    user, eve = (reception(link, a, p, gain_sum) for link in (s, eavesdropper(s)[1]))
     return {
+        **user,
+        **{f"eve.{name}": value for name, value in eve.items()},
+        "secrecy": user["capacity"] - eve["capacity"],
+        "impaired": user["snr"] / (1 + IMPAIRMENT * user["snr"]),
+        "alpha_sum": np.sqrt(a * gain_sum),
         "n_active": a,
         "n_passive": p,
         "gain_sum": gain_sum,
@@ -39,8 +76,6 @@ def quantities(s, a, p, gain_sum):
         "amplification_power": gain_sum * oracle.incident(s),
         "power_if_any": np.where(a > 0, gain_sum * oracle.incident(s), np.nan),
         "alpha_squared": np.where(a > 0, gain_sum / np.maximum(a, 1), np.nan),
-        "capacity": capacity,
-        "snr": np.expm1(capacity * math.log(2)),
     }
 
 
@@ -49,7 +84,7 @@ def meets(values, rows, room=0.0):
     for name, low, high in rows:
         exact = name in ("elements", *ON_COUNTS)
         give = 1e-12 if exact or not room else room
-        near_zero = 1e-10 * (name == "capacity" and room > 0)  # The rounding of 1 + SNR.
+        near_zero = 1e-10 * (name.endswith("capacity") and room > 0)  # The rounding of 1 + SNR.
         allowed &= ~(values[name] < low - give * abs(low) - near_zero)
         allowed &= ~(values[name] > high + give * abs(high) + near_zero)
     return allowed
@@ -100,9 +135,25 @@ def designs(s, rows, counts=COUNTS):
             above = capacity(middle) >= level
             inner, outer = np.where(above, middle, inner), np.where(above, outer, middle)
         tried.append(inner)
+    for name, *limits in on(rows, "impaired", *ON_POWERS, *ON_RECEIVER):
+        for level in filter(math.isfinite, limits):
+            tried += crossing(
+                lambda t, n=name: quantities(s, a, p, np.exp(t))[n], level, left, right
+            )
+    tried += list(np.linspace(left, right, 7)[1:-1])
     values = quantities(s, a, p, np.clip(np.exp(tried), low, high))
     allowed = np.broadcast_to(meets(values, rows), values["cost"].shape)
     return {name: column[allowed] for name, column in values.items()}
+
+
+def crossing(function, level, left, right):
+    """Two points close together, on either side of a place where `function` passes `level`."""
+    starts_below = function(left) < level
+    for _ in range(36):
+        middle = (left + right) / 2
+        same = (function(middle) < level) == starts_below
+        left, right = np.where(same, middle, left), np.where(same, right, middle)
+    return [left, right]
 
 
 def on(rows, *names):
@@ -134,16 +185,24 @@ def built(rng, s):
     return m, rows, [], ON_COUNTS + ON_ALPHA * (method == "minlp")
 
 
-def random_edits(seed):
+def random_edits(seed, physics=False):
     """An edited model, its rows by name, those that are given, and its (objective, sign)."""
-    rng, s = np.random.default_rng([seed, 1]), oracle.random_scenario(seed, most=60)
+    draw = oracle.random_street if physics and seed % 4 == 3 else oracle.random_scenario
+    rng, s = np.random.default_rng([seed, 1]), draw(seed, most=60)
     m, rows, given, names = built(rng, s)
+    if physics := physics and not given and "snr" in names:
+        m.add_receiver("eve", **eavesdropper(s)[0])
+        names = (*names, "impaired", *ON_POWERS, *ON_POWERS, *ON_RECEIVER, *ON_RECEIVER)
     for name in list(rows):
         if rng.random() < 0.3:
             m.drop_constraint(name)
             del rows[name]
 
     def expression(name):
+        if name == "secrecy":
+            return m.capacity - expression("eve.capacity")
+        if name == "impaired":
+            return m.signal_power / (m.noise_power + IMPAIRMENT * m.signal_power)
         return m.n_passive - 3 * m.n_active if name == "mix" else getattr(m, name)
 
     for index in range(rng.integers(4)):
@@ -162,7 +221,7 @@ def random_edits(seed):
         elif kind == 1 and is_count:
             expression(name).fix(value, skip_validation=True)
             rows[f"fixed {name}"] = Row(name, value, value)
-        elif kind == 2 and name != "mix":
+        elif kind == 2 and name not in ("mix", "impaired"):
             m.free(name)
             m.fix(name, value)
             rows.pop(f"fixed {name}", None)
@@ -176,16 +235,18 @@ def random_edits(seed):
             )
     others = [("gain_sum", -1), ("gain_sum", 1)] if given else [("cost", -1), ("n_active", 1)]
     goal = [("capacity", 1), *others][rng.choice(3, p=[0.7, 0.2, 0.1])]
+    if physics and rng.random() < 0.5:
+        goal = OWN_GOALS[rng.integers(len(OWN_GOALS))]
     m.set_objective(expression(goal[0]), "maximize" if goal[1] > 0 else "minimize")
     return s, m, rows, given, goal
 
 
-def judged(seed):
+def judged(seed, physics=False, time_limit=30):
     """The kind of verdict on case `seed`. A false one fails an assertion."""
-    s, m, rows, given, (goal, sign) = random_edits(seed)
+    s, m, rows, given, (goal, sign) = random_edits(seed, physics)
     found = designs(s, [*given, *rows.values()])
     try:
-        r = m.solve(time_limit=30)
+        r = m.solve(time_limit=time_limit)
     except ho.InfeasibleError as error:
         conflict = [rows[name] for name in error.conflict]
         assert not len(designs(s, given + conflict)["cost"]), f"{error.conflict} is feasible"
@@ -217,7 +278,11 @@ def judged(seed):
     values = quantities(s, r.n_active, r.n_passive, r.n_active * (r.alpha or 0) ** 2)
     assert meets(values, rows.values(), room=3e-7), "the design breaks a row"
     room = 1e-6 * (1 if goal == "capacity" else abs(r.objective_value) + 1e-9)
-    assert abs(values[goal] - r.objective_value) <= room / 10
+    if goal.endswith("power"):  # No floor of 1e-9 suits watts.
+        room = 1e-6 * abs(r.objective_value)
+    assert abs(values[goal] - r.objective_value) <= room / 10 + 1e-14 * (goal == "secrecy")
+    for name, value in vars(r.receivers["eve"]).items() if r.receivers else ():
+        assert math.isclose(value, values[f"eve.{name}"], rel_tol=1e-9), f"eve's {name} is wrong"
     best = (sign * found[goal]).max(initial=-math.inf)
     assert r.bound is None or best <= sign * r.bound + room / 10, "the bound is beaten"
     assert r.status != "optimal" or best <= sign * r.objective_value + room, "it is not optimal"
@@ -234,4 +299,5 @@ def witness(s, m, rows, kept):
 
 
 if __name__ == "__main__":
-    print(Counter(map(judged, range(int(sys.argv[1])))))
+    seeds, always = range(int(sys.argv[1])), "physics" in sys.argv
+    print(Counter(judged(seed, physics=always or seed % 2 == 1) for seed in seeds))

@@ -66,8 +66,17 @@ MODELS = {
     "efficiency": lambda: ho.build(
         S.replace(maximize="energy_efficiency", shared_power="20 dBm", circuit_power="1 W")
     ),
+    "receivers": lambda: with_receivers(ho.build(S.replace(reflection_loss="2 dB"))),
     "long rows": lambda: with_long_rows(ho.build(S)),
 }
+
+
+def with_receivers(m):
+    eve = m.add_receiver("eve", distance=10, aligned=True, rician=1)
+    tag = m.add_receiver("tag", distance=3, aligned=False)
+    m.add_constraint("harvest", tag.signal_power >= 1e-3 * m.signal_power + m.alpha_sum * 1e-12)
+    m.set_objective(m.capacity - eve.capacity, "maximize")
+    return m
 
 
 def with_long_rows(m):

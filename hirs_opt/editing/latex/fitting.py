@@ -8,7 +8,7 @@ COLUMN = 252.0
 """The width of a column of IEEEtran, whose type is 10 pt."""
 
 _GLYPHS = {
-    r"\\(textstyle|mathrm|mathcal|mathbb|tilde|bar|substack|text)": 0.0,
+    r"\\(textstyle|mathrm|mathcal|mathbb|tilde|bar|hat|substack|text)": 0.0,
     r"\\,": 1.7,
     r"[.:;!'|]|\\operatorname": 2.8,
     r"[][(),ijlt]": 4.2,

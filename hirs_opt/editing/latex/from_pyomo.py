@@ -10,7 +10,8 @@ from pyomo.core.expr.visitor import identify_variables as variables
 
 from hirs_opt.editing.latex.collapse import Call, Collapser, Entry, Terms, as_tuple
 from hirs_opt.editing.latex.page import Page, Tex, function, indexed, number
-from hirs_opt.editing.latex.symbols import EXTENSION_VARIABLES, SYMBOLS
+from hirs_opt.editing.latex.symbols import EXTENSION_PARTS, SYMBOLS
+from hirs_opt.solvers.rows import is_definition
 
 _OPERATORS = {expr.ProductExpression: "*", expr.DivisionExpression: "/", expr.PowExpression: "^"}
 
@@ -58,7 +59,7 @@ def fill(page: Page, form: Any) -> None:
 class _Reader:
     def __init__(self, page: Page, form: Any) -> None:
         self._page, self._native = page, form.native
-        self._added = {id(variable.parent_component()) for variable in form.added_variables()}
+        self._own = {*form.own_names, *EXTENSION_PARTS}
         self.used: dict[int, tuple[Any, dict[int, Any]]] = {}
         """The variables and quantities met so far, each with those of its entries."""
 
@@ -125,7 +126,7 @@ class _Reader:
             part = node.parent_component()
             self.used.setdefault(id(part), (part, {}))[1][id(node)] = node
             name = part.local_name if part.parent_block() is self._native else part.name
-            symbol = self._page.symbol(name, own=self._is_own(part))
+            symbol = self._page.symbol(name, own=name in self._own or is_definition(part))
             if not (named or node.fixed):
                 self._page.variables[symbol] = None
             return ((1.0, Entry(symbol, as_tuple(node.index()), part)),)
@@ -158,10 +159,6 @@ class _Reader:
             size = math.prod(part[0][0] for part in parts if len(part) == 1)
             parts = tuple(((1.0, part[0][1]),) if len(part) == 1 else part for part in parts)
         return ((size, Call(function(name, len(parts)), parts)),)
-
-    def _is_own(self, part: Any) -> bool:
-        """An extension's variables count as the model's own, under the names that it gives them."""
-        return id(part) not in self._added or part.name in EXTENSION_VARIABLES
 
 
 def _constant(terms: Terms) -> float | None:

@@ -147,7 +147,9 @@ class Page:
         symbol, meaning = SYMBOLS.get(key, ("", prose(words)))
         if not symbol and is_public:
             symbol = self.name(name, _LONGEST_SYMBOL)
-            meaning = meaning or "a quantity of the model" * own or "an added variable"
+            meaning = meaning or (
+                "quantities of the model" if own else "added variables or quantities"
+            )
         elif not symbol or symbol in self.meanings:
             symbol = "{" + self.fresh(r"\phi") + "}"  # In braces, it can be raised to a power.
             meaning = meaning or prose(re.sub(r"[._]", " ", key))

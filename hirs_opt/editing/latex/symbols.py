@@ -6,7 +6,7 @@ A part that is not listed here is still set and defined: see `Page.symbol`.
 import math
 from typing import Any, NamedTuple
 
-from hirs_opt.core.link import Hops, Link
+from hirs_opt.core.link import Hops, Link, reflection_of
 from hirs_opt.core.scenario import Scenario, is_unplaced
 
 N_ACT, N_PAS, P_B = r"N_{\mathrm{act}}", r"N_{\mathrm{pas}}", r"P_{\mathrm{B}}"
@@ -33,7 +33,15 @@ SYMBOLS = {
     "static_power": (r"P_{\mathrm{static}}", "the elements' static power"),
     "circuit_power": (r"P_{\mathrm{circuit}}", "a fixed draw of power"),
     "energy_efficiency": (r"\mathrm{EE}", "the energy efficiency"),
+    "quantities.signal_power": (r"P_{\mathrm{sig}}", "the user's mean signal power"),
+    "quantities.noise_power": (r"P_{\mathrm{noise}}", "the user's mean noise power"),
+    "receivers.signal_power": (r"\hat{P}_{\mathrm{sig}}", "another receiver's mean signal power"),
+    "receivers.noise_power": (r"\hat{P}_{\mathrm{noise}}", "another receiver's mean noise power"),
+    "receivers.snr": (r"\hat{\gamma}", "another receiver's SNR"),
+    "receivers.capacity": (r"\hat{C}", "another receiver's capacity in bit/s/Hz"),
     # The scenario's numbers
+    "receiver_noise": (r"\sigma_{0}^2", "the user's own noise power"),
+    "link.reflection": (r"\eta", "a passive element's amplitude gain"),
     "limit[budget]": ("W_{0}", "the budget"),
     "limit[power]": (r"P_{\mathrm{I}}", "the amplification power available"),
     "limit[alpha_min]": (r"\alpha_{\min}", "the least amplitude gain"),
@@ -60,7 +68,10 @@ SYMBOLS = {
     "received.power": ("R", "a draw's signal and noise, scaled"),
     "noise.power": ("D", "a draw's noise, scaled"),
     "unspent": ("d", "the budget that is left, in active elements"),
-    "xi2": (r"\xi_2", "the amplifiers' total amplitude for one element, over their relative cost"),
+    "xi2": (
+        r"\xi_2",
+        "one active element's amplitude at full power, over that of passive ones of its cost",
+    ),
     "xi3": (r"\xi_3", "the budget, in active elements"),
     "shift[0]": (r"\operatorname{Re} \psi", "the cosine of an element's phase shift"),
     "shift[1]": (r"\operatorname{Im} \psi", "the sine of an element's phase shift"),
@@ -125,7 +136,14 @@ SYMBOLS = {
 }
 """Each name's symbol, and its meaning as LaTeX text."""
 
-EXTENSION_VARIABLES = ("active_tiles", "passive_tiles", "tx_share")
+EXTENSION_PARTS = (
+    "active_tiles",
+    "passive_tiles",
+    "tx_share",
+    "circuit_power",
+    "energy_efficiency",
+)
+"""What `hirs_opt.extensions` adds to a built model. Any other added part keeps its name."""
 SETS = {"pairs": "the pairs in which the site sees the user"}
 
 
@@ -152,6 +170,8 @@ def constants(route: Any) -> tuple[dict[str, list[Constant]], dict[str, float]]:
         "limit[alpha_min]": s.alpha_min,
         "limit[alpha_max]": s.alpha_max,
         "nominal_power": float(s.tx_power),
+        "receiver_noise": float(s.receiver_noise),
+        "link.reflection": reflection_of(s),
         "amplifier_noise": float(s.amplifier_noise),
     }
 
@@ -182,7 +202,7 @@ def constants(route: Any) -> tuple[dict[str, list[Constant]], dict[str, float]]:
         "link.direct": link.direct,
         "link.direct_scatter": link.direct_scatter,
         "bs.gain": hops.bs_gain,
-        "xi2": math.sqrt(link.power) * s.passive_cost / s.active_cost,
+        "xi2": math.sqrt(link.power) * s.passive_cost / (link.reflection * s.active_cost),
         "xi3": s.budget / s.active_cost,
     }
     coherent = r"\sqrt{<link.coherence> <link.gain>}"
@@ -194,10 +214,16 @@ def constants(route: Any) -> tuple[dict[str, list[Constant]], dict[str, float]]:
         plain("link.direct", ""),
         plain("link.direct_scatter", ""),
     ]
+    eta, lossy = link.reflection, link.reflection != 1
+    if lossy:
+        lemma1 += [plain("link.reflection", N_PAS), Constant("<link.reflection>^2", eta**2, N_PAS)]
     if p:  # In P3 the counts are given.
         values["n_passive"] = p
-        rest = "<link.direct> + " * bool(link.direct) + f"{coherent} <n_passive>"
-        lemma1 += [plain("n_passive", ""), Constant(rest, link.direct + link.coherent * p, "")]
+        rest = "<link.direct> + " * bool(link.direct) + coherent + " <link.reflection>" * lossy
+        lemma1 += [
+            Constant(f"{rest} <n_passive>", link.direct + link.coherent * eta * p, ""),
+            Constant("<link.reflection>^2 " * lossy + "<n_passive>", eta**2 * p, ""),
+        ]
     incident = [
         plain("bs.gain", P_B),
         plain("amplifier_noise", ""),
@@ -206,6 +232,7 @@ def constants(route: Any) -> tuple[dict[str, list[Constant]], dict[str, float]]:
     return parts | {
         **dict.fromkeys(("in_phase", "lemma1", "snr", "capacity"), lemma1),
         **dict.fromkeys(("amplification_power", "element_power"), incident),
+        "definitions.quantities.noise_power": [plain("receiver_noise"), plain("link.noise")],
         "objective": [plain("xi2", rf"\sqrt{{{N_ACT}}}")],
         "n_passive": [plain("xi3", "")],
     }, values
@@ -224,3 +251,4 @@ MILP_ROWS = {
     r" \quad \text{for some allowed } <alpha>\}",
 }
 """The MILP makes its table afresh for each level, so the model at rest has no rows to read."""
+MILP_FULL_POWER = {"power": r"<output_of>(<n_active>, <alpha>) = <limit[power]> \, <has_active>"}

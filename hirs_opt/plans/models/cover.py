@@ -96,12 +96,13 @@ class CoverModel(AssignmentModel):
         if self._surfaces.network is not self.network:
             self._surfaces = Surfaces(self.network)
         m, s = self.form.native, self._surfaces
-        m.definitions.del_component("columns")
-        m.definitions.columns, self._level = pyo.Block(), level
         master = MasterProblem.cover(s, LinkingConstraints.of(s), level)
         pool = NestedPool.of(s, master, Effort.until())
         self._dearest = float(pool.cost[np.isfinite(pool.cost)].max(initial=0))
-        _add_columns(m.definitions.columns, m, pool)
+        with self.form.redefining():
+            m.definitions.del_component("columns")
+            m.definitions.columns, self._level = pyo.Block(), level
+            _add_columns(m.definitions.columns, m, pool)
 
     def _choices_at(self, site: str) -> list[Any]:
         return [self.form.native.open[site]]
