@@ -9,13 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hirs_opt.core import radio
-from hirs_opt.core.link import Values, given
+from hirs_opt.core.link import given
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.errors import InputError, shown, unknown
 from hirs_opt.geometry.geography import Frame
 from hirs_opt.ndarrays import Floats, Mask, Points
 from hirs_opt.network import poles
-from hirs_opt.network.direct import Paths
 from hirs_opt.network.entries import Edge, Node, Point, Site, Station, User, check_nodes, listed
 from hirs_opt.network.faces import Faces
 from hirs_opt.network.shortlist import NamedPairs, shortlist
@@ -125,13 +124,13 @@ class Sight:
             for n, (first, second) in enumerate(geometry.blocked, 1)
             for ends in product(self._meant_by(first), self._meant_by(second))
         ]
-        self._blocked = NamedPairs(pairs, len(self.nodes))
+        self.blocked = NamedPairs(pairs, len(self.nodes))
         edges: dict[tuple[int, int], Edge] = {}
         for edge in geometry.edges or ():
             if (first := edges.setdefault(self._pair(edge.ends, edge.origin), edge)) is not edge:
                 raise InputError(f"{edge.origin}: this link is also at {first.origin}. Keep one.")
-        self._edges = dict(sorted(edges.items()))
-        self._linked = NamedPairs(list(edges), len(self.nodes))
+        self.edges = dict(sorted(edges.items()))
+        self.linked = NamedPairs(list(edges), len(self.nodes))
         for a, b in edges:
             if b < len(self.sites):  # Only a chain uses this link, but a fault in it is told now.
                 self.view(np.array([a]), np.array([b]), strict=True)
@@ -192,7 +191,7 @@ class Sight:
             part = slice(start, start + _HOPS_AT_ONCE)
             code[part] = self._obstacles(sites[row[part]], others[column[part]], strict)
         asked = np.flatnonzero(code == CLEAR)
-        code[asked[self._hidden(sites[row[asked]], others[column[asked]])]] = _HIDDEN
+        code[asked[self.hidden(sites[row[asked]], others[column[asked]])]] = _HIDDEN
         return Lines(row, column, code, _UNLINKED if linked_only else _FAR)
 
     def check(self, sites: Points, others: Points) -> None:
@@ -209,9 +208,9 @@ class Sight:
         self, rows: Points, columns: Points, reach: float | None
     ) -> tuple[Points, Points]:
         reach = None if reach is None else reach + 2 * NEAR
-        return shortlist(self.places, rows, columns, reach, self._blocked, self._linked)
+        return shortlist(self.places, rows, columns, reach, self.blocked, self.linked)
 
-    def _hidden(self, a: Points, b: Points) -> NDArray[np.bool_]:
+    def hidden(self, a: Points, b: Points) -> NDArray[np.bool_]:
         """Whether a building stands between each of `a` and its entry of `b`."""
         if (buildings := self.geometry.buildings) is None:
             return np.zeros(len(a), dtype=bool)
@@ -234,24 +233,24 @@ class Sight:
         code[distance < NEAR] = _SAME
         if reach is not None:
             code[distance > reach + NEAR] = _FAR
-        code[self._blocked.hold(sites, others)] = _BLOCKED
+        code[self.blocked.hold(sites, others)] = _BLOCKED
         if self.geometry.edges is not None:
-            code[~self._linked.hold(sites, others)] = _UNLINKED
+            code[~self.linked.hold(sites, others)] = _UNLINKED
         if strict:
             hop = sites, others
-            self._refuse(distance < NEAR, *hop, "is at the same position as", "Move one of them.")
+            self.refuse(distance < NEAR, *hop, "is at the same position as", "Move one of them.")
             unplaced = np.isnan(distance) & (code == CLEAR)
             remedy = "Give both a position, or remove {}."
             if reach is not None:
-                self._refuse(unplaced, *hop, "has no distance to", remedy.format("max_range"))
+                self.refuse(unplaced, *hop, "has no distance to", remedy.format("max_range"))
             unplaced &= ~np.isnan(faces.normal[sites, 0]) | ~np.isnan(faces.normal[others, 0])
-            self._refuse(unplaced, *hop, "has no direction to", remedy.format("facing"))
+            self.refuse(unplaced, *hop, "has no direction to", remedy.format("facing"))
         return code
 
     def hops(self, sites: Points, others: Points, *, strict: bool) -> tuple[Floats, Floats]:
         """The gain and the Rician factor between each site and its other, all of one kind."""
         s, hop, distance, heights = self._describe(sites, others)
-        gain, rician = self._measured(sites, others)
+        gain, rician = self.measured(sites, others)
         if hop == "bs":
             gain = given(gain, s.bs_gain)
         if hop == "between":
@@ -261,9 +260,9 @@ class Sight:
         gain = given(gain, radio.path_gain(s, hop, distance, heights) * antennas)
         if strict:
             remedy = "Give both a position, or give the link a gain."
-            self._refuse(np.isnan(gain), sites, others, "has no known gain to", remedy)
+            self.refuse(np.isnan(gain), sites, others, "has no known gain to", remedy)
             fault = "has a gain outside -300 to 60 dB to"
-            self._refuse((gain < 1e-30) | (gain > 1e6), sites, others, fault, "Check the units.")
+            self.refuse((gain < 1e-30) | (gain > 1e6), sites, others, fault, "Check the units.")
         return gain, given(rician, given(s.rician_bs if hop == "bs" else s.rician_user, s.rician))
 
     def is_measured(self, sites: Points, others: Points) -> Mask:
@@ -272,7 +271,7 @@ class Sight:
             return np.zeros(0, dtype=bool)
         feed = gather([site.scenario for site in self.geometry.sites], "bs_gain", sites)
         is_feed = others >= self.stations[0]
-        return ~np.isnan(self._measured(sites, others)[0]) | (is_feed & ~np.isnan(feed))
+        return ~np.isnan(self.measured(sites, others)[0]) | (is_feed & ~np.isnan(feed))
 
     def _kind(self, others: Points) -> radio.Hop:
         kind = type(self.nodes[others[0]]) if len(others) else User
@@ -293,12 +292,13 @@ class Sight:
         laws = {law for s in scenarios for law in (s.bs_path_loss, s.user_path_loss) if law}
         if not (laws and len(sites)):
             return []
-        by_law = np.isnan(self._measured(sites, others)[0])
+        by_law = np.isnan(self.measured(sites, others)[0])
         rules = radio.out_of_range(*self._describe(sites, others))
         found = [text for where, text in rules if np.any(where & by_law)]
-        return found + self._assumed_heights(laws)
+        return found + self.assumed_heights(laws)
 
-    def _assumed_heights(self, laws: Iterable[str]) -> list[str]:
+    def assumed_heights(self, laws: Iterable[str]) -> list[str]:
+        """A warning if one of these laws needs heights that the positions lack."""
         if self.places.shape[1] == 3 or all(law.startswith("indoor") for law in laws):
             return []
         heights = (getattr(self.geometry.scenario, key) for key in _HEIGHTS.values())
@@ -307,74 +307,17 @@ class Sight:
             "station, {:g} m for a site and {:g} m for a user.".format(*heights)
         ]
 
-    def direct(self) -> tuple[Floats, Floats]:
-        """The gain and Rician factor from each station (row) to each user; NaN if not given."""
-        stations, users = np.meshgrid(self.stations, self.users, indexing="ij")
-        gain, rician = (
-            given(measured, np.array([user.own.get(key) for user in self.geometry.users], float))
-            for key, measured in zip(
-                ("direct_gain", "rician_direct"), self._measured(stations, users), strict=True
-            )
-        )
-        linked = self._linked.hold(stations, users)
-        if self.geometry.direct_key:
-            by_law = np.isnan(gain) & (linked | (self.geometry.edges is None))
-            by_law &= ~self._blocked.hold(stations, users)
-            gain = given(gain, 0.0)
-            gain[by_law], fading = self._direct_law(stations[by_law], users[by_law])
-            rician[by_law] = given(rician[by_law], fading)
-        unknown_gain = np.isnan(gain) & linked
-        for pair in zip(users[unknown_gain], stations[unknown_gain], strict=True):
-            origin = self._edges[pair].origin
-            raise InputError(f"{origin}: a direct link needs a gain. Give or remove it.")
-        gain[self._blocked.hold(stations, users)] = 0.0
-        return gain, rician
-
-    def _direct_law(self, stations: Points, users: Points) -> tuple[Floats, Values]:
-        geometry, paths = self.geometry, self._paths(stations, users)
-        s, clear = geometry.scenario, ~self._hidden(stations, users)
-        with np.errstate(divide="ignore"):
-            if geometry.direct_exponent is not None:
-                gain, rician = paths.by_exponent(s, geometry.direct_exponent, clear)
-            else:
-                gain, rician = paths.by_law(s, str(geometry.direct_path_loss), clear)
-        self._refuse(gain > 1e6, stations, users, "has a gain above 60 dB to", "Move one of them.")
-        return gain, rician
-
-    def _paths(self, stations: Points, users: Points) -> Paths:
-        s, distance = (
-            self.geometry.scenario,
-            np.linalg.norm(self.places[users] - self.places[stations], axis=-1),
-        )
-        if self.places.shape[1] == 3:
-            return Paths(distance, (self.places[stations, 2], self.places[users, 2]))
-        return Paths(distance, (s.bs_height, s.user_height))
-
-    def direct_doubts(self, exists: Mask) -> list[str]:
-        """`doubts` for `direct_path_loss`, where the links of `direct` that exist are marked."""
-        geometry, (station, user) = self.geometry, np.nonzero(exists)
-        if (place := geometry.direct_path_loss) is None:
-            return []
-        stations, users = self.stations[station], self.users[user]
-        own = np.array(["direct_gain" in user.own for user in geometry.users])[user]
-        by_law = ~own & np.isnan(self._measured(stations, users)[0])
-        if not by_law.any():
-            return ["direct_path_loss has no effect: each direct link is measured or ruled out."]
-        listed = np.array([user.origin != "area" for user in geometry.users])[user[by_law]]
-        paths = self._paths(stations[by_law], users[by_law])
-        return [*paths.doubts(geometry.scenario, place, listed), *self._assumed_heights([place])]
-
-    def _measured(self, a: Points, b: Points) -> tuple[Floats, Floats]:
+    def measured(self, a: Points, b: Points) -> tuple[Floats, Floats]:
         """The gain and the Rician factor that a link gives for each pair, and NaN elsewhere."""
         size = len(self.nodes)
-        listed = np.array([*(low * size + high for low, high in self._edges), size**2])
-        values = np.array([*((e.gain, e.rician) for e in self._edges.values()), [None] * 2], float)
+        listed = np.array([*(low * size + high for low, high in self.edges), size**2])
+        values = np.array([*((e.gain, e.rician) for e in self.edges.values()), [None] * 2], float)
         wanted = np.minimum(a, b) * size + np.maximum(a, b)
         found = np.searchsorted(listed, wanted)
         found[listed[found] != wanted] = -1
         return values[found, 0], values[found, 1]
 
-    def _refuse(self, where: Any, sites: Points, others: Points, fault: str, remedy: str) -> None:
+    def refuse(self, where: Any, sites: Points, others: Points, fault: str, remedy: str) -> None:
         if where.any():
             first = np.unravel_index(np.argmax(where), where.shape)
             site, other = (

@@ -15,6 +15,7 @@ from hirs_opt.core.scenario import Scenario, joint_rules
 from hirs_opt.errors import InputError, shown
 from hirs_opt.io import units
 from hirs_opt.ndarrays import Floats, Mask, Points
+from hirs_opt.network import direct
 from hirs_opt.network.entries import User
 from hirs_opt.network.feeds import fed_by, lossless
 from hirs_opt.network.sight import CLEAR, CUT_OFF, OBSTACLES, Sight, View
@@ -127,7 +128,7 @@ class Pairs:
         self.site: Points = site
         self.user: Points = user[order]
 
-        self.direct = sight.direct()
+        self.direct, self._direct_doubts = direct.links(sight)
         direct_gain, rician_direct = (part[self.station[site], self.user] for part in self.direct)
         usual = given(np.asarray(self.of_sites("direct_gain", site)), 0.0)
         self._keys = {
@@ -143,8 +144,8 @@ class Pairs:
             np.array([[station.own.get(key, getattr(s, key))] for station in stations])
             for key in ("tx_power", "bs_antennas")
         )
-        gain = given(self.direct[0], s.direct_gain or 0.0)
-        gain *= beam(antennas, los_share(given(self.direct[1], s.rician_direct)))
+        gain = given(self.direct.gain, s.direct_gain or 0.0)
+        gain *= beam(antennas, los_share(given(self.direct.rician, s.rician_direct)))
         snr = allowed * power * gain / s.receiver_noise
         self.direct_snr: Floats = snr.max(axis=0)
         """Each user's mean SNR with no site, and 0 where it may not be served so."""
@@ -203,10 +204,10 @@ class Pairs:
     def doubts(self) -> list[str]:
         """Warnings on the keys, and on the path-loss laws that these pairs stretch."""
         sight, used = self.sight, np.flatnonzero(self.count)
-        direct = bool((self.direct[0] > 0).any() or np.any(self.of_sites("direct_gain") > 0))
-        doubtful = self._outshone | (self.of_sites("alpha_min") > 1) | direct
+        has_direct = bool((self.direct.gain > 0).any() or np.any(self.of_sites("direct_gain") > 0))
+        doubtful = self._outshone | (self.of_sites("alpha_min") > 1) | has_direct
         return [
-            *remarks(self._sites, self._keys_of_direct_links() if direct else ()),
+            *remarks(self._sites, self._keys_of_direct_links() if has_direct else ()),
             *(
                 f"Site {shown(self._sites[i].name)} takes the base station that delivers the most "
                 "power, and the bound holds for that choice. With these direct links, Rician "
@@ -216,14 +217,14 @@ class Pairs:
             ),
             *sight.doubts(used, sight.stations[self.station[used]]),
             *sight.doubts(self.site, sight.users[self.user]),
-            *sight.direct_doubts(self.direct[0] > 0),
+            *self._direct_doubts,
         ]
 
     def _keys_of_direct_links(self) -> tuple[str, ...]:
         """The keys that the direct links use, even where the sites' own hops do not."""
         if self.sight.geometry.direct_path_loss is None:
             return "rician_direct", "reference_gain"
-        has_no_factor = (self.direct[0] > 0) & np.isnan(self.direct[1])
+        has_no_factor = (self.direct.gain > 0) & np.isnan(self.direct.rician)
         return ("rician", "rician_direct") if has_no_factor.any() else ("rician",)
 
     def label(self, pair: int) -> str:
@@ -232,9 +233,9 @@ class Pairs:
 
     def disorder(self) -> str | None:
         """Why a site's stronger hop may not be the better one for every design, if so."""
-        direct = np.flatnonzero(self._keys["direct_gain"] > 0)
-        if len(direct):
-            return f"a direct link (direct_gain, for {self.label(direct[0])})"
+        beside = np.flatnonzero(self._keys["direct_gain"] > 0)
+        if len(beside):
+            return f"a direct link (direct_gain, for {self.label(beside[0])})"
         rician = self._keys["rician_user"]
         odd = np.flatnonzero(rician != rician[self.first[self.site]])
         return f"several Rician factors at one site ({self.label(odd[0])})" if len(odd) else None

@@ -20,6 +20,7 @@ ANGLES = {
 }
 POLE = ROOF | {"name": "pole 3", "facing": "any"}
 WALL = [[20, -5], [30, -5], [30, 5], [20, 5], [20, -5]]
+AROUND_THE_MAST = {"type": "Polygon", "coordinates": [[[x - 25, y] for x, y in WALL]]}
 BLOCK = {
     "type": "FeatureCollection",
     "features": [
@@ -142,6 +143,10 @@ def test_direct_links_follow_the_law_with_and_without_line_of_sight():
     assert network.replace(users=own).pairs.direct_snr == pytest.approx([100, snr[1]])
     assert network.replace(blocked=[["bs", "open"]]).pairs.direct_snr[0] == 0
     assert "0.5 to 100 GHz" in network.replace(frequency="140 GHz").warnings[0]
+    near = [{"name": "near", "position": [0, 5, 1.5]}]
+    assert "10 m to 5 km" in network.replace(users=near).warnings[0]
+    assert network.replace(area={"spacing": 2, "within": AROUND_THE_MAST}).warnings == ()
+    assert "rician_direct has no effect" in network.replace(rician_direct=1).warnings[0]
 
 
 def test_the_capacity_map_equals_the_plan_at_its_users():

@@ -21,7 +21,7 @@ class Candidate(NamedTuple):
 
 
 class Figures(NamedTuple):
-    """Each site's three amounts, and each user's site, α and capacity, which is NaN if unserved."""
+    """Each site's three amounts, and each user's site, α/η and capacity (NaN if unserved)."""
 
     amounts: Floats
     site: Points
