@@ -20,6 +20,7 @@ OBJECTIVES = {
     "min-cost": Demands(serves_all=True, needs_target=True),
     "coverage": Demands(serves_all=False, needs_target=True),
     "sum": Demands(serves_all=False, needs_target=False),
+    "throughput": Demands(serves_all=True, needs_target=False),
 }
 DEFAULT = "max-min"
 

@@ -10,8 +10,14 @@ ANY = "any"
 
 _HALF = math.sqrt(0.5)
 _COMPASS = {
-    "N": (0.0, 1.0), "NE": (_HALF, _HALF), "E": (1.0, 0.0), "SE": (_HALF, -_HALF),
-    "S": (0.0, -1.0), "SW": (-_HALF, -_HALF), "W": (-1.0, 0.0), "NW": (-_HALF, _HALF),
+    "N": (0.0, 1.0),
+    "NE": (_HALF, _HALF),
+    "E": (1.0, 0.0),
+    "SE": (_HALF, -_HALF),
+    "S": (0.0, -1.0),
+    "SW": (-_HALF, -_HALF),
+    "W": (-1.0, 0.0),
+    "NW": (-_HALF, _HALF),
 }
 
 

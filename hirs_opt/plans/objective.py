@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from hirs_opt.ndarrays import Floats
 
 if TYPE_CHECKING:
+    from hirs_opt.network.network import Network
     from hirs_opt.network.surfaces import Surfaces
     from hirs_opt.plans.search.candidate import Candidate
     from hirs_opt.plans.search.incumbent import Incumbent
@@ -46,6 +47,20 @@ class Objective(Measure, ABC):
     @abstractmethod
     def search(self, incumbent: "Incumbent", known: Sequence["Candidate"]) -> None:
         """Improve `incumbent` and its bound, starting from the `known` plans."""
+
+    def check(self, network: "Network") -> None:
+        """Refuse a network on which it has no meaning."""
+
+    def state(self, m: Any, network: "Network") -> Any:
+        """Its `quantity` in terms of the MINLP `m`, unless every such model has that already."""
+        raise NotImplementedError
+
+    def to_master(self, score: float) -> float:
+        """The master problem's score for a plan of this score. It rises with it."""
+        return score
+
+    def from_master(self, score: float) -> float:
+        return score
 
     def step(self, s: "Surfaces") -> float:
         """A number of which every plan's value is a multiple, or 0 if there is none."""

@@ -80,6 +80,7 @@ def _choose(network: Network, method: str | None) -> str:
         raise InputError(f"Expected a Network, not {shown(network)}. Use Network.load(path).")
     if method is not None and method not in METHODS:
         raise unknown("method", method, METHODS)
+    objectives.named(network.objective).check(network)
     obstacle = _obstacle(network)
     if method == "milp" and obstacle:
         raise InputError(

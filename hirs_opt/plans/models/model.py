@@ -26,7 +26,7 @@ from hirs_opt.plans.report import certify, no_plan
 from hirs_opt.plans.result import Plan
 from hirs_opt.plans.search import loop
 from hirs_opt.plans.search.candidate import Candidate
-from hirs_opt.plans.search.incumbent import Incumbent
+from hirs_opt.plans.search.incumbent import ANY_GAP, Incumbent
 from hirs_opt.solvers.outcome import Clock, Outcome
 
 MEANINGS = {
@@ -37,6 +37,7 @@ MEANINGS = {
     "covered": "the weight of the users that are served",
     "min_capacity": "the least capacity of any user",
     "capacity_sum": "the weighted sum of the capacities",
+    "throughput": "the bit/s/Hz of a user of weight 1, where all share the time",
     "site_budget": "each site keeps to its own budget",
     "budget": "the sites keep to the shared budget",
     "max_sites": "at most so many sites are built",
@@ -47,8 +48,6 @@ _DROPPABLE = {"max_sites": "max_sites", "pool": "total_amplification_power"}
 """Constraints from which no bound or price is derived, and the network's key for each."""
 _STALL_SHARE_FOR_PRICES = 0.3
 """Of the usual stall limit. A price takes several solves, and each starts from a good plan."""
-_ANY_GAP = 1e9
-"""A gap at which the first plan ends the search."""
 
 
 def site_model(network: Network) -> Any:
@@ -84,6 +83,8 @@ def add_pool(m: Any, network: Network) -> None:
 
 def add_objective(m: Any, network: Network) -> None:
     objective = objectives.named(network.objective)
+    if m.component(objective.quantity) is None:
+        m.add_component(objective.quantity, pyo.Expression(expr=objective.state(m, network)))
     sense = pyo.maximize if objective.maximised else pyo.minimize
     m.objective = pyo.Objective(expr=getattr(m, objective.quantity), sense=sense)
 
@@ -130,7 +131,7 @@ class NetworkModel(Route[Plan]):
         if self._is_pricing:
             stall_limit *= _STALL_SHARE_FOR_PRICES
         if self.form.is_custom():  # A constant, which asks only whether any plan meets the rows.
-            gap = _ANY_GAP
+            gap = ANY_GAP
             if not (network.serves_all or network.needs_target):
                 # A set cover at a level of 0 has the same plans, and can prove that there is none.
                 network = network.replace(objective="coverage", target_capacity=0)

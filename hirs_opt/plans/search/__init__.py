@@ -12,7 +12,7 @@ pricing problem a site, and the sum of their optima is a Lagrangian bound.
     pricing, boxes, selection
                             one site's best column at given dual prices, with a bound
     pools, volume           column pools, and their dual prices by the volume algorithm
-    greedy, diving, residual
+    greedy, local_search, annealing, diving, residual
                             primal heuristics on a pool
     restricted_milp         a pool's master problem as a MILP, on HiGHS
     branch_and_price, restricted_lp, branching

@@ -10,6 +10,9 @@ from hirs_opt.plans.search.effort import EVALUATION, Effort
 from hirs_opt.plans.search.master import MasterProblem, reaches
 from hirs_opt.solvers.linear import LinearProgramme
 
+_POOR_SLOT = 1e-2
+"""As a share of the capacity of a user's best slot."""
+
 
 def match(s: Surfaces, pair: Points, value: Floats, effort: Effort) -> Points:
     """Of each `pair`, those of most total `value` that serve no user twice and overfill no site."""
@@ -43,11 +46,25 @@ def best_for(
     capacity = s.capacity(pair, site, *design[:, site])
     helps = (capacity > capacity_of(pairs.direct_snr[user])) | (pairs.direct_snr[user] == 0)
     kept = helps & reaches(capacity, master.level)
+    pair, user, capacity = pair[kept], user[kept], capacity[kept]
     if master.at_level:  # First serve whom the master counts; among equals, help the weakest.
         value = master.priority[user] + capacity / (1 + capacity)
     else:
-        value = master.weight[user] * capacity - master.alone[user]
-    return Candidate(built, design, match(s, pair[kept], (value + 1e-9 * capacity)[kept], effort))
+        value = _sum_values(master, user, capacity)
+    return Candidate(built, design, match(s, pair, value + 1e-9 * capacity, effort))
+
+
+def _sum_values(master: MasterProblem, user: Points, capacity: Floats) -> Floats:
+    """Each slot's worth, in units of the largest weight. Users that must be served come first."""
+    if not master.must.any():
+        return master.worth(user, capacity) / (master.weight.max() or 1)
+    # Slots far below a user's best count alike, so that they do not drown the other differences.
+    best = np.zeros(len(master.must))
+    np.maximum.at(best, user, capacity)
+    is_needed, floor = master.must[user], _POOR_SLOT * best[user]
+    value = master.worth(user, np.maximum(capacity, floor))
+    value -= np.where(is_needed, master.worth(user, floor), 0)
+    return value / (value.max(initial=0) or 1) + is_needed * (len(master.must) + 1)
 
 
 def deciding_slots(s: Surfaces, master: MasterProblem, slots: Points) -> Points:

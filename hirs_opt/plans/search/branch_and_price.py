@@ -36,14 +36,13 @@ class BranchAndPrice:
         duals: Duals,
         site: Points,
         design: Floats,
+        size: float,
     ) -> None:
-        """It starts from some `duals`, and a `design` for each entry of `site`."""
-        self.incumbent, self.master = incumbent, master
-        size = abs(incumbent.cutoff(master)) if master.minimises_cost else master.weight.sum()
-        if not master.at_level:
-            size = min(size, max(incumbent.bound, 1e-6))
-        self._size = size or 1.0
-        """About the score, to which tolerances are relative."""
+        """It starts from some `duals`, and a `design` for each entry of `site`.
+
+        Tolerances are relative to `size`, which is about how much the plans' scores differ.
+        """
+        self.incumbent, self.master, self._size = incumbent, master, size or 1.0
         self._lp = RestrictedMaster(incumbent.s, master, self._size)
         self._lp.add(self._lp.remember(site, design), duals)
         self._root = self._lp.domain

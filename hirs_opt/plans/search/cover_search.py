@@ -8,13 +8,14 @@ import math
 import numpy as np
 
 from hirs_opt.ndarrays import Floats, Mask, Points
-from hirs_opt.network.surfaces import NO_PAIR
-from hirs_opt.plans.search import diving, pricing, repair, tuning, volume
+from hirs_opt.network.surfaces import NO_PAIR, Surfaces
+from hirs_opt.plans.search import annealing, diving, pricing, repair, tuning, volume
 from hirs_opt.plans.search.branch_and_price import BranchAndPrice
-from hirs_opt.plans.search.effort import Effort
+from hirs_opt.plans.search.effort import ANNEALING, Effort
 from hirs_opt.plans.search.greedy import Greedy
 from hirs_opt.plans.search.incumbent import Incumbent
-from hirs_opt.plans.search.master import BUDGET, POWER_POOL, Duals, MasterProblem
+from hirs_opt.plans.search.loop import Turn
+from hirs_opt.plans.search.master import BUDGET, POWER, POWER_POOL, Duals, MasterProblem
 from hirs_opt.plans.search.pools import NestedPool
 from hirs_opt.solvers.outcome import Outcome
 
@@ -25,17 +26,28 @@ def pool_is_exact(incumbent: Incumbent) -> bool:
     return not (s.pooled or incumbent.constraints.reward_spending or s.pairs.disorder())
 
 
+def heuristic_pays(s: Surfaces, turn: Turn) -> bool:
+    """Whether the network is so large that the restricted MILP needs help in this turn."""
+    if (s.pairs.count > s.pairs.max_users).any():
+        return len(s.pairs) > tuning.CROWDED
+    return len(s.pairs) > (tuning.MEDIUM if turn.number else tuning.LARGE)
+
+
 class CoverSearch:
-    """One master problem's pool, at the incumbent's price for watts.
+    """One master problem's pool, at one price for watts.
 
     Watts count as cost at that price, so the pool's own problem is a `surrogate` for the `master`.
     """
 
     def __init__(
-        self, incumbent: Incumbent, master: MasterProblem, before: "CoverSearch | None" = None
+        self,
+        incumbent: Incumbent,
+        master: MasterProblem,
+        watt_price: float,
+        before: "CoverSearch | None" = None,
     ) -> None:
         """It starts from what was learnt `before`, at another level or price."""
-        self.incumbent, self.master, self.watt_price = incumbent, master, incumbent.watt_price
+        self.incumbent, self.master, self.watt_price = incumbent, master, watt_price
         self.surrogate = master.with_watts_as_cost(self.watt_price)
         self.pool = NestedPool.of(incumbent.s, master, incumbent.effort(), self.watt_price)
         self.relaxed: volume.Relaxed | None = None
@@ -94,13 +106,34 @@ class CoverSearch:
         if not self.is_settled:
             self._complete(self.pool.rounded(self.relaxed.share), self.relaxed.duals)
 
-    def dive(self, seed: int) -> None:
-        if self.relaxed is not None and not self.is_settled:
-            effort = self.incumbent.share(tuning.DIVING_SHARE)
-            choice = diving.dive(
-                self.surrogate, self.pool, self.relaxed, self._typical, effort, seed
-            )
+    def run_heuristic(self, turn: Turn) -> None:
+        """Anneal under `max_users`. Otherwise dive, along two more paths than the turn before."""
+        incumbent, master, pool = self.incumbent, self.surrogate, self.pool
+        for seed in (
+            [turn.number] if pool.is_crowded else range(turn.number**2, (turn.number + 1) ** 2)
+        ):
+            if self.relaxed is None or self.is_settled:
+                return
+            effort = incumbent.share(tuning.HEURISTIC_SHARE)
+            if pool.is_crowded:
+                moves = tuning.MOVES_A_USER * master.wanted.sum() * tuning.TURN_GROWTH**turn.number
+                slots = incumbent.candidate.slots if incumbent.candidate else np.zeros(0, np.intp)
+                effort = effort.part(ANNEALING.of(moves))
+                choice = annealing.anneal(master, pool, self.relaxed, slots, effort, seed)
+                repair.from_nested_pool(incumbent, self.master, pool, choice)
+            else:
+                choice = diving.dive(master, pool, self.relaxed, self._typical, effort, seed)
             self._complete(choice, self.relaxed.duals, gently=False)
+
+    def watts(self) -> float:
+        """What the fractional solution draws, as a share of the pool of power."""
+        assert self.relaxed is not None
+        s, share = self.incumbent.s, self.relaxed.share
+        site, rank = np.nonzero((share > 0) & (self.pool.pair != NO_PAIR))
+        pair, effort = self.pool.pair[site, rank, None], self.incumbent.effort()
+        gain = pricing.cheapest(s, pair, self.master.level, effort, self.watt_price).design[2]
+        per_gain = self.master.constraints.terms[POWER_POOL, POWER, site] * s.incident[site]
+        return float(np.nansum(share[site, rank] * gain * per_gain))
 
     def _guess_duals(self) -> Duals:
         """Each user pays its cost a head. In coverage, money is priced as in a knapsack."""
@@ -161,8 +194,9 @@ class CoverSearch:
         paying = master.wanted
         if master.minimises_cost and np.isinf(pool.max_users).all():
             paying = paying & (duals.users >= tuning.PAYING * duals.users.mean())
-        manageable = max(tuning.COLUMNS_A_WORK * effort.left, tuning.FEW_COLUMNS)
-        if min(self._n_columns, len(ranked)) > manageable:
+        # Under `max_users`, a column brings a variable for each of its users too.
+        size = min(self._n_columns, len(ranked)) * (tuning.CROWDED_COLUMN if pool.is_crowded else 1)
+        if size > max(tuning.COLUMNS_A_WORK * effort.left, tuning.FEW_COLUMNS):
             return False
 
         while not effort.is_spent:
@@ -236,7 +270,9 @@ class CoverSearch:
         found = np.isfinite(best.score)
         start = Duals(duals.users, self._linking_duals_of_master(duals.linking))
         site, design = s.pairs.site[pair[found]], best.design[:, found]
-        return BranchAndPrice(incumbent, self.master, start, site, design)
+        master = self.master
+        size = abs(incumbent.cutoff(master)) if master.minimises_cost else master.weight.sum()
+        return BranchAndPrice(incumbent, master, start, site, design, size)
 
     def _linking_duals_of_master(self, of_surrogate: Floats) -> Floats:
         constraints = self.master.constraints

@@ -1,4 +1,4 @@
-"""Plans for large networks: fix a few sites of the fractional solution, price again, and repeat."""
+"""Large covers: fix a few sites of the fractional solution, price again, and repeat."""
 
 import numpy as np
 
@@ -6,68 +6,25 @@ from hirs_opt.ndarrays import Floats, Points
 from hirs_opt.plans.search import tuning
 from hirs_opt.plans.search.effort import GREEDY_ROUND, Effort
 from hirs_opt.plans.search.master import MasterProblem
-from hirs_opt.plans.search.pools import CLOSED, ColumnPool, NestedPool
+from hirs_opt.plans.search.pools import CLOSED, NestedPool
 from hirs_opt.plans.search.residual import Residual
 from hirs_opt.plans.search.volume import Relaxed, relax
 
 
 def dive(
     master: MasterProblem,
-    pool: ColumnPool,
+    pool: NestedPool,
     relaxed: Relaxed,
     typical: Floats,
     effort: Effort,
     seed: int,
 ) -> Points:
-    """A choice of columns that nearly keeps to the constraints. Each `seed` takes another path."""
+    """A choice of columns that nearly keeps to the constraints. Each `seed` takes another path.
+
+    It fixes how far sites reach, so that the users they cover leave the problem.
+    """
     noise = tuning.DIVE_NOISE * (seed > 0)
     luck = np.random.default_rng(seed).uniform(1, 1 + noise, len(pool.cost))
-    if isinstance(pool, NestedPool) and np.isinf(pool.max_users).all():
-        return _fix_reach(master, pool, relaxed, typical, effort, luck)
-    return _fix_opening(master, pool, relaxed, typical, effort, luck)
-
-
-def _fix_opening(
-    master: MasterProblem,
-    pool: ColumnPool,
-    relaxed: Relaxed,
-    typical: Floats,
-    effort: Effort,
-    luck: Floats,
-) -> Points:
-    """Fix which sites open, and leave them free to choose their columns."""
-    opened, every = np.zeros(len(luck), dtype=bool), np.arange(len(luck))
-    while not effort.is_spent:
-        share = relaxed.share.sum(axis=1) * ~opened
-        undecided = share[share < tuning.SURE].sum()
-        if undecided < 2 * (1 - tuning.SURE) or share.max() < 2 * tuning.UNLIKELY:
-            break
-        column = pool.likeliest(relaxed.share)
-        members = pool.members(every, column, pool.spread(relaxed.duals.users))
-        users = np.where(members, pool.users, -1)
-        opened[_surest(users, share, luck, tuning.DIVE_BATCH * undecided)] = True
-        relaxed = relax(
-            master,
-            pool,
-            relaxed.duals,
-            typical,
-            effort,
-            steps=tuning.DIVE_STEPS,
-            stride=tuning.WARM_STRIDE,
-            opened=opened,
-        )
-    return pool.rounded(relaxed.share)
-
-
-def _fix_reach(
-    master: MasterProblem,
-    pool: NestedPool,
-    relaxed: Relaxed,
-    typical: Floats,
-    effort: Effort,
-    luck: Floats,
-) -> Points:
-    """Fix how far sites reach, so that the users they cover leave the problem."""
     choice, rest = np.full(len(luck), CLOSED), Residual.whole(master, pool)
     user_duals = relaxed.duals.users.copy()
     while not effort.is_spent:
@@ -75,7 +32,7 @@ def _fix_reach(
         reach = (at_least >= tuning.DIVE_REACH * at_least[:, :1]).sum(axis=1) - 1
         share = at_least[np.arange(len(reach)), reach] * (reach > 0)
         users = np.where(np.arange(at_least.shape[1]) <= reach[:, None], rest.pool.users, -1)
-        batch = tuning.DIVE_BATCH_BY_REACH * at_least[:, 0].sum()
+        batch = tuning.DIVE_BATCH * at_least[:, 0].sum()
         site = _surest(users, share, luck[rest.site], batch)
         if not site:
             break
@@ -91,7 +48,7 @@ def _fix_reach(
             relaxed.duals._replace(users=user_duals[rest.user]),
             typical[rest.user],
             effort,
-            steps=tuning.DIVE_STEPS_BY_REACH,
+            steps=tuning.DIVE_STEPS,
             stride=tuning.WARM_STRIDE,
         )
         user_duals[rest.user] = relaxed.duals.users

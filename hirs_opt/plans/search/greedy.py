@@ -14,12 +14,21 @@ from hirs_opt.plans.search.pools import CLOSED, ColumnPool
 class Greedy:
     """A `choice` of one column a site, and the users that each site holds."""
 
-    def __init__(self, master: MasterProblem, pool: ColumnPool, start: Points | None) -> None:
+    def __init__(
+        self,
+        master: MasterProblem,
+        pool: ColumnPool,
+        start: Points | None,
+        *,
+        money_is_priced: bool = False,
+    ) -> None:
         self._master, self._pool = master, pool
         self.choice = np.full(len(pool.cost), CLOSED) if start is None else start.copy()
         self._held = np.zeros(pool.users.shape, dtype=bool)
         self._limit = master.constraints.limit + master.constraints.room
-        if master.minimises_cost:  # A cover that costs too much is still a plan at a lower level.
+        if money_is_priced or master.minimises_cost or master.must.any():
+            # Repair fits the plan to the budget and the pool, and first it must serve all.
+            self._limit[master.constraints.terms[:, POWER].any(axis=1)] = np.inf
             self._limit[BUDGET] = np.inf
 
     def improve(self, stages: Iterable[Duals], effort: Effort) -> Points:
@@ -35,8 +44,18 @@ class Greedy:
                     break
         return self.choice
 
-    def best_rivals(self, worth: Floats) -> tuple[Floats, Floats]:
-        """The most that another site gives each pair's user, and that any site gives each user."""
+    def profit(self, stage: Duals) -> float:
+        """Of the `choice`, or −inf if it breaks a limit."""
+        pool, amounts = self._pool, self._pool.amounts(self.choice)
+        if (self._master.constraints.use(amounts) > self._limit).any():
+            return -np.inf
+        value = pool.values(np.arange(len(self.choice)), self.choice) + pool.spread(stage.users)
+        best = np.zeros(len(stage.users))
+        np.maximum.at(best, pool.users[self._held], value[self._held])
+        return float(best.sum() - (self._master.site_prices(stage.linking) * amounts).sum())
+
+    def _best_rivals(self, worth: Floats) -> Floats:
+        """The most that another site gives each pair's user."""
         pool, site = self._pool, np.flatnonzero(self.choice != CLOSED)
         held = self._held[site]
         value = (pool.values(site, self.choice[site]) + worth[site])[held]
@@ -47,12 +66,12 @@ class Greedy:
         owner[users[value == first[users]]] = holder[value == first[users]]
         np.maximum.at(second, users, np.where(holder == owner[users], 0, value))
         is_own = owner[pool.users] == np.arange(len(self.choice))[:, None]
-        return np.where(is_own, second[pool.users], first[pool.users]), first[:-1]
+        return np.where(is_own, second[pool.users], first[pool.users])
 
     def _move(self, worth: Floats, paid: Floats) -> bool:
         """Make the best moves that fit the constraints and share no user. False if none is left."""
         pool, constraints, every = self._pool, self._master.constraints, np.arange(len(self.choice))
-        gains = worth - self.best_rivals(worth)[0]
+        gains = worth - self._best_rivals(worth)
         amounts = pool.amounts(self.choice)
         slack = self._limit - constraints.use(amounts)
         column, best = self._best_that_fit(pool.profits(gains, paid), amounts, slack)

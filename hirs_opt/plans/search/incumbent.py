@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from fractions import Fraction
 
 import numpy as np
 
@@ -19,8 +20,12 @@ from hirs_opt.solvers.outcome import Outcome
 Watch = Callable[[float | None, float], None]
 """Is told the objective's value, if there is a plan, and its bound, whenever either moves."""
 
+ANY_GAP = 1e9
+"""A gap at which the first plan with a bound ends the search."""
 _JUST_UNDER = 0.999
 """Keeps a cutoff short of the next value that matters, whatever the rounding."""
+_MOST_STEPS = 10**5
+"""In the smallest weight or price. A finer objective step would be no help in closing a gap."""
 
 
 class Incumbent:
@@ -77,8 +82,10 @@ class Incumbent:
             is_answered = reaches(np.asarray(self.score), master.level)
             return math.inf if is_answered else -self._too_dear()
         if self.candidate is not None:
-            return self.score + self.least_improvement
-        return -self._too_dear() if master.minimises_cost else -float(self._weight.max() or 1)
+            return self.objective.to_master(self.score + self.least_improvement)
+        if master.minimises_cost:
+            return -self._too_dear()
+        return self.objective.to_master(-float(self._weight.max() or 1))  # No value is negative.
 
     def _too_dear(self) -> float:
         """A cost just above that of any plan within the budget."""
@@ -125,7 +132,7 @@ class Incumbent:
         if is_cut_off and self.candidate is None and is_whole_problem:
             self.infeasible = True  # Without a plan, the cutoff lets any plan through.
         elif not master.is_probe:
-            self.learn_bound(bound)
+            self.learn_bound(self.objective.from_master(bound))
         elif is_cut_off:  # No cover of this level fits the budget.
             self.learn_bound(master.level)
 
@@ -207,8 +214,13 @@ def cost_step(s: Surfaces) -> float:
 
 
 def common_step(values: Floats) -> float:
-    """The largest number with at most three decimals that divides all `values`, or else 0."""
-    whole = np.round(values * 1000)
-    if whole.max() > 1e15 or not np.allclose(whole, values * 1000, rtol=1e-14, atol=0):
-        return 0.0
-    return float(np.gcd.reduce(whole.astype(np.int64))) / 1000
+    """The largest number that divides all `values`, or 0 if that is too small to be of use."""
+    positive = np.unique(values[values > 0]).tolist()
+    parts = 1
+    for value in positive:
+        ratio = value / positive[0]
+        fraction = Fraction(ratio).limit_denominator(_MOST_STEPS)
+        parts = math.lcm(parts, fraction.denominator)
+        if parts > _MOST_STEPS or not math.isclose(fraction, ratio, rel_tol=1e-14):
+            return 0.0
+    return positive[0] / parts if positive else 0.0

@@ -32,7 +32,7 @@ def search(steps: "Steps", known: Sequence[Candidate] = ()) -> None:
     steps.greedy()
     steps.price()
     for turn in _turns(incumbent):
-        steps.dive(turn)
+        steps.run_heuristic(turn)
         steps.solve_restricted_milp(turn)
         is_finished = steps.branch_and_price(turn)
         if is_finished:
@@ -43,11 +43,6 @@ class Turn(NamedTuple):
     number: int
     work: float
     """For each call of a solver."""
-
-    @property
-    def seeds(self) -> range:
-        """New ones, and two more than in the turn before."""
-        return range(self.number**2, (self.number + 1) ** 2)
 
 
 class Steps(ABC):
@@ -66,8 +61,8 @@ class Steps(ABC):
         """Find good dual prices at the root, their bound, and the plan that they suggest."""
 
     @abstractmethod
-    def dive(self, turn: Turn) -> None:
-        """Round the fractional solution a few sites at a time, where the network is large."""
+    def run_heuristic(self, turn: Turn) -> None:
+        """Look for plans near the fractional solution: by diving, annealing or local search."""
 
     def solve_restricted_milp(self, turn: Turn) -> None:  # noqa: B027
         """Choose among the pool's columns on HiGHS, if that gives a bound."""

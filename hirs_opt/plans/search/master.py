@@ -1,7 +1,7 @@
 """The master problem: what it maximises, and the linking constraints that tie sites together."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -10,7 +10,7 @@ import numpy as np
 
 from hirs_opt.core.design import TOLERANCE
 from hirs_opt.core.link import ROUNDING, capacity_of, snr_for
-from hirs_opt.ndarrays import Floats, Mask
+from hirs_opt.ndarrays import Floats, Mask, Points
 from hirs_opt.network.surfaces import Surfaces
 from hirs_opt.plans.check import spending_limit
 
@@ -105,10 +105,20 @@ class Duals(NamedTuple):
     """Dual prices: what each user pays to be served, and what each linking constraint charges."""
 
     users: Floats
-    """Positive at a level. In a sum, where sites compete for a user, they are negative."""
+    """Positive at a level. In a sum, sites compete for a user, which can make them negative."""
     linking: Floats
     bound: float = np.inf
     """The Lagrangian bound that they prove."""
+
+
+class Utility(NamedTuple):
+    """What a capacity is worth to a user of weight 1. The bounds need it to rise and be concave."""
+
+    value: Callable[[Floats], Floats]
+    slope: Callable[[Floats], Floats]
+
+
+CAPACITY = Utility(value=lambda capacity: capacity, slope=np.ones_like)
 
 
 @dataclass(frozen=True)
@@ -116,7 +126,7 @@ class MasterProblem:
     """Choose at most one column a site. It has these forms:
 
     constructor             maximises              at_level  minimises_cost  is_probe
-    weighted_sum            Σ weight·capacity      no        no              no
+    weighted_sum            Σ weight·utility       no        no              no
     coverage                Σ weight served        yes       no              no
     cover                   −cost                  yes       yes             no
     cover(is_probe=True)    −cost, up to budget    yes       yes             yes
@@ -124,7 +134,7 @@ class MasterProblem:
 
     constraints: LinkingConstraints
     weight: Floats
-    """What a user, or each bit/s/Hz of it, is worth."""
+    """What a user, or each unit of its utility, is worth."""
     must: Mask
     """The users that a site must serve."""
     alone: Floats
@@ -135,13 +145,17 @@ class MasterProblem:
     minimises_cost: bool = False
     is_probe: bool = False
     """Whether it only asks if `level` can be reached. A plan then goes as high as it can."""
+    utility: Utility = CAPACITY
 
     @classmethod
-    def weighted_sum(cls, s: Surfaces, constraints: LinkingConstraints) -> Self:
-        """The highest weighted sum of capacities."""
-        weight = weights(s)
-        alone = weight * capacity_of(s.pairs.direct_snr)
-        return cls(constraints, weight, np.zeros(len(weight), dtype=bool), alone, at_level=False)
+    def weighted_sum(
+        cls, s: Surfaces, constraints: LinkingConstraints, utility: Utility = CAPACITY
+    ) -> Self:
+        """The highest weighted sum of utilities, over all users if the objective serves all."""
+        weight, direct = weights(s), s.pairs.direct_snr > 0
+        alone = np.where(direct, weight * utility.value(capacity_of(s.pairs.direct_snr)), 0.0)
+        must = ~direct & s.network.serves_all
+        return cls(constraints, weight, must, alone, at_level=False, utility=utility)
 
     @classmethod
     def coverage(cls, s: Surfaces, constraints: LinkingConstraints, level: float) -> Self:
@@ -173,6 +187,14 @@ class MasterProblem:
     def priority(self) -> Floats:
         """Each user's worth in a matching, beside which preferences of up to 1 only break ties."""
         return (self.weight / (self.weight.max() or 1) + self.must) * (len(self.must) + 1)
+
+    def worth(self, users: Points | slice, capacity: Floats) -> Floats:
+        """What a site adds to a sum by giving `users` this `capacity`."""
+        return self.weight[users] * self.utility.value(capacity) - self.alone[users]
+
+    def stake(self, users: Points | slice, capacity: Floats) -> Floats:
+        """About what a user's term of a sum gains from √2 times as many elements."""
+        return self.weight[users] * self.utility.slope(capacity) * np.minimum(capacity, 1)
 
     def site_prices(self, linking_duals: Floats) -> Floats:
         """What each site pays for each of its three amounts."""

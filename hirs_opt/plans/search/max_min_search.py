@@ -12,7 +12,7 @@ import numpy as np
 from hirs_opt.core.link import capacity_of
 from hirs_opt.plans.search import tuning
 from hirs_opt.plans.search.branch_and_price import BranchAndPrice
-from hirs_opt.plans.search.cover_search import CoverSearch, pool_is_exact
+from hirs_opt.plans.search.cover_search import CoverSearch, heuristic_pays, pool_is_exact
 from hirs_opt.plans.search.effort import Effort
 from hirs_opt.plans.search.incumbent import Incumbent
 from hirs_opt.plans.search.loop import Steps, Turn
@@ -55,18 +55,21 @@ class MaxMinSearch(Steps):
             self._climb(self._by_duals)
             self._bracket(self._by_duals, tuning.ROUGH_BRACKET)
 
-    def dive(self, turn: Turn) -> None:
+    def run_heuristic(self, turn: Turn) -> None:
         """Look for a cheap cover near the bound. Its shape suits the levels around it too."""
         incumbent = self.incumbent
-        if self._is_exhausted or self.n_pairs <= (tuning.MEDIUM if turn.number else tuning.LARGE):
+        if (
+            self._is_exhausted
+            or incumbent.candidate is None
+            or not heuristic_pays(incumbent.s, turn)
+        ):
             return
-        for seed in turn.seeds:
-            if incumbent.candidate is None or incumbent.is_done:
-                return
-            if self._dived is None or self._dived.is_settled:
-                optimum = (incumbent.score + 2 * incumbent.bound) / 3  # The bound is the nearer.
-                self._dived = self._priced(max(self._next_level, optimum - tuning.DIVE_MARGIN))
-            self._dived.dive(seed)
+        if self._dived is None or self._dived.is_settled:
+            if self.n_pairs <= tuning.LARGE:  # A larger network has done this already.
+                self._bracket(self._by_duals, tuning.ROUGH_BRACKET)
+            optimum = (incumbent.score + 2 * incumbent.bound) / 3  # The bound is the nearer.
+            self._dived = self._priced(max(self._next_level, optimum - tuning.DIVE_MARGIN))
+        self._dived.run_heuristic(turn)
 
     def solve_restricted_milp(self, turn: Turn) -> None:
         if not self._is_exhausted:
@@ -138,7 +141,9 @@ class MaxMinSearch(Steps):
             if known and (known.master.level, known.watt_price) == (level, incumbent.watt_price):
                 self._last = known
                 return known
-        self._last = CoverSearch(incumbent, _probe_at(incumbent, level), before=self._last)
+        self._last = CoverSearch(
+            incumbent, _probe_at(incumbent, level), incumbent.watt_price, before=self._last
+        )
         if incumbent.candidate is not None and level == self._next_level:
             self._above = self._last
         return self._last

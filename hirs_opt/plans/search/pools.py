@@ -36,6 +36,11 @@ class ColumnPool(ABC):
     def entries(self) -> int:
         """The effort of pricing the pool, in entries of a plain nested pool."""
 
+    @property
+    def is_crowded(self) -> bool:
+        """Whether `max_users` can bind."""
+        return bool(((self.users >= 0).sum(axis=1) > self.max_users).any())
+
     def spread(self, user_duals: Floats) -> Floats:
         return np.append(user_duals, 0.0)[self.users]
 
@@ -48,11 +53,11 @@ class ColumnPool(ABC):
         """What some columns give each of their site's users; −inf for one that is out of reach."""
 
     @abstractmethod
-    def likeliest(self, share: Floats) -> Points:
+    def _likeliest(self, share: Floats) -> Points:
         """The column that best stands for each site's `share` of its columns."""
 
     def rounded(self, share: Floats) -> Points:
-        return np.where(share.sum(axis=1) > 0.5, self.likeliest(share), CLOSED)
+        return np.where(share.sum(axis=1) > 0.5, self._likeliest(share), CLOSED)
 
     def members(self, site: Points, column: Points, user_duals: Floats) -> Mask:
         return selection.top_users(
@@ -115,7 +120,7 @@ class NestedPool(ColumnPool):
         gains = (user_duals[site] + 1e-300) * within * (self.users[site] >= 0)
         return selection.top_users(gains, self.max_users[site])
 
-    def likeliest(self, share: Floats) -> Points:
+    def _likeliest(self, share: Floats) -> Points:
         return np.argmax(np.cumsum(share, axis=1) >= share.sum(axis=1, keepdims=True) / 2, axis=1)
 
     def repriced(self, s: Surfaces, level: float, effort: Effort, watt_price: float) -> Self:
@@ -196,7 +201,7 @@ class DesignPool(ColumnPool):
     def values(self, site: Points, column: Points) -> Floats:
         return self.value[site, column]
 
-    def likeliest(self, share: Floats) -> Points:
+    def _likeliest(self, share: Floats) -> Points:
         return share.argmax(axis=1)
 
 
@@ -206,5 +211,5 @@ def worth(s: Surfaces, master: MasterProblem, site: Points, design: Floats) -> F
     users, capacity = s.users_of(rows), s.capacity(rows, site[:, None], *design[:, :, None])
     useful = (rows != NO_PAIR) & master.wanted[users]
     if not master.at_level:
-        return np.where(useful, master.weight[users] * capacity - master.alone[users], -np.inf)
+        return np.where(useful, master.worth(users, capacity), -np.inf)
     return np.where(useful & reaches(capacity, master.level), 0.0, -np.inf)

@@ -10,7 +10,7 @@ from hirs_opt.network.surfaces import NO_PAIR, Surfaces, least_gain, rows_of
 from hirs_opt.plans.search import boxes
 from hirs_opt.plans.search.boxes import ACTIVE, GAIN, PASSIVE, BestDesigns, DesignBoxes
 from hirs_opt.plans.search.effort import ENUMERATION, Effort
-from hirs_opt.plans.search.master import COST, POWER, MasterProblem
+from hirs_opt.plans.search.master import CAPACITY, COST, POWER, MasterProblem, Utility
 from hirs_opt.plans.search.selection import running_top_sum, top_sum
 from hirs_opt.search import counts
 
@@ -59,21 +59,28 @@ def best_columns(
     if master.at_level:
         is_useful = (user_duals > 0) & (ceiling >= master.level - 1e-9)
     else:
+        is_useful = master.worth(users, np.maximum(ceiling, 0)) + user_duals > 0
         user_duals = user_duals - master.alone[users]
-        is_useful = master.weight[users] * np.maximum(ceiling, 0) + user_duals > 0
     pair, user_duals = _packed(is_useful, s.rows, user_duals)
     tasks = Tasks(site, pair, paid[COST], paid[POWER] * s.incident)
     start = DesignBoxes.whole(s, site) if start is None else start
     stop = {"effort": effort, "floor": floor, "tolerance": tolerance}
     if master.at_level:
         return best_at_level(s, tasks, master.level, np.maximum(user_duals, 0), start, **stop)
-    return best_for_sum(s, tasks, master.weight[s.users_of(pair)], user_duals, start, **stop)
+    weight = master.weight[s.users_of(pair)]
+    return best_for_sum(s, tasks, weight, user_duals, start, utility=master.utility, **stop)
 
 
 def best_for_sum(
-    s: Surfaces, tasks: Tasks, weight: Floats, offset: Floats, start: DesignBoxes, **stop: Any
+    s: Surfaces,
+    tasks: Tasks,
+    weight: Floats,
+    offset: Floats,
+    start: DesignBoxes,
+    utility: Utility = CAPACITY,
+    **stop: Any,
 ) -> BestDesigns:
-    """Maximise Σ max(0, weight·capacity + offset) over each task's users, less its priced cost."""
+    """Maximise Σ max(0, weight·utility + offset) over each task's users, less its priced cost."""
     priced = tasks.gain_price > 0
 
     def value(box: DesignBoxes) -> tuple[Floats, Floats]:
@@ -82,12 +89,14 @@ def best_for_sum(
         link, (a, p) = box.best_link(s, tasks.pair[box.task], middle), box.high[:GAIN, :, None]
         alpha = link.best_alpha(a, p)
         snr, limit = link.snr(a, p, alpha), s.pairs.max_users[box.site]
-        gains = weight[box.task] * capacity_of(snr) + offset[box.task]
-        if half.any():  # Capacity is concave in the limit on Σα², so its tangent lies above it.
+        capacity = capacity_of(snr)
+        gains = weight[box.task] * utility.value(capacity) + offset[box.task]
+        if half.any():  # Utility is concave in the limit on Σα², so its tangent lies above it.
             in_phase = link.direct + link.coherent * (a * alpha + p)
             rise = in_phase * link.coherent / np.maximum(alpha, 1e-100) + link.scattered
             rise = np.maximum(rise - link.noise * snr, 0) / (1 + link.noise * a * alpha**2)
             rise *= weight[box.task] * half[:, None] / ((1 + snr) * np.log(2))
+            rise *= utility.slope(capacity)
             saved = tasks.gain_price[box.task] * half
             earned = np.maximum(
                 top_sum(gains + rise, limit) - saved, top_sum(gains - rise, limit) + saved

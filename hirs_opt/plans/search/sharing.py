@@ -173,8 +173,10 @@ def _mixture(sites: Assigned, near: Floats) -> LinearProgramme:
         score = 0 * cost if master.is_probe else -use[BUDGET]
         high[BUDGET] = high[BUDGET] if master.is_probe else np.inf
     else:
-        weight = np.where(listed, master.weight[s.users_of(slots)], 0)
-        score = (weight * capacity).sum(axis=2) * n / weight.sum()
+        users = s.users_of(slots)
+        stake = np.where(listed, master.stake(users, capacity.max(axis=1, keepdims=True)), 0).sum()
+        score = np.where(listed, master.worth(users, capacity), 0).sum(axis=2) * n / (stake or 1)
+        score = np.maximum(score - score.max(axis=1, keepdims=True), -_PENALTY)
 
     programme, column = LinearProgramme(low, high), np.tile(np.arange(cost.size), len(entries))
     programme.add(score.ravel(), column, np.concatenate(rows), np.concatenate(entries))

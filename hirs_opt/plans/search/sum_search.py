@@ -4,7 +4,7 @@ import numpy as np
 
 from hirs_opt.ndarrays import Floats, Points
 from hirs_opt.network.surfaces import NO_PAIR, Surfaces
-from hirs_opt.plans.search import diving, pricing, repair, tuning, volume
+from hirs_opt.plans.search import local_search, pricing, repair, tuning, volume
 from hirs_opt.plans.search.branch_and_price import BranchAndPrice
 from hirs_opt.plans.search.greedy import Greedy
 from hirs_opt.plans.search.incumbent import Incumbent
@@ -18,56 +18,93 @@ class SumSearch(Steps):
 
     def __init__(self, incumbent: Incumbent, master: MasterProblem) -> None:
         super().__init__(incumbent, master)
-        s, ceiling = incumbent.s, np.zeros(len(master.weight))
-        np.maximum.at(ceiling, s.pairs.user, s.ceilings)
-        self._most = np.maximum(master.weight * ceiling - master.alone, 0)
-        """The most that a site could add to each user's term."""
-        self._typical = np.minimum(master.weight, self._most)
-        """What a bit/s/Hz adds to it. At a low SNR, all of it is at stake."""
-        linking = np.zeros(len(master.constraints))
-        linking[BUDGET] = tuning.BITS_A_DOUBLING * self._typical.sum()
-        linking[POWER_POOL : POWER_POOL + s.pooled] = (
-            linking[BUDGET] / 2
-        )  # Amplitude goes with √watts.
-        self._duals = Duals(-self._most, linking)
+        self._typical: Floats
+        """About how much each user's term can change, which is the scale of its dual price."""
+        self._serving_first: Floats
+        """A worth that outweighs all else, for each user that must be served."""
+        self._duals: Duals
         self._pool: DesignPool
         self._relaxed: volume.Relaxed
+        self._rounds = 0
+        self._designs: Floats
+        """Each site's best, from the last of the pricing rounds."""
         self._tree: BranchAndPrice | None = None
 
     def greedy(self) -> None:
-        incumbent, master = self.incumbent, self.master
-        bound = float(self._most.sum() + master.alone.sum()) * (1 + 1e-12)  # For rounding.
-        incumbent.learn_bound_on(master, bound)
-        self._pool = DesignPool.of(incumbent.s, master, _first_designs(incumbent.s))
-        plan = self._complete(None, tuning.FIRST_SUM_STAGES)
-        held = plan.best_rivals(np.zeros(self._pool.users.shape))[1]
-        kept = np.maximum(held - tuning.BITS_A_DOUBLING * self._typical, 0)
-        self._duals = self._duals._replace(users=-kept)
+        incumbent, master, s = self.incumbent, self.master, self.incumbent.s
+        ceiling = np.zeros(len(master.weight))
+        np.maximum.at(ceiling, s.pairs.user, s.ceilings)
+        most = master.worth(slice(None), ceiling)
+        most = np.where(master.must, most, np.maximum(most, 0))
+        incumbent.learn_bound_on(
+            master, master.lagrangian(Duals(-most, 0 * master.constraints.limit), 0)
+        )
+        self._guess_scales(np.where(master.must, self._capacities(), ceiling), most)
+
+        self._pool = DesignPool.of(s, master, _first_designs(s))
+        self._complete(None, tuning.SUM_STAGES if master.must.any() else tuning.FIRST_SUM_STAGES)
+        # A user leaves its site what that spends on it, and keeps the rest of its term.
+        kept = master.worth(slice(None), self._capacities())
+        kept -= tuning.BITS_A_DOUBLING * self._typical
+        self._duals = self._duals._replace(users=-np.where(master.must, kept, np.maximum(kept, 0)))
+
+    def _capacities(self) -> Floats:
+        """Each user's in the best plan, or 0."""
+        plan = self.incumbent.candidate
+        return (
+            np.nan_to_num(self.incumbent.figures(plan).capacity) if plan else 0 * self.master.weight
+        )
+
+    def _guess_scales(self, capacity: Floats, most: Floats) -> None:
+        """From a likely `capacity` of each user, and the `most` that a site could add for it."""
+        master, everyone = self.master, slice(None)
+        stake = master.stake(everyone, capacity)
+        stake = np.where(master.must, stake, np.minimum(stake, most))
+        # Even a user of little weight may be the reason for a site, if it must be served.
+        self._typical = np.maximum(stake, master.must * tuning.LEAST_STAKE * stake.mean())
+        linking = np.zeros(len(master.constraints))
+        linking[BUDGET] = tuning.BITS_A_DOUBLING * self._typical.sum()
+        if self.incumbent.s.pooled:  # Amplitude goes with the root of the watts.
+            linking[POWER_POOL] = linking[BUDGET] / 2
+        self._duals = Duals(-most, linking)
+        at_stake = np.abs(master.worth(everyone, capacity)[master.must]).sum() + linking.sum()
+        self._serving_first = master.must * 10 * at_stake
 
     def price(self) -> None:
         """Generate columns: dual prices for the pool, then each site's best design at those."""
         incumbent, scale = self.incumbent, self._typical.sum()
-        if incumbent.is_closed:
-            return
-        for number in range(tuning.PRICING_ROUNDS):
-            self._relax(is_first=number == 0)
-            self._complete(self._pool.rounded(self._relaxed.share), tuning.SUM_STAGES)
-            gap = max(self._duals.bound - incumbent.score, incumbent.least_improvement)
-            # A tenth of the gap is precise enough, and early rounds need even less.
-            bound, designs = self._price_sites(0.1 * np.clip(gap, scale / 4**number, scale))
-            incumbent.learn_bound_on(self.master, bound)
-            is_good = number > 0 and bound - self._duals.bound < tuning.POOL_IS_GOOD * gap
-            if incumbent.is_done or is_good or number + 1 == tuning.PRICING_ROUNDS:
+        for _ in range(tuning.PRICING_ROUNDS):
+            if incumbent.is_closed or (self._rounds and incumbent.is_done):
                 return
-            self._add_to_pool(designs)
-
-    def dive(self, turn: Turn) -> None:
-        if self.n_pairs > tuning.SMALL:
-            master, effort = self.master, self.incumbent.share(tuning.PRICING_SHARE)
-            choice = diving.dive(
-                master, self._pool, self._relaxed, self._typical, effort, turn.number
-            )
+            if self._rounds:
+                self._add_to_pool(self._designs)
+            self._relax(is_first=not self._rounds)
+            choice = self._pool.rounded(self._relaxed.share)
             self._complete(choice, tuning.SUM_STAGES)
+            if self._rounds == 1 and self.n_pairs > tuning.SMALL and not incumbent.is_done:
+                self._search_locally(choice, 0)  # A good plan says how precise a bound must be.
+            score = incumbent.objective.to_master(incumbent.score)
+            gap = max(self._duals.bound, incumbent.cutoff(self.master)) - score
+            # A tenth of the gap is precise enough, and early rounds need even less.
+            precision = 0.1 * np.clip(gap, scale / 4**self._rounds, scale)
+            bound, self._designs = self._price_sites(precision)
+            incumbent.learn_bound_on(self.master, bound)
+            self._rounds += 1
+            if self._rounds > 1 and bound - self._duals.bound < tuning.POOL_IS_GOOD * gap:
+                return
+
+    def run_heuristic(self, turn: Turn) -> None:
+        if self.n_pairs > tuning.SMALL:
+            self._search_locally(self._pool.rounded(self._relaxed.share), turn.number + 1)
+        if self.n_pairs > tuning.MEDIUM:  # The tree is slow, so go on with the root.
+            self.price()
+
+    def _search_locally(self, start: Points, seed: int) -> None:
+        prices = Duals(self._serving_first, self._duals.linking)
+        effort, share = self.incumbent.share(tuning.PRICING_SHARE), self._relaxed.share
+        self._repair(
+            local_search.iterate(self.master, self._pool, share, prices, start, effort, seed)
+        )
 
     def branch_and_price(self, turn: Turn) -> bool:
         if self.incumbent.is_done:
@@ -75,7 +112,9 @@ class SumSearch(Steps):
         if self._tree is None:
             site, column = np.nonzero(self._relaxed.share > 1e-3)
             design = self._pool.design[:, site, column]
-            self._tree = BranchAndPrice(self.incumbent, self.master, self._duals, site, design)
+            self._tree = BranchAndPrice(
+                self.incumbent, self.master, self._duals, site, design, self._typical.sum()
+            )
         return self._tree.solve(turn.work)
 
     def _relax(self, *, is_first: bool) -> None:
@@ -90,14 +129,15 @@ class SumSearch(Steps):
         )
         self._duals = self._relaxed.duals
 
-    def _complete(self, start: Points | None, factors: tuple[float, ...]) -> Greedy:
-        """Make a plan of `start` by local search."""
-        search = Greedy(self.master, self._pool, start)
-        stages = [Duals(0 * self._typical, self._duals.linking * factor) for factor in factors]
-        choice = search.improve(stages, self.incumbent.effort())
+    def _complete(self, start: Points | None, factors: tuple[float, ...]) -> None:
+        """Make a plan of `start` greedily."""
+        stages = [Duals(self._serving_first, self._duals.linking * factor) for factor in factors]
+        greedy = Greedy(self.master, self._pool, start)
+        self._repair(greedy.improve(stages, self.incumbent.effort()))
+
+    def _repair(self, choice: Points) -> None:
         design = self._pool.design[:, np.arange(len(choice)), choice]
         repair.for_sum(self.incumbent, self.master, choice != CLOSED, design)
-        return search
 
     def _price_sites(self, precision: float) -> tuple[float, Floats]:
         """The Lagrangian bound over all designs, to within `precision`, and each site's best."""

@@ -37,7 +37,7 @@ TURN_SHARE, LAST_TURN = 0.6, 0.2
 """A solver gets this share of the work left, or all of it if that is under this part of a turn."""
 HORIZON = 60.0
 """The work of which a heuristic takes its share where no stall limit is nearer."""
-PRICING_SHARE, DIVING_SHARE = 0.5, 0.8
+PRICING_SHARE, HEURISTIC_SHARE = 0.5, 0.8
 """Of the work left, so that the steps after them get some."""
 
 # The volume algorithm
@@ -46,7 +46,7 @@ VOLUME_STEPS, VOLUME_STRIDE = 3000, 0.01
 """From a cold start: the most steps, which it seldom needs, and the length of the first."""
 ROUGH_VOLUME_STEPS = 100
 """Enough for dual prices that beat the greedy plan."""
-WARM_STRIDE = 0.003
+WARM_STRIDE = 0.02
 """After a small change to the problem, when the old dual prices are nearly right."""
 VOLUME_MEMORY = 0.02
 """The weight of the newest subgradient in their average, which thus spans about fifty."""
@@ -73,14 +73,38 @@ OVERLAP = 1.5
 
 SURE, UNLIKELY = 0.85, 0.05
 """A site that the relaxation opens this often is fixed open; under the second, it never is."""
-DIVE_BATCH, DIVE_BATCH_BY_REACH = 0.15, 0.08
+DIVE_BATCH = 0.08
 """The share of the undecided sites fixed in a round. Smaller is slower and finds better plans."""
-DIVE_STEPS, DIVE_STEPS_BY_REACH = 200, 150
+DIVE_STEPS = 150
 """Volume steps to bring the dual prices up to date after each round."""
 DIVE_REACH = 0.8
 """A site is fixed to reach as far as this share of its fractional columns do."""
 DIVE_NOISE = 0.3
 """By how much later dives disturb the order of the sites, so that they find other plans."""
+
+# Iterated local search
+
+TRIALS_A_SITE = 6
+"""In the first turn, for each open site. Most of the gain comes from these."""
+MOST_CLOSED = 3
+"""A new site replaces up to this many, so that the number of sites can change."""
+SEARCH_HEAT = 0.02
+"""A trial that loses about this share of a site's priced cost is kept, to leave a local optimum."""
+
+# Annealing. Costs are in units of the mean cost a head.
+
+CROWDED = 1500
+"""From this many pairs, `max_users` makes the restricted MILP slower than annealing."""
+MOVES_A_USER = 2500
+"""In the first turn, and growing with the turns. Doubling them gains about 0.2 % of the cost."""
+TEMPERATURES = (0.18, 0.03)
+"""Hotter forgets which sites to open, which it cannot learn again, and colder moves nothing."""
+LIKELY_REDUCED_COST, MOST_EXCESS, MOST_LOTS = 0.06, 4, 6
+"""A site is drawn e times less often for each such step of reduced cost, and never beyond four."""
+SWAPS = 0.3
+"""How often a user ejects another although there is room."""
+UNSERVED_PENALTY = 1e3
+"""For a user that must be served: more than any site costs."""
 
 # The restricted MILP
 
@@ -88,8 +112,12 @@ COLUMNS_A_SITE, COLUMNS_GROWTH = 3, 4
 """It starts on the few columns that the dual prices favour, and is given more when they fail."""
 COLUMNS_A_WORK, FEW_COLUMNS = 200, 1000
 """With less work than this suggests, HiGHS does not even finish its first relaxation."""
+CROWDED_COLUMN = 6
+"""Under `max_users`, a column weighs on HiGHS like this many."""
 PAYING = 0.05
 """A user whose dual price is under this share of the mean is usually covered unasked."""
+WATT_PRICE_ROUNDS, WATTS_ARE_NEAR, WATT_ELASTICITY = 4, 0.05, 0.7
+"""The first price for watts moves until they nearly fit the pool. They go as this power of it."""
 NEW_WATT_PRICE, MOST_WATT_PRICES = 0.03, 12
 """A price for watts that differs by less adds a row that cuts off nothing new."""
 STALE_WATT_PRICE, MOST_REPRICINGS = 0.05, 4
@@ -104,6 +132,8 @@ FIRST_ROUND_STEPS, FIRST_ROUND_STRIDE = 200, 0.03
 ROUND_STEPS, ROUND_STRIDE = 600, 0.005
 POOL_IS_GOOD = 0.15
 """Pricing stops once the designs outside the pool account for under this share of the gap."""
+LEAST_STAKE = 0.3
+"""Of the mean: how far the dual price of a user that must be served may move, at the least."""
 FIRST_BUDGETS = (32, 1 / 8, 12, 1 / 2, 6, 1, 3, 2)
 """The costs of a site's first designs, in equal shares of the budget, the likeliest last."""
 MOST_POOL_ENTRIES = 2**24

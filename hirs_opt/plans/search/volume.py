@@ -9,11 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hirs_opt.core.link import Values
-from hirs_opt.ndarrays import Floats, Mask, Points
+from hirs_opt.ndarrays import Floats, Points
 from hirs_opt.plans.search import tuning
 from hirs_opt.plans.search.effort import VOLUME_STEP, Effort
-from hirs_opt.plans.search.master import BUDGET, OPEN, Duals, MasterProblem
+from hirs_opt.plans.search.master import BUDGET, Duals, MasterProblem
 from hirs_opt.plans.search.pools import CLOSED, ColumnPool
 
 
@@ -37,15 +36,13 @@ def relax(
     cutoff: float = -np.inf,
     steps: int = tuning.VOLUME_STEPS,
     stride: float = tuning.VOLUME_STRIDE,
-    opened: Mask | None = None,
 ) -> Relaxed:
     """Lower the pool's Lagrangian bound, until it stalls or reaches the `cutoff`.
 
-    `typical` is about how far each user's dual price has to move. `opened` sites are paid so much
-    that they open, which suits a dive and leaves no true bound.
+    `typical` is about how far each user's dual price has to move.
     """
     n, constraints = len(start.users), master.constraints
-    lagrangian = _Lagrangian(master, pool, 0.0 if opened is None else opened * 10 * typical.sum())
+    lagrangian = _Lagrangian(master, pool)
     low, high = _range_of_duals(master)
     point = np.clip(np.concatenate([start.users, start.linking]), low, high)
     # Each price moves in proportion to its `usual` size, and by `growth` to its present one.
@@ -104,8 +101,8 @@ def _average(choices: Points, pool: ColumnPool) -> Floats:
 class _Lagrangian:
     """Of a pool, at a `point` that holds the users' dual prices and then the constraints'."""
 
-    def __init__(self, master: MasterProblem, pool: ColumnPool, subsidy: Values) -> None:
-        self._master, self._pool, self._subsidy = master, pool, subsidy
+    def __init__(self, master: MasterProblem, pool: ColumnPool) -> None:
+        self._master, self._pool = master, pool
         self._wanted = master.wanted
         self._counted, self._max_sites = np.zeros(0, dtype=np.intp), 0
         if (row := (constraints := master.constraints).max_sites) is not None:
@@ -137,7 +134,6 @@ class _Lagrangian:
         n = len(self._wanted)
         user_duals = self._pool.spread(point[:n])
         paid = self._master.site_prices(point[n:])
-        paid[OPEN] -= self._subsidy
         profits = self._pool.profits(user_duals, paid)
         column = profits.argmax(axis=1)
         return user_duals, profits, column, np.maximum(profits[np.arange(len(column)), column], 0)
