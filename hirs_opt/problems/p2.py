@@ -81,8 +81,11 @@ def _define_powers(m: Any, link: Link, own_noise: float) -> None:
     q.noise_power = pyo.Expression(expr=own_noise * (1 + float(link.noise) * m.gain_sum))
     q.signal_power = pyo.Expression(expr=m.snr * q.noise_power)
     others = m.definitions.receivers = pyo.Block()
-    for quantity in fields(Receiver):
-        others.add_component(quantity.name, pyo.Expression(pyo.Any))
+    others.snr = pyo.Var(pyo.Any, dense=False, bounds=(0, None), initialize=0)
+    others.signal_power, others.noise_power, others.capacity = (
+        pyo.Expression(pyo.Any) for _ in range(3)
+    )
+    others.lemma1 = pyo.Constraint(pyo.Any)
 
 
 def add_receiver(m: Any, name: str, s: Scenario, listener: Listener, bs_gain: Any) -> Receiver[Any]:
@@ -103,6 +106,6 @@ def add_receiver(m: Any, name: str, s: Scenario, listener: Listener, bs_gain: An
         signal *= listener.noise(s) * (m.tx_power / float(s.tx_power))
     others.signal_power[name] = signal if bs_gain is None else bs_gain * signal
     others.noise_power[name] = listener.noise(s) * (1 + float(link.noise) * m.gain_sum)
-    others.snr[name] = others.signal_power[name] / others.noise_power[name]
+    others.lemma1[name] = others.snr[name] * others.noise_power[name] == others.signal_power[name]
     others.capacity[name] = pyo.log(1 + others.snr[name]) / math.log(2)
     return Receiver(*(others.component(quantity.name)[name] for quantity in fields(Receiver)))

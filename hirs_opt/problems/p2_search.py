@@ -101,6 +101,12 @@ class Minlp(CountRoute):
             *((d.nominal_snr, design.snr(link)), (m.snr, design.snr(Link.of(self.now())))),
         ]
         self.form.restore([(variable, value) for variable, value in values if not variable.fixed])
+        self._hold_receivers(design)
+
+    def _hold_receivers(self, design: Design) -> None:
+        snr = self.form.native.definitions.receivers.snr
+        links = {name: listener.link(self.now()) for name, listener in self._listeners.items()}
+        self.form.restore([(snr[name], design.snr(link)) for name, link in links.items()])
 
     def is_allowed(self) -> bool:
         """Whether the values held meet every row and bound, and agree with those that are fixed."""
@@ -163,6 +169,10 @@ class Minlp(CountRoute):
         nominal = sizes[m.snr] * self.nominal().gain / (link.gain or 1)
         sizes[d.nominal_snr] = max(nominal, ends(d.nominal_snr)[0])
         sizes[d.amplitude] = min(math.sqrt(sizes[d.nominal_snr] * noise), ends(d.amplitude)[1])
+        for name, listener in self._listeners.items():
+            (least, most), other = ends(d.receivers.snr[name]), listener.link(self.now())
+            snr = max(other.snr(n, passive, math.sqrt(g / max(n, 1))) for n, passive, g in corners)
+            sizes[d.receivers.snr[name]] = float(min(max(snr, least), most))
         sizes.update((v, ends(v)[1]) for v in d.cuts.component_data_objects(pyo.Var))
         return sizes
 
@@ -170,6 +180,7 @@ class Minlp(CountRoute):
         """A variable whose value is too far from its size for the solver's proof to count."""
         m = self.form.native
         spans = [(m.snr, 1e2), (m.n_active, 1e3), (m.gain_sum, 1e3)]
+        spans += [(snr, 1e3) for snr in m.definitions.receivers.snr.values()]
         for variable, span in (*spans, *((v, 1e2) for v in self.drivers())):
             if variable.value and not 1 / span <= variable.value / (sizes[variable] or 1) <= span:
                 return None if variable.fixed else variable
@@ -265,7 +276,8 @@ class Minlp(CountRoute):
         used = [
             v for row in (*self.form.rows(), self.form.objective) for v in rows.variables_in(row)
         ]
-        rising = m.gain_sum, m.definitions.alpha_sum, m.definitions.amplitude
+        d = m.definitions
+        rising = m.gain_sum, d.alpha_sum, d.amplitude, *d.receivers.snr.values()
         edits = sum(v is x for v in used for x in rising) - self.form.intact("alpha_min")
         if edits or m.gain_sum.fixed or m.gain_sum.lb or self.drivers():
             return math.inf
