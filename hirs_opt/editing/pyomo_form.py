@@ -13,7 +13,7 @@ from pyomo.common.modeling import unique_component_name
 from pyomo.common.numeric_types import RegisterNumericType
 from pyomo.core.expr.visitor import identify_variables
 
-from hirs_opt.editing import export, prices
+from hirs_opt.editing import definitions, export, prices
 from hirs_opt.editing.explanation import Gauge
 from hirs_opt.errors import InputError, SolverError, shown, unknown
 from hirs_opt.io import files
@@ -59,38 +59,16 @@ class PyomoForm:
             for name, part in self.native.component_map(pyo.Expression).items()
             if not part.is_indexed()
         }
-        self._own_definitions = self._definitions()
+        self._own_definitions = definitions.state_of(self.native)
 
     @contextmanager
     def redefining(self) -> Iterator[None]:
         """Let the statement itself change its block `definitions`."""
-        self._check_definitions()
+        definitions.check(self.native, self._own_definitions)
         try:
             yield
         finally:
-            self._own_definitions = self._definitions()
-
-    def _definitions(self) -> Any:
-        """What each row, quantity and variable of that block now is."""
-        block, found = self.native.component("definitions"), ComponentMap()
-        if block is None or not block.active:
-            return found
-        for part in block.component_data_objects((pyo.Constraint, pyo.Expression), active=True):
-            found[part] = part.expr
-        for variable in block.component_data_objects(pyo.Var, active=True):
-            found[variable] = variable.bounds, variable.fixed, variable.is_integer()
-        return found
-
-    def _check_definitions(self) -> None:
-        now, then = self._definitions(), self._own_definitions
-        for part in (*now, *then):
-            state, built = now.get(part), then.get(part)
-            if state is not built and not (isinstance(state, tuple) and state == built):
-                raise InputError(
-                    f"{part.name!r} has been edited, but the block definitions holds the physics "
-                    "against which each answer is checked. Build the model again, and make the "
-                    "change with add_constraint, add_variable or set_objective."
-                )
+            self._own_definitions = definitions.state_of(self.native)
 
     def intact(self, name: str) -> bool:
         """Whether a built-in constraint is in force, as it was built."""
@@ -244,7 +222,7 @@ class PyomoForm:
 
     def check(self) -> None:
         rows.objective_of(self.native)
-        self._check_definitions()
+        definitions.check(self.native, self._own_definitions)
         for variable in self._variables():
             if None not in variable.bounds and variable.lb > variable.ub:
                 raise InputError(f"{variable.name!r} has its lower bound above its upper bound.")
