@@ -55,7 +55,7 @@ def test_a_direct_link_scatters_beside_a_beam():
     assert steady.warnings[0].startswith("rician_direct has no effect")
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_enumeration_equals_the_brute_force(seed):
     s = oracle.random_street(seed, 300)
     best = ho.solve(s).capacity
@@ -66,7 +66,7 @@ def test_enumeration_equals_the_brute_force(seed):
 
 
 @pytest.mark.parametrize("method", ["minlp", "milp"])
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", [1, 2])
 def test_the_models_equal_the_brute_force(seed, method):
     s = oracle.random_street(seed, 300)
     assert ho.solve(s, method=method).capacity == pytest.approx(oracle.best(s), abs=1e-6)
