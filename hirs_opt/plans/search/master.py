@@ -214,6 +214,10 @@ class MasterProblem:
         terms = users, profit, float(duals.linking @ self.constraints.limit)
         return sum(terms) + _ROUNDING * sum(map(abs, terms))
 
+    def on_sites(self, site: Points) -> Self:
+        terms = self.constraints.terms[:, :, site]
+        return replace(self, constraints=replace(self.constraints, terms=terms))
+
     def with_watts_as_cost(self, watt_price: float) -> Self:
         """The surrogate relaxation that adds the pool, at `watt_price`, to the budget."""
         constraints, limit = self.constraints, self.constraints.limit.copy()

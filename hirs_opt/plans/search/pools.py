@@ -1,7 +1,7 @@
 """Column pools: a few columns a site, which are far quicker to price than all its designs."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Self
 
@@ -40,6 +40,9 @@ class ColumnPool(ABC):
     def is_crowded(self) -> bool:
         """Whether `max_users` can bind."""
         return bool(((self.users >= 0).sum(axis=1) > self.max_users).any())
+
+    def on_sites(self, site: Points) -> Self:
+        return replace(self, **{f.name: getattr(self, f.name)[site] for f in fields(self)})
 
     def spread(self, user_duals: Floats) -> Floats:
         return np.append(user_duals, 0.0)[self.users]
@@ -173,7 +176,8 @@ def _least_onwards(values: Floats) -> Floats:
 class DesignPool(ColumnPool):
     """Some designs of each site, and what each adds to each user's term of the weighted sum."""
 
-    design: Floats
+    by_site: Floats
+    """`by_site[i, :, d]` is design d of site i."""
     value: Floats
     usable: Mask
 
@@ -186,7 +190,13 @@ class DesignPool(ColumnPool):
             [worth(s, master, site, each) for each in np.moveaxis(design, 2, 0)], axis=1
         )
         cost, power = s.cost(site[:, None], *design[:2]), design[2] * s.incident[:, None]
-        return cls(s.rows, users, s.pairs.max_users, cost, power, design, value, s.usable)
+        return cls(
+            s.rows, users, s.pairs.max_users, cost, power, design.swapaxes(0, 1), value, s.usable
+        )
+
+    @property
+    def design(self) -> Floats:
+        return self.by_site.swapaxes(0, 1)
 
     @cached_property
     def entries(self) -> int:

@@ -41,6 +41,11 @@ def relax(
 
     `typical` is about how far each user's dual price has to move.
     """
+    # On a map most sites serve nobody, and pricing them would take most of the time.
+    site = np.flatnonzero((pool.users >= 0).any(axis=1) | master.constraints.reward_building)
+    site = site if len(site) else np.arange(len(pool.cost))
+    shape, master, pool = pool.cost.shape, master.on_sites(site), pool.on_sites(site)
+
     n, constraints = len(start.users), master.constraints
     lagrangian = _Lagrangian(master, pool)
     low, high = _range_of_duals(master)
@@ -70,10 +75,10 @@ def relax(
             stride = min(tuning.STRIDE_GROWTH * stride, longest)
         elif (idle := idle + 1) % tuning.IDLE_STEPS == 0:
             stride *= tuning.STRIDE_DECAY
-    duals = Duals(point[:n], point[n:], bound)
-    return Relaxed(
-        duals, bound + lagrangian.reduced_costs(point), _average(np.array(choices), pool)
-    )
+    bound_with, share = np.full(shape, -np.inf), np.zeros(shape)
+    bound_with[site] = bound + lagrangian.reduced_costs(point)
+    share[site] = _average(np.array(choices), pool)
+    return Relaxed(Duals(point[:n], point[n:], bound), bound_with, share)
 
 
 def _range_of_duals(master: MasterProblem) -> tuple[Floats, Floats]:
