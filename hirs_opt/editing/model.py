@@ -121,7 +121,9 @@ class Model(Summarised, Generic[R]):
         _check_new(name, ())
         keys = {"distance": distance, "gain": gain, "rician": rician, "noise": noise}
         with units.named(name):
-            return self._route.add_receiver(name, aligned, keys)
+            receiver = self._route.add_receiver(name, aligned, keys)
+        self._meanings |= {f"{name}.{key}": f"as {key}, for {name}" for key in vars(receiver)}
+        return receiver
 
     def fix(self, variable: Any, value: Any) -> None:
         """Hold a variable or quantity, given by name or as itself, at `value` until `free`."""

@@ -141,7 +141,8 @@ class PyomoForm:
         return [name for name in self.offered if self.native.component(name) is None]
 
     def objective_in_words(self) -> str:
-        goal = getattr(self.objective.expr, "local_name", None) or str(self.objective.expr)
+        is_named = hasattr(self.objective.expr, "parent_block")
+        goal = self.objective.expr.local_name if is_named else "a custom objective"
         short = goal if len(goal) <= 50 else f"{goal[:49]}…"
         return f"{'maximize' if self.is_maximising() else 'minimize'} {short}"
 
