@@ -12,6 +12,8 @@ from hirs_opt.solvers.outcome import Clock, Outcome
 _SECONDS_PER_TRIAL = 10.0
 """The time for each solve in the search for a conflict."""
 
+NOT_MINIMAL = " (a smaller set may do: that is not proven either way)"
+
 _PROVEN = ("optimal", "estimated")
 
 
@@ -49,7 +51,7 @@ def conflict(route: Route[Any], clock: Clock, solver: Any) -> HirsError:
         return SolverError("The solver finds no design even with no constraints. Try another.")
     names = ", ".join(map(repr, needed)) or "the built-in constraints"
     cause = f"{names} cannot hold" if len(needed) == 1 else f"{names} cannot hold together"
-    doubt = "" if all(needed.values()) else " (a smaller set may do: that is not proven either way)"
+    doubt = "" if all(needed.values()) else NOT_MINIMAL
     remedy = "it" if len(needed) == 1 else "one of them"
     error = InfeasibleError(f"No design exists: {cause}{doubt}. Relax or drop {remedy}.", needed)
     return route.reword(error, clock, solver)

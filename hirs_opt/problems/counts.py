@@ -13,6 +13,7 @@ from hirs_opt.core.link import Hops, Link, capacity_of, snr_for
 from hirs_opt.core.result import Receiver, Result
 from hirs_opt.core.scenario import Scenario
 from hirs_opt.editing import prices
+from hirs_opt.editing.diagnosis import NOT_MINIMAL
 from hirs_opt.editing.explanation import ConstraintReport, Gauge
 from hirs_opt.editing.pyomo_form import PyomoForm
 from hirs_opt.editing.route import Route
@@ -152,7 +153,8 @@ class CountRoute(Route[Result]):
                 return error
             most = self.achieved()
         names = ", ".join(map(repr, error.conflict))
-        message = f"{unreachable(self.target or 0.0, most)} In conflict: {names}."
+        doubt = NOT_MINIMAL if NOT_MINIMAL in str(error) else ""
+        message = f"{unreachable(self.target or 0.0, most)} In conflict: {names}{doubt}."
         return InfeasibleError(message, error.conflict, most)
 
     def gauge(self, name: str) -> Gauge:

@@ -199,11 +199,14 @@ class Minlp(CountRoute):
         return None
 
     def runs_away(self) -> bool:
-        """Whether the design held stays feasible as parts of it grow to 1e60, and keeps gaining."""
+        """Whether the design held stays feasible as parts of it grow to 1e60, and keeps gaining.
+
+        Σα² may also shrink, which keeps Σα as it is while the active elements grow.
+        """
         m, start, kept = self.form.native, self.design(), self.form.snapshot()
         added = [(v, v.value) for v in self.form.added_variables() if not v.fixed]
         sign, gain_sum = 1 if self.is_maximising() else -1, m.gain_sum.value
-        for powers in product((0, 1), (0, 1), (0, 1, 2), (0, 1) if added else (0,)):
+        for powers in product((0, 1), (0, 1), (0, 1, 2, -1), (0, 1) if added else (0,)):
             values = []
             for factor in (1e20, 1e40, 1e60):
                 starts = start.n_active, start.n_passive, gain_sum

@@ -9,6 +9,7 @@ checked directly.
 import math
 import sys
 from collections import Counter
+from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
@@ -119,7 +120,9 @@ def designs(s, rows, counts=COUNTS):
         return oracle.capacity(s, a, p, np.sqrt(np.exp(log_sum) / np.maximum(a, 1)) * (a > 0))
 
     # Capacity has one peak in Σα², and meets each level at most once on either side of it.
-    left, right = (np.log(np.maximum(x, 1e-24)) for x in (low, high))
+    left, right = (
+        np.log(np.maximum(x, 1e-24 if counts.max() < 1e20 else 1e-45)) for x in (low, high)
+    )
     x, y = left, right
     for _ in range(45):
         u, v = x + 0.382 * (y - x), x + 0.618 * (y - x)
@@ -252,9 +255,10 @@ def judged(seed, physics=False, time_limit=30):
         assert not len(designs(s, given + conflict)["cost"]), f"{error.conflict} is feasible"
         if "smaller set may do" in str(error):
             return "infeasible, not shown minimal"
+        spare = [name for name in rows if name not in error.conflict]
         for row in conflict:
             rest = [other for other in conflict if other is not row]
-            assert len(designs(s, given + rest)["cost"]) or witness(s, m, rows, rest), (
+            assert len(designs(s, given + rest)["cost"]) or witness(s, m, rows, rest, spare), (
                 f"{row} is spare"
             )
         return "infeasible"
@@ -268,6 +272,12 @@ def judged(seed, physics=False, time_limit=30):
             else row
             for row in (*given, *rows.values())
         ]  # Beside giants, a difference of counts is zero.
+        loose = [  # No giant on the grid meets an equality, but a count can be tuned until it does.
+            row._replace(low=row.low / 4, high=row.high * 4)
+            if row.low == row.high and row.quantity in ("impaired", "eve.snr", "eve.capacity")
+            else row
+            for row in loose
+        ]
         far = designs(s, loose, np.r_[COUNTS[::6], GIANTS])
         size = np.maximum.reduce([far["n_active"], far["n_passive"], far["gain_sum"] ** 0.5])
         values = sign * far[goal]
@@ -289,13 +299,20 @@ def judged(seed, physics=False, time_limit=30):
     return r.status
 
 
-def witness(s, m, rows, kept):
-    """Whether the package can show a design for the rows `kept`, where the grid has none."""
-    with m._form.without([name for name, row in rows.items() if not any(row is k for k in kept)]):
-        m.set_objective(0 * (m.gain_sum if hasattr(m, "gain") else m.cost), "maximize")
-        r = m.solve()
-    values = quantities(s, r.n_active, r.n_passive, r.n_active * (r.alpha or 0) ** 2)
-    return meets(values, kept, room=3e-7)
+def witness(s, m, rows, kept, spare):
+    """Whether the package can show a design for the rows `kept`, where the grid has none.
+
+    It may need some of the `spare` rows, by name, to keep its search within bounds.
+    """
+    m.set_objective(0 * (m.gain_sum if hasattr(m, "gain") else m.cost), "maximize")
+    others = [name for name, row in rows.items() if not any(row is k for k in kept)]
+    for count in range(len(spare) + 1):
+        helping = spare[len(spare) - count :]
+        with m._form.without([x for x in others if x not in helping]), suppress(ho.SolverError):
+            r = m.solve()
+            values = quantities(s, r.n_active, r.n_passive, r.n_active * (r.alpha or 0) ** 2)
+            return meets(values, kept, room=3e-7)
+    return False
 
 
 if __name__ == "__main__":

@@ -66,6 +66,10 @@ MODELS = {
     "efficiency": lambda: ho.build(
         S.replace(maximize="energy_efficiency", shared_power="20 dBm", circuit_power="1 W")
     ),
+    "throughput": lambda: ho.build(
+        town(4, 5, objective="throughput", reflection_loss="2 dB", serve_direct=True, **KEYS),
+        method="minlp",
+    ),
     "receivers": lambda: with_receivers(ho.build(S.replace(reflection_loss="2 dB"))),
     "long rows": lambda: with_long_rows(ho.build(S)),
 }

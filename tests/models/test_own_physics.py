@@ -94,6 +94,11 @@ def test_random_edits_with_a_receiver_get_true_verdicts():
     assert verdicts.keys() <= {"optimal", "infeasible", "unbounded"} and verdicts["optimal"]
 
 
+def test_a_doubt_and_an_endless_count_are_told_truly():
+    assert edits.judged(204, physics=True) == "infeasible, not shown minimal"
+    assert edits.judged(291, physics=True) == "unbounded"
+
+
 def test_a_users_part_of_the_same_name_wins():
     m = ho.build(SMALL)
     own = m.add_variable("signal_power", upper=2)

@@ -124,7 +124,8 @@ SYMBOLS = {
     "spent": ("w", "what a site spends"),
     "drawn": ("e", "the amplification power that a site is given"),
     "reached": ("F", "the objective's value"),
-    "best_plan": ("f", "the best value of any plan with these sites, costs and powers"),
+    "plans": (r"\mathcal{F}", "what the plans attain that meet the users' and the sites' limits"),
+    "throughput": ("R", "the bit/s/Hz of a user of weight 1, where all share the time"),
     "reach": ("q", "1 if site $i$ reaches its $k$ strongest users, with $q_{i,0} = y_{i}$"),
     "rank": ("k", "a rank among a site's users, from the strongest; $k(i,j)$ is that of user $j$"),
     "column_cost": (
@@ -252,3 +253,9 @@ MILP_ROWS = {
 }
 """The MILP makes its table afresh for each level, so the model at rest has no rows to read."""
 MILP_FULL_POWER = {"power": r"<output_of>(<n_active>, <alpha>) = <limit[power]> \, <has_active>"}
+
+COLUMN_ROWS = {
+    "columns": r"(<open>, <definitions.spent>, <definitions.drawn>, <definitions.reached>)\in "
+    "<plans>"
+}
+"""Column generation makes its columns as it goes, so they stand here as one set."""
