@@ -21,7 +21,7 @@ def plan(
     file: File,
     settings: options.Settings = None,
     objective: Annotated[
-        str | None, typer.Option(help="max-min, min-cost, coverage or sum, in place of the file's.")
+        str | None, typer.Option(help="max-min, min-cost, coverage, sum or throughput.")
     ] = None,
     target_capacity: Annotated[
         float | None, typer.Option(help="The bit/s/Hz that min-cost and coverage aim at.")

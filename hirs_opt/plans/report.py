@@ -47,8 +47,7 @@ def certify(
         value,
         outcome.bound,
         maximised=maximised,
-        # No value in bit/s/Hz is judged more strictly than one capacity is.
-        absolute=measure.absolute_gap or (measure.unit == "bit/s/Hz" and value < 1),
+        absolute=measure.absolute_gap,
         timed_out=outcome.timed_out,
         unproven=_unproven(measure, value, outcome.bound),
     )

@@ -228,7 +228,7 @@ def _zoom(function, grid):
 
 def outcomes(keys, allowed=lambda assignment, n_active: True, affordable=lambda costs: True):
     """For each assignment: its served weight, and for each affordable choice of counts the cost,
-    the least capacity and the weighted sum, each at its own best split of the pool."""
+    the least capacity, the weighted sum and the throughput, each at its best split of the pool."""
     sites, users = keys["sites"], keys["users"]
     scenarios = [[scenario(keys, site, user) for user in users] for site in sites]
     held = [designs(site, row[0]) for site, row in zip(sites, scenarios, strict=True)]
@@ -288,7 +288,11 @@ def _best_split(keys, slots, picks, alone, weights):
         each = [slot.capacity(picks[i], powers[i]) for i, slot in slots]
         return np.array(np.broadcast_arrays(*each, *alone))
 
-    measures = (lambda c: c.min(axis=0), lambda c: np.tensordot(weights, c, 1))
+    def throughput(c):
+        time = np.tensordot(weights, 1 / np.maximum(c, 1e-300), 1)
+        return np.where(c.min(axis=0) > 0, 1 / time, c.min(axis=0))
+
+    measures = (lambda c: c.min(axis=0), lambda c: np.tensordot(weights, c, 1), throughput)
     if len(picks) <= 1 or pool == math.inf:
         return [measure(capacities(dict.fromkeys(picks, pool))) for measure in measures]
     least = {i: x.a[picks[i]] * x.s.alpha_min**2 * oracle.incident(x.s) for i, x in slots}
@@ -296,12 +300,12 @@ def _best_split(keys, slots, picks, alone, weights):
     return [_zoom(lambda x, f=f: f(capacities([x, pool - x])), grid)[1] for f in measures]
 
 
-def cases(found):
+def cases(found, objectives=("max-min", "min-cost", "coverage", "sum")):
     """Each objective with a target that makes it bind, and its optimum among `found`."""
     fair = best(found, "max-min")
-    top = max([0.1, *(least.max() for *_, least, _ in found)])
+    top = max([0.1, *(least.max() for *_, least, _, _ in found)])
     targets = {"min-cost": 0.8 * (fair or top), "coverage": ((fair or 0) + top) / 2 * (1 - 1e-9)}
-    for objective in ("max-min", "min-cost", "coverage", "sum"):
+    for objective in objectives:
         target = targets.get(objective)
         yield {"objective": objective, "target_capacity": target}, best(found, objective, target)
 
@@ -309,11 +313,16 @@ def cases(found):
 def best(found, objective, target=None):
     """The optimum among `outcomes`, or None if there is no plan."""
     if objective == "max-min":
-        most = max((least.max() for everyone, _, _, least, _ in found if everyone), default=-1)
+        most = max((least.max() for everyone, _, _, least, *_ in found if everyone), default=-1)
+        return most if most >= 0 else None
+    if objective == "throughput":
+        most = max((rate.max() for everyone, *_, rate in found if everyone), default=-1)
         return most if most >= 0 else None
     if objective == "min-cost":
-        costs = [cost[least >= target] for everyone, _, cost, least, _ in found if everyone]
+        costs = [cost[least >= target] for everyone, _, cost, least, *_ in found if everyone]
         return min((cost.min() for cost in costs if len(cost)), default=None)
     if objective == "coverage":
-        return max((weight for _, weight, _, least, _ in found if least.max() >= target), default=0)
-    return max([0, *(total.max() for *_, total in found)])
+        return max(
+            (weight for _, weight, _, least, *_ in found if least.max() >= target), default=0
+        )
+    return max([0, *(total.max() for *_, total, _ in found)])

@@ -8,8 +8,12 @@ import pytest
 
 import hirs_opt as ho
 from benchmarks.district import district
-from hirs_opt.plans import live
+from hirs_opt.plans import live, objectives
+from hirs_opt.plans.search import loop
+from hirs_opt.plans.search.cover_search import CoverSearch
 from hirs_opt.plans.search.incumbent import Incumbent
+from hirs_opt.plans.search.master import MasterProblem
+from hirs_opt.solvers.outcome import Clock
 from tests import oracle
 from tests.plans import brute_force
 from tests.plans.test_planner import ONE_LINK
@@ -18,7 +22,7 @@ PAIRS = list(itertools.combinations(brute_force.FEATURES, 2))
 QUICK = [2, 5, 15, 28, 41, 46, 51, 75]
 """Between them these seeds have every feature. HIRS_OPT_SEEDS=780 runs each pair ten times."""
 SEEDS = range(int(os.environ.get("HIRS_OPT_SEEDS", "0"))) or QUICK
-OBJECTIVES = {"max-min": None, "min-cost": 9, "coverage": 13, "sum": None}
+OBJECTIVES = {"max-min": None, "min-cost": 9, "coverage": 13, "sum": None, "throughput": None}
 
 
 def plan(keys, **options):
@@ -32,8 +36,10 @@ def test_the_quick_seeds_have_every_feature():
 @pytest.mark.parametrize("seed", SEEDS)
 def test_each_objective_with_a_pair_of_features_equals_a_brute_force(seed):
     keys = brute_force.featured_keys(seed, PAIRS[seed % len(PAIRS)])
-    for turn, (asked, expected) in enumerate(brute_force.cases(list(brute_force.outcomes(keys)))):
-        for method in ("columns", "minlp")[: 1 + (turn == seed % 4)]:
+    for turn, (asked, expected) in enumerate(
+        brute_force.cases(list(brute_force.outcomes(keys)), OBJECTIVES)
+    ):
+        for method in ("columns", "minlp")[: 1 + (turn == seed % 5)]:
             if expected is None:
                 with pytest.raises((ho.InfeasibleError, ho.InputError), match=r"within|max_users"):
                     plan(keys | asked, method=method)
@@ -158,3 +164,30 @@ def test_an_existing_site_that_the_pool_cannot_feed_stays_idle():
         ["yard"],
         [0],
     )
+
+
+@pytest.mark.parametrize(("objective", "target"), [("min-cost", 10), ("coverage", 12.5)])
+def test_annealing_under_max_users_improves_on_the_rounded_plan(objective, target):
+    keys = district(30, 100, seed=1) | {"max_users": 5, "target_capacity": target}
+    network = ho.Network(**keys, objective=objective)
+    best = loop.new_incumbent(objectives.named(objective), network, Clock())
+    form = MasterProblem.cover if objective == "min-cost" else MasterProblem.coverage
+    cover = CoverSearch(best, form(best.s, best.constraints, target), 0.0)
+    cover.price(best.effort())
+    rounded = best.score
+    cover.run_heuristic(loop.Turn(0, 1.0))
+    assert best.bound - best.score < 0.6 * (best.bound - rounded)
+
+
+def test_the_minlp_is_right_where_amplifiers_are_too_loud_to_turn_up():
+    """At its best α, which is 1, the site leaves the user short. Its highest α is 10,000."""
+    site = {"name": "s", "existing": True, "n_active": 2, "n_passive": 2}
+    radio = {"alpha_max": 1e4, "amplification_power": "1500 W", "amplifier_noise": "4e-7 W"}
+    radio |= {"tx_power": "2 W", "receiver_noise": "4e-13 W", "rician": 1}
+    best = oracle.capacity(ho.Scenario(**radio, bs_gain=6e-8, user_gain=1.7e-4), 2, 2, 1)
+    links = [{"from": "bs", "to": "s", "gain": 6e-8}, {"from": "s", "to": "u", "gain": 1.7e-4}]
+    keys = radio | {"sites": [site], "users": [{"name": "u"}], "links": links}
+    for factor, covered in ((0.99, 1), (1.1, 0)):
+        asked = {"objective": "coverage", "target_capacity": factor * best}
+        found = plan(keys | asked, method="minlp")
+        assert (found.status, found.objective_value) == ("optimal", covered)

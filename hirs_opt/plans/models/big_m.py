@@ -45,6 +45,11 @@ class _Design(NamedTuple):
     def alpha_sum(self) -> float:
         return math.sqrt(self.active * self.gain_sum)
 
+    def turned_down(self, link: Link) -> Self:
+        """With the α that suits this link. Loud amplifiers do best far below their highest."""
+        alpha = replace(link, power=self.gain_sum).best_alpha(self.active, self.passive)
+        return self._replace(gain_sum=float(min(self.gain_sum, max(self.active * alpha**2, 1))))
+
     def signal(self, link: Link) -> float:
         """No smaller site gives a higher SNR than this, which leaves out amplifier noise."""
         return float(link.signal(self.alpha_sum + self.passive, self.gain_sum + self.passive))
@@ -60,7 +65,7 @@ def upper_bounds(m: Any, network: Network) -> Any:
 
 def typical_sizes(m: Any, network: Network) -> list[tuple[Any, float]]:
     d = m.definitions
-    sizes = _values(m, network, [_typical(network, site) for site in range(len(m.sites))])
+    sizes = _values(m, network, [_typical(network, site) for site in range(len(m.sites))], typical=True)
     best = dict(zip(m.users, np.sqrt(network.pairs.direct_snr).tolist(), strict=True))
     for i, j in m.pairs:
         sizes[d.root_snr[i, j]] = sizes[d.signal[i, j]] / sizes[d.noise[i, j]]
@@ -118,13 +123,14 @@ def _at_least_one(design: _Design) -> _Design:
     return _Design._make(max(size, 1) for size in design)
 
 
-def _values(m: Any, network: Network, designs: list[_Design]) -> Any:
+def _values(m: Any, network: Network, designs: list[_Design], *, typical: bool = False) -> Any:
     """Each variable of the sites and their slots, with its value at these designs."""
     d, values, by_name = m.definitions, ComponentMap(), dict(zip(m.sites, designs, strict=True))
     for i, design in by_name.items():
         values.update(zip((m.n_active[i], m.n_passive[i], d.peak[i]), design, strict=True))
     for pair, (i, j) in enumerate(m.pairs):
         link, design = network.pairs.link.take(pair), by_name[i]
+        design = design.turned_down(link) if typical else design
         values[d.alpha_sum[i, j]] = design.alpha_sum
         values[d.gain_sum[i, j]] = design.gain_sum
         values[d.noise[i, j]] = math.sqrt(1 + float(link.noise) * design.gain_sum)

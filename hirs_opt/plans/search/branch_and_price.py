@@ -126,7 +126,7 @@ class BranchAndPrice:
         while best.bound > self._cutoff and not incumbent.effort().is_spent:
             if (optimum := lp.solve(incumbent.effort())) is None:
                 break
-            margin = optimum.score - self._cutoff
+            margin = min(optimum.score - self._cutoff, self._size)
             accuracy = max(tuning.EARLY_BRANCHING * margin, -margin, 1e-9 * self._size)
             duality_gap = min(best.bound - optimum.score, self._size)
             if margin > 0 and duality_gap <= accuracy and optimum.artificial < 1e-9:
