@@ -317,10 +317,13 @@ class Minlp(CountRoute):
         a = np.unique(np.floor(np.geomspace(1, most + 1, 200)) - 1)
         p = budget.most_passive(a)
         rivals = np.flatnonzero(capacity_of(link.best_snr(a, p)) > bound + GAP)
+        added = [row for row in self._edits() if row.ctype is pyo.Constraint]
         for index in rivals[:: len(rivals) // 8 + 1]:
             alpha = float(link.best_alpha(a[index], p[index]))
             self.hold(Design(int(a[index]), int(p[index]), alpha))
-            if self.is_allowed() and self.near_miss() is None:
+            # A row that is met only within the check's tolerance refutes no proof.
+            is_exact = all(rows.slack(row)[0] >= 0 for row in added)
+            if is_exact and self.is_allowed() and self.near_miss() is None:
                 raise SolverError(
                     f"The solver's proof is wrong: the design {self.counts()} is feasible and "
                     "beats its bound. Try another method."

@@ -130,7 +130,9 @@ class Cells:
         box, bound = cell.box, cell.bound
         for variable, share in (pair for pair in shares if pair[0] in self._rows.index):
             low, high = box[self._rows.index[variable]]
-            top = low + math.ceil(share * (min(high, _FAR * max(low, 1)) - low))
+            if low > (far := _FAR * max(self._along(cell, variable)[0], 1)):
+                return None  # Only an endless gain leads here, which is the search's to prove.
+            top = low + math.ceil(share * (min(high, far) - low))
             for is_capped in (False, True):  # Tightening moves the cap to a value that rows allow.
                 top = box[self._rows.index[variable]][1] if is_capped else top
                 part = self._with(box, variable, (top if is_capped else low, top))

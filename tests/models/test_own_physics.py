@@ -94,9 +94,17 @@ def test_random_edits_with_a_receiver_get_true_verdicts():
     assert verdicts.keys() <= {"optimal", "infeasible", "unbounded"} and verdicts["optimal"]
 
 
-def test_a_doubt_and_an_endless_count_are_told_truly():
-    assert edits.judged(204, physics=True) == "infeasible, not shown minimal"
-    assert edits.judged(291, physics=True) == "unbounded"
+@pytest.mark.parametrize(
+    ("seed", "verdict"),
+    [
+        (204, "infeasible, not shown minimal"),  # The message is about the target.
+        (291, "unbounded"),  # The count grows as α shrinks.
+        (641, "unbounded"),  # Each start beats the last.
+        (640, "infeasible"),  # A design misses the noise power by 1e-10 of it.
+    ],
+)
+def test_hard_edits_get_their_verdicts(seed, verdict):
+    assert edits.judged(seed, physics=True) == verdict
 
 
 def test_a_users_part_of_the_same_name_wins():
