@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol
 
 import pyomo.environ as pyo
 
-from hirs_opt.errors import SolverError
+from hirs_opt.errors import InputError, SolverError
 from hirs_opt.solvers import rows
 from hirs_opt.solvers.cells import Axis, Cell, Cells
 from hirs_opt.solvers.outcome import Clock, Outcome, Stop
@@ -177,7 +177,7 @@ class _Search:
             if cell is None or cell.bound <= self._cutoff or cell.box in tried:
                 continue
             tried.append(cell.box)
-            with suppress(SolverError):
+            with suppress(InputError, SolverError):  # The search meets any fault of the model's.
                 self._try_start(cell)
 
     def _try_start(self, cell: Cell) -> None:

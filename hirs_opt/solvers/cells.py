@@ -126,20 +126,28 @@ class Cells:
         return True
 
     def dive(self, cell: Cell, shares: Sequence[tuple[Any, float]]) -> Cell | None:
-        """The part of `cell` with each integer in turn fixed at a share of the range left to it."""
-        box, bound = cell.box, cell.bound
-        for variable, share in (pair for pair in shares if pair[0] in self._rows.index):
-            low, high = box[self._rows.index[variable]]
-            if low > (far := _FAR * max(self._along(cell, variable)[0], 1)):
-                return None  # Only an endless gain leads here, which is the search's to prove.
-            top = low + math.ceil(share * (min(high, far) - low))
-            for is_capped in (False, True):  # Tightening moves the cap to a value that rows allow.
-                top = box[self._rows.index[variable]][1] if is_capped else top
-                part = self._with(box, variable, (top if is_capped else low, top))
-                if (tight := self._rows.tighten(part, self.best)) is None:
-                    return None
-                box, bound = tight
-        return Cell(box, bound)
+        """A finite part of `cell`, with each integer in turn fixed at a share of its range."""
+        part: Cell | None = cell
+        for variable, share in shares:
+            if part is None or variable not in self._rows.index:
+                continue
+            low, high = self._along(part, variable)
+            far = _FAR * max(self._along(cell, variable)[0], 1)
+            top = min(low + math.ceil(share * (min(high, far) - low)), far)
+            # Tightening moves the top down to a value that the rows allow, such as whole tiles.
+            if part := self._narrowed(part, variable, low, top):
+                top = self._along(part, variable)[1]
+                part = self._narrowed(part, variable, top, top)
+        for variable, floor, span in self._axes:
+            if part is not None and self._along(part, variable)[1] == math.inf:
+                low = self._along(part, variable)[0]
+                part = self._narrowed(part, variable, low, span * max(low, floor))
+        return part
+
+    def _narrowed(self, cell: Cell, variable: Any, low: float, high: float) -> Cell | None:
+        box = self._with(cell.box, variable, (low, high))
+        tight = self._rows.tighten(box, self.best) if low <= high else None
+        return None if tight is None else Cell(*tight)
 
     def exclude(self, cell: Cell, integers: Sequence[Any]) -> None:
         """Put back all of `cell` but the values that `integers` hold."""

@@ -100,6 +100,7 @@ def test_random_edits_with_a_receiver_get_true_verdicts():
         (204, "infeasible, not shown minimal"),  # The message is about the target.
         (291, "unbounded"),  # The count grows as α shrinks.
         (641, "unbounded"),  # Each start beats the last.
+        (878, "unbounded"),  # A start's counts make a row's constant huge.
         (640, "infeasible"),  # A design misses the noise power by 1e-10 of it.
     ],
 )
