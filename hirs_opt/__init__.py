@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from hirs_opt.network import Network
     from hirs_opt.plans import Plan, plan
     from hirs_opt.study import load_sweep, save_sweep, sweep
-    from hirs_opt.verification import Claim, Finding, find_counterexamples, verify
+    from hirs_opt.verification import Claim, Finding, Proof, find_counterexamples, prove, verify
 
 __version__ = metadata.version("hirs-opt")
 __all__ = [
@@ -34,6 +34,7 @@ __all__ = [
     "InputError",
     "Network",
     "Plan",
+    "Proof",
     "Result",
     "Scenario",
     "Simulation",
@@ -47,6 +48,7 @@ __all__ = [
     "load_sweep",
     "plan",
     "plots",
+    "prove",
     "save_sweep",
     "simulate",
     "solve",
@@ -63,7 +65,7 @@ _LAZY = {
     "chains.designer": ("chain",),
     "chains.result": ("Chain",),
     "study": ("load_sweep", "save_sweep", "sweep"),
-    "verification": ("Claim", "Finding", "find_counterexamples", "verify"),
+    "verification": ("Claim", "Finding", "Proof", "find_counterexamples", "prove", "verify"),
 }
 
 moved.install()

@@ -7,11 +7,13 @@ doi:10.1109/TWC.2023.3308373.
 Each function takes a scenario, with the hop gains g_BI and g_IU where the paper has β/d², and
 returns capacities in bit/s/Hz. None checks its result's conditions: `hirs_opt.verify` does that.
 Below, A is the paper's A_sum and r = σI²·g_IU/σ0².
+
+`hirs_opt.prove` runs these same functions on symbols, so they keep to what a symbol can follow.
 """
 
 import math
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -21,6 +23,7 @@ from hirs_opt.search import counts
 
 __all__ = [
     "Allocation",
+    "a_sum",
     "algorithm",
     "capacity_active",
     "capacity_formula",
@@ -28,6 +31,7 @@ __all__ = [
     "capacity_hybrid",
     "capacity_passive",
     "corollary1",
+    "element_snr",
     "lemma1",
     "lemma2",
     "lemma2_corrected",
@@ -37,6 +41,7 @@ __all__ = [
     "lemma4_corrected",
     "lemma5",
     "lemma5_corrected",
+    "noise_ratio",
     "phases",
     "theorem1",
     "theorem2",
@@ -61,14 +66,29 @@ def phases(bs_channel: np.ndarray, user_channel: np.ndarray) -> np.ndarray:
     return (np.angle(user_channel) - np.angle(bs_channel)) % (2 * np.pi)
 
 
+def a_sum(s: Scenario) -> float:
+    """A = P_I/(P_B·g_BI + σI²), the most Σα² that the amplification power feeds."""
+    return _real(_link(s).power)
+
+
+def noise_ratio(s: Scenario) -> float:
+    """r = σI²·g_IU/σ0², one amplifier's noise at α = 1 over the receiver's own."""
+    return _real(_link(s).noise)
+
+
+def element_snr(s: Scenario) -> float:
+    """G = P_B·g_BI·g_IU/σ0², the SNR through one lossless passive element."""
+    return _real(_link(s).gain)
+
+
 def lemma1(s: Scenario, n_active: float, n_passive: float, alpha: float) -> float:
     """Lemma 1: the ergodic capacity, approximated by mean signal over mean noise."""
-    return float(capacity_of(Link.of(s).snr(float(n_active), float(n_passive), float(alpha))))
+    return _real(capacity_of(_link(s).snr(_real(n_active), _real(n_passive), _real(alpha))))
 
 
 def lemma2(s: Scenario) -> bool:
     """Lemma 2: whether to use active elements. It says yes once the power feeds one at α_min."""
-    return bool(Link.of(s).most_active() >= 1)
+    return bool(_link(s).most_active() >= 1)
 
 
 def lemma2_corrected(s: Scenario) -> bool:
@@ -78,33 +98,33 @@ def lemma2_corrected(s: Scenario) -> bool:
 
 def lemma3(s: Scenario) -> bool:
     """Lemma 3: whether the power is favourable, α_min² ≤ A ≤ W_0·α_max²/W_act."""
-    return bool(s.alpha_min**2 <= Link.of(s).power <= s.budget * s.alpha_max**2 / s.active_cost)
+    return bool(s.alpha_min**2 <= a_sum(s) <= s.budget * s.alpha_max**2 / s.active_cost)
 
 
 def lemma3_corrected(s: Scenario, n_active: float) -> bool:
     """Whether α* is within its bounds for this count: A/α_max² ≤ N_act ≤ A/α_min²."""
-    power = Link.of(s).power
+    power = a_sum(s)
     return bool(power / s.alpha_max**2 <= n_active <= power / s.alpha_min**2)
 
 
 def lemma4(s: Scenario, n_active: float) -> float:
     """Lemma 4: α* = √(A/N_act), the common amplitude that uses all the power."""
-    return math.sqrt(Link.of(s).power / float(n_active))
+    return _real(np.sqrt(a_sum(s) / _real(n_active)))
 
 
 def lemma4_corrected(s: Scenario, n_active: float, n_passive: float) -> float:
     """The best common α: the SNR's stationary point, clipped to the bounds and to α*."""
-    return float(Link.of(s).best_alpha(float(n_active), float(n_passive)))
+    return _real(_link(s).best_alpha(_real(n_active), _real(n_passive)))
 
 
 def capacity_formula(s: Scenario, n_active: float, n_passive: float) -> float:
     """C̃*, the capacity at α*, with the printed weight γ2 = 1/((K1 + 1)(K2 + 1))."""
-    link, hops = Link.of(s), Hops.of(s)
+    link, hops = _link(s), Hops.of(s)
     gamma1, gamma2 = hops.bs_los * hops.user_los, (1 - hops.bs_los) * (1 - hops.user_los)
-    n_active, n_passive = float(n_active), float(n_passive)
-    a_sum = link.power if n_active > 0 else 0.0
-    signal = gamma1 * (math.sqrt(a_sum * n_active) + n_passive) ** 2 + gamma2 * (a_sum + n_passive)
-    return float(capacity_of(link.gain * signal / (1 + link.noise * a_sum)))
+    n_active, n_passive = _real(n_active), _real(n_passive)
+    power = link.power if n_active > 0 else 0.0
+    signal = gamma1 * (np.sqrt(power * n_active) + n_passive) ** 2 + gamma2 * (power + n_passive)
+    return _real(capacity_of(link.gain * signal / (1 + link.noise * power)))
 
 
 def capacity_formula_corrected(s: Scenario, n_active: float, n_passive: float) -> float:
@@ -117,7 +137,7 @@ def algorithm(s: Scenario) -> Allocation:
 
     It is passive where Lemma 2 says so, and ignores the bounds on α otherwise.
     """
-    link = Link.of(s).at_full_power()
+    link = _link(s).at_full_power()
     best = counts.best_capacity(link if lemma2(s) else replace(link, power=0.0), Budget.of(s))
     return Allocation(int(best.n_active[0]), int(best.n_passive[0]))
 
@@ -135,41 +155,41 @@ def corollary1(s: Scenario) -> float:
 
 def capacity_passive(s: Scenario) -> float:
     """C*_L,pas: the line-of-sight capacity of a passive surface."""
-    return float(capacity_of(Link.of(s).gain * (s.budget / s.passive_cost) ** 2))
+    return _real(capacity_of(element_snr(s) * (s.budget / s.passive_cost) ** 2))
 
 
 def capacity_active(s: Scenario) -> float:
     """C*_L,act: the line-of-sight capacity of an active surface at full power."""
-    link = Link.of(s)
+    link = _link(s)
     signal = link.gain * link.power * s.budget / s.active_cost
-    return float(capacity_of(signal / (1 + link.noise * link.power)))
+    return _real(capacity_of(signal / (1 + link.noise * link.power)))
 
 
 def capacity_hybrid(s: Scenario) -> float:
     """C*_L,hyb: the line-of-sight capacity at Theorem 1's counts, for W_0 ≥ W_A-H."""
-    link = Link.of(s)
+    link = _link(s)
     amplitude = link.power * s.passive_cost / (4 * s.active_cost) + s.budget / s.passive_cost
-    return float(capacity_of(link.gain * amplitude**2 / (1 + link.noise * link.power)))
+    return _real(capacity_of(link.gain * amplitude**2 / (1 + link.noise * link.power)))
 
 
 def threshold_active_hybrid(s: Scenario) -> float:
     """W_A-H: the budget above which passive elements join the active ones."""
-    return float(Link.of(s).power * s.passive_cost**2 / (4 * s.active_cost))
+    return a_sum(s) * s.passive_cost**2 / (4 * s.active_cost)
 
 
 def threshold_active_passive(s: Scenario) -> float:
     """W_A-P: the budget above which a passive surface beats an active one."""
-    link = Link.of(s)
-    return float(link.power * s.passive_cost**2 / (s.active_cost * (1 + link.power * link.noise)))
+    link = _link(s)
+    return _real(link.power * s.passive_cost**2 / (s.active_cost * (1 + link.power * link.noise)))
 
 
 def threshold_hybrid_passive(s: Scenario) -> float:
     """W_H-P: the budget above which a passive surface beats the hybrid."""
-    link = Link.of(s)
+    link = _link(s)
     if link.noise == 0:
         return math.inf
-    root = math.sqrt(1 + link.power * link.noise)
-    return float(s.passive_cost**2 * (1 + root) / (4 * s.active_cost * link.noise))
+    root = np.sqrt(1 + link.power * link.noise)
+    return _real(s.passive_cost**2 * (1 + root) / (4 * s.active_cost * link.noise))
 
 
 def theorem2(s: Scenario) -> Architecture:
@@ -181,7 +201,7 @@ def theorem2(s: Scenario) -> Architecture:
 
 def theorem2_corrected(s: Scenario) -> Architecture:
     """Theorem 2 where A·r < 3. Otherwise no hybrid is best, and W_A-P parts the other two."""
-    link = Link.of(s)
+    link = _link(s)
     if link.power * link.noise < 3:
         return theorem2(s)
     return "active" if s.budget < threshold_active_passive(s) else "passive"
@@ -189,17 +209,26 @@ def theorem2_corrected(s: Scenario) -> Architecture:
 
 def lemma5(s: Scenario) -> Allocation:
     """Lemma 5: under Rayleigh fading, one active element if W_0 > (A·W_pas − W_act)/(A·r)."""
-    link = Link.of(s)
+    link = _link(s)
     one = s.budget * link.power * link.noise > link.power * s.passive_cost - s.active_cost
     return _filled(s, int(one))
 
 
 def lemma5_corrected(s: Scenario) -> Allocation:
     """Lemma 5 with the inequality the right way round, and whole counts. It solves P4."""
-    link, without, with_one = Link.of(s), _filled(s, 0), _filled(s, 1)
+    link, without, with_one = _link(s), _filled(s, 0), _filled(s, 1)
     better = link.power + with_one.n_passive > (1 + link.power * link.noise) * without.n_passive
     return with_one if better and Budget.of(s).most_active() >= 1 else without
 
 
 def _filled(s: Scenario, n_active: int) -> Allocation:
-    return Allocation(n_active, int(Budget.of(s).most_passive(n_active)))
+    return Allocation(n_active, math.floor(Budget.of(s).most_passive(n_active)))
+
+
+def _link(s: Any) -> Link:
+    return s.symbolic_link if hasattr(s, "symbolic_link") else Link.of(s)
+
+
+def _real(value: Any) -> Any:
+    """Python's float for any number, and a symbol as it is."""
+    return value if hasattr(value, "is_symbolic") else float(value)

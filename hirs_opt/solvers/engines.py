@@ -1,4 +1,4 @@
-"""The program of the solver process: it runs HiGHS or SCIP on each job that arrives on stdin.
+"""The program of the solver process: it runs HiGHS, SCIP or Z3 on each job from stdin.
 
 `process.py` runs this file as a script. It imports nothing of the package, so that it starts
 quickly. Each message back is a dict that updates the answer so far, and the last has a "status".
@@ -141,6 +141,24 @@ def scip(
     count = engine.getNLimSolsFound() if math.isfinite(beat) else engine.getNSols()
     found = design() if count else {}
     return {"status": engine.getStatus(), "bound": bound(), **found}
+
+
+def smt(report: Report, seconds: float, *, script: str) -> Answer:
+    """Decide an SMT-LIB script over the reals, with Z3's default method."""
+    import z3
+
+    report({"started": True})
+    engine = z3.SolverFor("QF_NRA", ctx=z3.Context())
+    engine.set(timeout=math.ceil(min(1000 * seconds, 2**31)) or 1, ctrl_c=False)
+    engine.from_string(script)
+    status = str(engine.check())
+    model, values = engine.model() if status == "sat" else (), {}
+    for variable in model:
+        if variable.arity() == 0:  # The others say what a division by zero gives.
+            value = model[variable]
+            exact = (value.approx(60) if z3.is_algebraic_value(value) else value).as_fraction()
+            values[variable.name()] = float(max(min(exact, 1e300), -1e300))
+    return {"status": status, "values": values}
 
 
 def call(report: Report, seconds: float, *, task: bytes, folder: str, paths: list[str]) -> Answer:

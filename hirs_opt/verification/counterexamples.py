@@ -63,7 +63,7 @@ class _Tally:
         ranked = sorted(self.failures, key=lambda failure: -(failure[1].error or 0))
         fails, simplest = cache(self.fails), None
         for done, (s, _) in enumerate(ranked[:: max(len(ranked) // _STARTS, 1)][:_STARTS], 1):
-            reduced = _reduce(s, fails, space)
+            reduced = simplified(s, fails, space)
             simplest = min(simplest or reduced, reduced, key=lambda s: len(_free(s, space)))
             if len(_free(simplest, space)) <= (1 if done < 4 else 2):
                 break
@@ -116,7 +116,7 @@ def find_counterexamples(
     return searches
 
 
-def _reduce(s: Scenario, fails: Callable[[Scenario], bool], space: Space) -> Scenario:
+def simplified(s: Scenario, fails: Callable[[Scenario], bool], space: Space) -> Scenario:
     """Reset keys to their defaults, then round the rest, for as long as the claim still fails."""
 
     def attempt(changes: Mapping[str, Any]) -> bool:

@@ -78,13 +78,18 @@ class _Statement(Claim):
         return f"Claim.that({self.name!r}, {self.predict!r}, problem={self.problem!r})"
 
 
+def is_true_or_false(claim: Claim) -> bool:
+    """Whether `Claim.that` made it."""
+    return isinstance(claim, _Statement)
+
+
 def check_of(claim: Claim) -> Check:
     def applies(s: Scenario) -> bool:
         condition = claim.condition
         return condition is None or _ask(claim, "'s condition", lambda: bool(condition(s)), s)
 
     own = Condition("its own condition", applies)
-    if isinstance(claim, _Statement):
+    if is_true_or_false(claim):
         return Check(claim.name, partial(_test, claim), (own,), any_keys=True)
     return Check(claim.name, partial(_compare, claim), (own,))
 
@@ -106,7 +111,7 @@ def _ask(claim: Claim, part: str, call: Callable[[], Any], s: Scenario) -> Any:
 
 def _takes_its_arguments(claim: Claim) -> bool:
     try:
-        inspect.signature(claim.predict).bind(*range(2 if isinstance(claim, _Statement) else 1))
+        inspect.signature(claim.predict).bind(*range(2 if is_true_or_false(claim) else 1))
     except (TypeError, ValueError) as error:  # A ValueError is a built-in with no signature.
         return isinstance(error, ValueError)
     return True

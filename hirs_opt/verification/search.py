@@ -126,7 +126,7 @@ def bands(search: Search) -> Iterator[Band]:
             yield Band(key, part[0][0], part[-1][0], len(verdicts), sum(verdicts))
 
 
-def _text(key: str, value: object) -> str:
+def as_setting(key: str, value: object) -> str:
     """A value as `--set` takes it. A ratio is in decibels where that is the shorter way."""
     if type(value) is not float:
         return "none" if value is None else str(value)
@@ -140,7 +140,7 @@ def _end(key: str, value: object) -> str:
     """The end of a band. A ratio is in decibels, as `plot_search` draws it."""
     if type(value) is float and (unit := decibel_unit(KEYS[key])):
         return f"{10 * math.log10(value) if value else -math.inf:.4g} {unit}"
-    return _text(key, value)
+    return as_setting(key, value)
 
 
 def _first(pair: tuple[Any, bool]) -> Any:
@@ -184,9 +184,12 @@ def remarks(found: Search) -> list[str]:
     """The counterexample in words, or that there was nothing to judge."""
     if found.counterexample is None or found.finding is None:
         return [] if found.tested else ["No scenario drawn was fit to judge it."]
-    written = _written_keys(found.counterexample).items()
-    keys = ", ".join(f"{key}={_text(key, value)}" for key, value in written)
-    return [f"Fails at {keys or 'the defaults'}.", found.finding.reason, *_other_keys(found)]
+    return [failure_at(found.counterexample), found.finding.reason, *_other_keys(found)]
+
+
+def failure_at(s: Scenario) -> str:
+    keys = ", ".join(f"{key}={as_setting(key, value)}" for key, value in _written_keys(s).items())
+    return f"Fails at {keys or 'the defaults'}."
 
 
 def _doubts(searches: Sequence[Search]) -> list[str]:
