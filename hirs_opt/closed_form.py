@@ -114,7 +114,26 @@ def lemma4(s: Scenario, n_active: float) -> float:
 
 def lemma4_corrected(s: Scenario, n_active: float, n_passive: float) -> float:
     """The best common α: the SNR's stationary point, clipped to the bounds and to α*."""
-    return _real(_link(s).best_alpha(_real(n_active), _real(n_passive)))
+    link, a = _link(s), _real(n_active)
+    rho, (amplitude, power) = link.coherence, link.passive_sums(_real(n_passive))
+    direct = link.direct * np.sqrt(rho / link.gain) if link.direct else 0.0
+    # The SNR is G·[(ρa + 1 − ρ)·aα² + 2·cross·aα + rest]/(1 + r·aα²).
+    cross = rho * amplitude + direct
+    rest = (cross + direct) * amplitude + (1 - rho) * power
+    rest += (link.direct**2 + link.direct_scatter) / link.gain
+    linear, square = rho * a + 1 - rho - link.noise * rest, link.noise * a * cross
+
+    def slope(alpha: float) -> float:
+        """It has the sign of the SNR's derivative, and changes sign once at most."""
+        return cross + linear * alpha - square * alpha**2
+
+    if a == 0 or slope(s.alpha_min) <= 0:
+        return _real(s.alpha_min)
+    highest = max(min(lemma4(s, max(a, 1)), s.alpha_max), s.alpha_min)
+    if slope(highest) >= 0:
+        return _real(highest)
+    root = np.sqrt(linear**2 + 4 * square * cross)  # Each form below is free of cancellation.
+    return _real((root + linear) / (2 * square) if linear > 0 else 2 * cross / (root - linear))
 
 
 def capacity_formula(s: Scenario, n_active: float, n_passive: float) -> float:

@@ -5,6 +5,7 @@ import pytest
 
 import hirs_opt as ho
 from hirs_opt import closed_form as cf
+from hirs_opt.core.link import Link
 from tests import oracle
 
 S = ho.Scenario(budget=30000, passive_cost=1.25, amplifier_noise="-70 dBm")
@@ -34,9 +35,31 @@ def test_the_printed_equations():
             lambda s: cf.theorem1(s).n_active: p_i * w_pas**2 / w_act**2 / (4 * incident),
             lambda s: cf.theorem1(s).n_passive: w_0 / w_pas - p_i * w_pas / w_act / (4 * incident),
             cf.corollary1: 8,
+            cf.a_sum: a_sum,
+            cf.noise_ratio: n_i * beta / d**2 / n_0,
+            cf.element_snr: hop / n_0,
         }
     for function, value in expected.items():
         assert function(S) == pytest.approx(float(value), rel=1e-12)
+        assert isinstance(function(S), float)
+
+
+def test_a_pattern_changes_the_papers_numbers_and_a_loss_does_not():
+    def numbers(**keys):
+        return [f(S.replace(**keys)) for f in (cf.a_sum, cf.noise_ratio, cf.element_snr)]
+
+    a, r, g = numbers()
+    assert numbers(reflection_loss="3 dB") == [a, r, g]
+    assert numbers(element_pattern=1, user_incidence=60) == pytest.approx([a, r / 2, g / 2])
+
+
+@pytest.mark.parametrize("keys", [{}, {"reflection_loss": "2 dB"}, {"amplifier_noise": "0 W"}])
+def test_the_corrected_alpha_is_the_one_that_evaluate_takes(keys):
+    for seed in range(40):
+        s = oracle.random_scenario(seed).replace(**keys)
+        for a, p in ((0, 5), (1, 0), (3, 40), (50, 2000), (10**6, 10**5)):
+            best = Link.of(s).best_alpha(float(a), float(p))
+            assert cf.lemma4_corrected(s, a, p) == pytest.approx(best, rel=1e-9)
 
 
 def test_the_algorithm_is_a_search_at_full_power():

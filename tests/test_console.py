@@ -45,6 +45,7 @@ OBJECTS = {
     "claim": lambda: CLAIM,
     "findings": lambda: ho.verify(S, claims=CLAIM),
     "search": lambda: ho.find_counterexamples(2, claims=CLAIM, fixed=S, ranges={"budget": (9, 50)}),
+    "proof": lambda: ho.prove("lemma3_corrected"),
     "network": network,
     "plan": lambda: ho.plan(network()),
     "network model": lambda: ho.build(network()),

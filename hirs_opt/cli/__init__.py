@@ -8,7 +8,7 @@ import typer
 from typer.core import TyperGroup
 
 from hirs_opt import legible
-from hirs_opt.cli import chain, export, figures, init, plan, solve, sweep, verify
+from hirs_opt.cli import chain, export, figures, init, plan, prove, solve, sweep, verify
 from hirs_opt.cli.output import complain, plain_warnings
 from hirs_opt.errors import HirsError, InfeasibleError, InputError
 from hirs_opt.io import files
@@ -66,6 +66,7 @@ for _command in (
     solve.evaluate,
     init.init,
     verify.verify,
+    prove.prove,
     export.export,
     plan.plan,
     chain.chain,

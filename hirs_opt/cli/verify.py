@@ -1,9 +1,7 @@
 """`hirs-opt verify`: claims on one scenario, or a search for counterexamples."""
 
-import re
 import shlex
 import sys
-import textwrap
 from contextlib import redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
@@ -12,12 +10,22 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hirs_opt.cli import options
+from hirs_opt.cli.claims import (
+    FixRest,
+    Names,
+    Script,
+    Spans,
+    files_for,
+    make_folder,
+    paragraph,
+    read_claims,
+    read_space,
+)
 from hirs_opt.cli.output import print_json, print_table, say, warn
-from hirs_opt.cli.scripts import run_script
 from hirs_opt.core.design import warnings_on
-from hirs_opt.core.scenario import Scenario, changed_keys, stated
-from hirs_opt.errors import InputError, SolverError, shown, unknown
-from hirs_opt.io import files, units
+from hirs_opt.core.scenario import Scenario
+from hirs_opt.errors import InputError, SolverError
+from hirs_opt.io import units
 from hirs_opt.io.text import Table
 
 if TYPE_CHECKING:
@@ -28,14 +36,8 @@ if TYPE_CHECKING:
 def verify(
     file: options.File = None,
     settings: options.Settings = None,
-    names: Annotated[
-        list[str] | None,
-        typer.Option("--claim", metavar="NAME", help="Judge only this claim. May be repeated."),
-    ] = None,
-    script: Annotated[
-        Path | None,
-        typer.Option("--claims", metavar="FILE.py", help="Judge the claims that this file makes."),
-    ] = None,
+    names: Names = None,
+    script: Script = None,
     n_active: Annotated[int | None, typer.Option(help="Active elements of a given design.")] = None,
     n_passive: Annotated[int | None, typer.Option(help="Its passive elements.")] = None,
     alpha: Annotated[str | None, typer.Option(metavar="VALUE", help="Its amplitude.")] = None,
@@ -44,15 +46,8 @@ def verify(
         int | None,
         typer.Option(metavar="N", help="Try each claim on N random scenarios; keys given stay."),
     ] = None,
-    spans: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--range", metavar="KEY=LOW:HIGH", help="Search a key in this range. May be repeated."
-        ),
-    ] = None,
-    fix_rest: Annotated[
-        bool, typer.Option("--fix-rest", help="Vary only the keys that have a --range.")
-    ] = False,
+    spans: Spans = None,
+    fix_rest: FixRest = False,
     seed: options.Seed = 0,
     output: Annotated[
         Path | None,
@@ -75,7 +70,7 @@ def verify(
     """Judge the paper's claims, or your own, against the solvers and the simulator."""
     s = options.read_scenario(file, settings)
     design: dict[str, Any] = {"n_active": n_active, "n_passive": n_passive, "alpha": alpha}
-    claims = _read_claims(names or [], script)
+    claims = read_claims(names or [], script)
     common: dict[str, Any] = {"claims": list(claims.values()), "threshold": threshold, "seed": seed}
     if search is None:
         given = {"--output": output, "--range": spans, "--fix-rest": fix_rest, "--plot": plot}
@@ -87,18 +82,15 @@ def verify(
         raise InputError("--search chooses its own designs. Leave out the counts and --alpha.")
 
     count, folder = units.count("--search", search, 1, 1e7), output or Path("counterexamples")
-    ranges = {key: re.split("[:,]", ends) for key, ends in options.pairs("--range", spans).items()}
-    held = {*changed_keys(s)} - {*ranges} | {*options.pairs("", settings)}
-    fixed = {key: stated(s).get(key) for key in held}
-    paths = _paths(folder, list(claims), overwrite=force)
+    space = read_space(s, settings, spans, fix_rest=fix_rest)
+    paths = files_for(folder, list(claims), overwrite=force)
     if plot is not None:
-        _check_plot(plot, len(claims), bool(ranges), overwrite=force)
+        _check_plot(plot, len(claims), bool(spans), overwrite=force)
 
     from hirs_opt.verification import find_counterexamples
 
-    whole = fix_rest and held.isdisjoint(ranges)  # A key that is given twice is refused below.
     with redirect_stdout(sys.stderr):  # What a user's function prints must not break --json.
-        found = find_counterexamples(count, fixed=s if whole else fixed, ranges=ranges, **common)
+        found = find_counterexamples(count, **space, **common)
     if as_json:
         records = [_search_record(each, paths[each.claim]) for each in found]
         print_json({"searches": records, "count": count, "seed": seed})
@@ -111,29 +103,6 @@ def verify(
     written += [plot] if plot is not None and found[0].tested else []
     if written and not as_json:
         say(f"\nWrote {', '.join(map(str, written))}.")
-
-
-def _read_claims(names: list[str], script: Path | None) -> dict[str, Any]:
-    """Each claim to judge, by its name: a name of the paper's, or a `Claim` from `script`."""
-    from hirs_opt.verification import Claim
-    from hirs_opt.verification.catalogue import CHECKS
-
-    own: dict[str, Any] = {}
-    if script is not None:
-        with redirect_stdout(sys.stderr):
-            defined = run_script(script).values()
-        for value in defined:
-            group = value.values() if isinstance(value, dict) else value
-            for claim in group if isinstance(value, list | tuple | dict) else [value]:
-                if isinstance(claim, Claim) and own.setdefault(claim.name, claim) is not claim:
-                    raise InputError(f"{script} has two claims {shown(claim.name)}. Rename one.")
-        if not own:
-            raise InputError(f"{script} has no claim. Keep each in a name: mine = ho.Claim(...).")
-    known = {name: name for name in CHECKS} | own
-    for name in names:
-        if name not in known:
-            raise unknown("claim", name, [*own, *CHECKS])
-    return {name: known[name] for name in names or own or known}
 
 
 def _verify(s: Scenario, as_json: bool, **arguments: Any) -> None:
@@ -151,7 +120,7 @@ def _verify(s: Scenario, as_json: bool, **arguments: Any) -> None:
         if chosen := [f for f in findings if f.verdict == verdict]:
             say(f"\n{verdict.capitalize()}", style="bold")
             for finding in chosen:
-                _paragraph(f"{finding.claim}: {finding.reason}")
+                paragraph(f"{finding.claim}: {finding.reason}")
     warn(warnings_on(s))
 
 
@@ -161,23 +130,6 @@ def _show(table: Table) -> None:
 
 def _record(finding: "Finding | None") -> dict[str, Any] | None:
     return None if finding is None else {**asdict(finding), "error": finding.error}
-
-
-def _paragraph(text: str) -> None:
-    lines = textwrap.wrap(text, 75, break_on_hyphens=False)
-    say("  " + "\n    ".join(lines))
-
-
-def _paths(folder: Path, names: list[str], *, overwrite: bool) -> dict[str, Path]:
-    """Each claim's file in `folder`. What would be refused after the search is refused now."""
-    paths: dict[str, Path] = {}
-    for name in names:
-        stem = re.sub(r"\W", "_", name)[:60]
-        while any(path.stem.lower() == stem.lower() for path in paths.values()):
-            stem += "_"
-        paths[name] = folder / f"{stem}.toml"
-        files.check_writable(paths[name] if folder.exists() else folder, overwrite=overwrite)
-    return paths
 
 
 def _check_plot(path: Path, claims: int, has_ranges: bool, *, overwrite: bool) -> None:
@@ -194,7 +146,7 @@ def _keep(
     """Write the counterexamples and the plot, and only then report any case without a verdict."""
     for found in searches:
         if found.failed:
-            _make(paths[found.claim].parent)
+            make_folder(paths[found.claim].parent)
             found.save(paths[found.claim], overwrite=overwrite)
     if plot is not None and searches[0].tested:
         from hirs_opt import plots
@@ -207,13 +159,6 @@ def _keep(
         raise SolverError(
             f"Cases without a verdict: {len(unjudged)}. The first is {claim} on {s!r}. {error}"
         )
-
-
-def _make(folder: Path) -> None:
-    try:
-        folder.mkdir(exist_ok=True)
-    except OSError as error:
-        raise InputError(f"Cannot create {folder}: {error.strerror}. Choose another -o.") from None
 
 
 def _search_record(found: "Search", path: Path) -> dict[str, Any]:
@@ -243,10 +188,10 @@ def _print_searches(searches: list["Search"], paths: dict[str, Path], flags: lis
             if (where := bands_table(found)).rows:
                 _show(where)
             for remark in remarks(found):
-                _paragraph(remark)
+                paragraph(remark)
             words = [str(paths[found.claim]), "--claim", found.claim, *flags]
             say(f"  hirs-opt verify {shlex.join(words)}")
     if untested := [found.claim for found in searches if not found.tested]:
         say()
-        _paragraph(f"No scenario drawn was fit to judge {', '.join(untested)}.")
+        paragraph(f"No scenario drawn was fit to judge {', '.join(untested)}.")
     warn(text for found in searches for text in found.warnings)

@@ -6,8 +6,8 @@ from typing import Any
 from hirs_opt import closed_form
 from hirs_opt.channel.simulation import THRESHOLD, read_seed
 from hirs_opt.core.design import warnings_on
-from hirs_opt.core.link import Hops
-from hirs_opt.core.scenario import Scenario, check_scenario, extensions_in, is_unplaced
+from hirs_opt.core.link import Hops, reflection_of
+from hirs_opt.core.scenario import Scenario, check_scenario, edits_in, is_unplaced
 from hirs_opt.errors import InputError, SolverError, shown, unknown
 from hirs_opt.io import units
 from hirs_opt.io.progress import progress_bar
@@ -28,6 +28,9 @@ def _shares(s: Scenario) -> tuple[float, float]:
 
 ANY_PHASE = Condition("continuous phases, without phase_bits", lambda s: s.phase_bits is None)
 NO_DIRECT = Condition("a blocked direct link, without direct_gain", lambda s: not s.direct_gain)
+LOSSLESS = Condition(
+    "lossless passive elements, without reflection_loss", lambda s: reflection_of(s) == 1
+)
 NO_CAP = Condition(
     "no limit but the budget, without max_elements", lambda s: s.max_elements is None
 )
@@ -44,7 +47,7 @@ PAST_W_AH = Condition(
     "a budget of at least W_A-H", lambda s: s.budget >= closed_form.threshold_active_hybrid(s)
 )
 
-CHANNEL = (ANY_PHASE, NO_DIRECT)
+CHANNEL = (ANY_PHASE, NO_DIRECT, LOSSLESS)
 P4 = (*CHANNEL, NO_CAP)
 P5 = (*P4, LOS, POWERED)
 
@@ -129,7 +132,7 @@ def verify(
         units.real("threshold", threshold),
         read_seed(seed),
     )
-    if not (is_unplaced(scenario) or extensions_in(scenario)):  # Else no claim takes a design.
+    if not (is_unplaced(scenario) or edits_in(scenario)):  # Else no claim takes a design.
         case.design()  # Refuses a bad α before any solver starts.
     findings = Findings()
     findings.warnings = tuple(map(Message, warnings_on(scenario)))

@@ -23,6 +23,8 @@ __all__ = ["Search", "find_counterexamples"]  # Pickles of the first release nam
 
 _STARTS = 20
 """The most failures to reduce. Each ends where no one key can be reset, but not all as short."""
+_DIGITS = 12
+"""The most digits tried in rounding. A failure in a thin band needs many."""
 
 
 @dataclass
@@ -139,9 +141,10 @@ def simplified(s: Scenario, fails: Callable[[Scenario], bool], space: Space) -> 
         pass
     for key in _free(s, space):
         if type(value := getattr(s, key)) is float:
-            any(attempt({key: float(f"{value:.{digits}g}")}) for digits in (1, 2))
-        elif key in space.ranges and str(value).endswith("dBm"):
-            attempt({key: f"{units.dbm(value):.0f} dBm"})
+            any(attempt({key: float(f"{value:.{digits}g}")}) for digits in range(1, _DIGITS))
+        elif isinstance(value, units.Power) and value > 0:
+            levels = (f"{units.dbm(value):.{places}f} dBm" for places in range(_DIGITS))
+            any(attempt({key: level}) for level in levels)
     return s
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 from hirs_opt.core.design import GAP
-from hirs_opt.core.scenario import Scenario, extensions_in, is_unplaced
+from hirs_opt.core.scenario import Scenario, edits_in, is_unplaced
 from hirs_opt.errors import InputError
 from hirs_opt.io.text import Summarised, Summary, Table
 from hirs_opt.legible import Message
@@ -123,7 +123,7 @@ class Check(NamedTuple):
                 f"{self.name} is about a surface at a known place, and span leaves it open. Give "
                 "position, or judge the placed optimum with Claim.that."
             )
-        if not self.any_keys and (keys := extensions_in(s)):
+        if not self.any_keys and (keys := edits_in(s)):
             return f"the paper's problem, which {keys[0]} changes"
         return next((needs for needs, met in self.conditions if not met(s)), None)
 

@@ -83,9 +83,7 @@ class Search(Summarised):
         """Write the counterexample as a scenario file of the keys that differ from the defaults."""
         if self.counterexample is None:
             raise InputError(f"Claim {shown(self.claim)} has no counterexample to save.")
-        heading = f"# A counterexample to {shown(self.claim)}. Omitted keys take their defaults.\n"
-        keys = files.to_toml(_written_keys(self.counterexample))
-        files.write_text(path, heading + keys, overwrite=overwrite)
+        save_counterexample(self.claim, self.counterexample, path, overwrite=overwrite)
 
     def _summary(self) -> Summary:
         title = f"{self.claim}: holds on {self.tested - self.failed} of {self.tested} scenarios"
@@ -100,6 +98,11 @@ class Searches(Summarised, list[Search]):
             return self[0]._summary()
         notes = [f"{found.claim}: {said[0]}" for found in self if (said := remarks(found))]
         return Summary(f"Searches of {len(self)} claims", [tally(self)], notes, _doubts(self))
+
+
+def save_counterexample(claim: str, s: Scenario, path: files.FilePath, *, overwrite: bool) -> None:
+    heading = f"# A counterexample to {shown(claim)}. Omitted keys take their defaults.\n"
+    files.write_text(path, heading + files.to_toml(_written_keys(s)), overwrite=overwrite)
 
 
 def _written_keys(s: Scenario) -> dict[str, Any]:

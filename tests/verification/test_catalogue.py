@@ -140,6 +140,7 @@ def test_the_printed_capacity_formula_loses_scattered_power(rician):
         ("lemma4_corrected", {}, {"n_active": 10**6}, "cannot feed"),
         ("lemma5", {}, {}, "Rayleigh"),
         ("phases", {"phase_bits": 2}, {}, "phase_bits"),
+        ("theorem2", LOS | {"reflection_loss": "1 dB"}, {}, "reflection_loss"),
         ("lemma1", {"tile_size": 4}, {}, "tile_size"),
     ],
 )
@@ -154,6 +155,15 @@ def test_correct_statements_hold_under_every_physical_extension(seed):
     sound = ["phases", "theorem1", "corollary1", *(c for c in CHECKS if c.endswith("_corrected"))]
     findings = ho.verify(oracle.random_scenario(seed, most=300), claims=sound)
     assert [f for f in findings if f.verdict == "fails"] == []
+
+
+def test_a_reflection_loss_leaves_the_claims_that_allow_for_it():
+    keys = {"reflection_loss": "2 dB", "amplification_power": "-5 dBm", "user_distance": 4}
+    s = ho.Scenario(**keys, direct_gain="-80 dB", bs_antennas=4, budget=300)
+    held = [f.claim for f in ho.verify(s) if f.verdict != "not applicable"]
+    corrected = [f"{name}_corrected" for name in ("lemma2", "lemma3", "lemma4", "capacity_formula")]
+    assert {*held} - {"lemma3"} == {"phases", "lemma1", *corrected}
+    assert {f.verdict for f in ho.verify(s, claims=held)} == {"holds"}
 
 
 def scaled(value, factor):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -37,6 +38,8 @@ class Evidence:
         self.failure: Scenario | None = None
         self.applied = 0
         """On how many scenarios the claim applied and held."""
+        self.missed_equality = False
+        """Whether a `Claim.that` was true of the exact optimum, and false of the solver's."""
         self.needs: str | None = None
         self.errors: list[InputError | SolverError] = []
         self.visited: set[tuple[str, ...]] = set()
@@ -77,15 +80,17 @@ class Evidence:
             self.needs = finding.reason
 
     def judge(self, s: Scenario, counts: list[float]) -> Finding | None:
-        """`verify`'s finding. None if time has run out, or a failure is only the solver's error."""
+        """`verify`'s finding, or None if time has run out."""
         paths = self._compare(s, counts)
         if not self.tracer.clock.left:
             return None
         with np.errstate(all="ignore"):
             finding = self.check.run(Case(s))
-        # Claim.that gets the solver's counts from `verify`, and these can miss an equality.
         is_true = self.statement and self.statement.on_best and any(path.answer for path in paths)
-        return None if finding.verdict == "fails" and is_true else finding
+        if finding.verdict == "fails" and is_true:
+            self.missed_equality = True
+            return replace(finding, verdict="holds")
+        return finding
 
     def _compare(self, s: Scenario, counts: list[float]) -> list[Path]:
         """The paths that `s` takes, once one of them is seen to do what the plain function does."""
@@ -131,7 +136,7 @@ def _terms(answer: Any) -> Any:
     if isinstance(answer, tuple):
         return tuple(map(_terms, answer))
     if isinstance(answer, Logarithm):
-        return "log", answer.argument.term, answer.divisor
+        return "log", answer.snr.term, answer.divisor
     return answer.term if isinstance(answer, Symbol) else answer
 
 
@@ -140,7 +145,7 @@ def _agree(traced: Any, plain: Any) -> bool:
         is_pair = isinstance(plain, tuple) and len(traced) == len(plain)
         return is_pair and all(map(_agree, traced, plain))
     if isinstance(traced, Logarithm):
-        value = math.log(traced.argument.value) / traced.divisor
+        value = np.log1p(traced.snr.value) / traced.divisor
         return isinstance(plain, float) and math.isclose(value, plain, abs_tol=1e-12)
     if isinstance(traced, Symbol):
         return isinstance(plain, int | float) and math.isclose(traced.value, plain, abs_tol=1e-12)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from itertools import chain, count
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,14 +12,15 @@ from hirs_opt.errors import InputError, SolverError, shown
 from hirs_opt.solvers import smt
 from hirs_opt.solvers.outcome import Clock
 from hirs_opt.verification.case import Case
-from hirs_opt.verification.catalogue import read_claims
+from hirs_opt.verification.catalogue import P4, read_claims
 from hirs_opt.verification.counterexamples import simplified
 from hirs_opt.verification.custom import Claim
 from hirs_opt.verification.proofs.evidence import Evidence
 from hirs_opt.verification.proofs.result import Proof
-from hirs_opt.verification.proofs.scope import RICIANS, Scope, names_in
+from hirs_opt.verification.proofs.scope import RICIANS, Scope
 from hirs_opt.verification.proofs.script import Failure, Trace, comment, script
 from hirs_opt.verification.proofs.statements import PAPER, Statement, statement_of
+from hirs_opt.verification.proofs.terms import names_in
 from hirs_opt.verification.proofs.tracer import Stop, Tracer
 from hirs_opt.verification.ranges import Interval
 from hirs_opt.verification.scenarios import Space
@@ -27,8 +28,16 @@ from hirs_opt.verification.search import as_setting, failure_at
 
 _BATCH, _SAMPLES = 8, 48
 """Scenarios judged before each question to Z3, and in all."""
-_FIRST_SECONDS, _GROWTH = 1.0, 4
-"""Z3 answers at once or takes very long, so each form gets a short turn before any gets more."""
+_DRAWS = 600
+"""The most scenarios drawn to find those. Z3 finds one that meets rarer conditions."""
+_TURN = 6.0
+"""Seconds that the forms of a claim share at first. Z3 answers soon or takes very long, so each
+form gets a turn before any gets a longer one."""
+_GROWTH = 3
+_GLANCE = 1.0
+"""Seconds to find a scenario on one path."""
+
+_EQUALITY = " It holds with equality in places, where verify can fail by its solver's last digits."
 
 
 def prove(
@@ -58,7 +67,7 @@ class _Prover:
 
         self.given, self.holds_rest = Space.read(fixed, ranges), isinstance(fixed, Scenario)
         self.space = _narrowed(self.given, statement)
-        self.scenarios = chain.from_iterable(self.space.candidates(0, step) for step in count())
+        self.scenarios = islice(self.space.candidates(0, 0), _DRAWS)
         if isinstance(found, str):
             self.evidence.block(found)
         else:
@@ -73,18 +82,17 @@ class _Prover:
             return None
         try:
             trace = Trace(statement, scope)
-            trace.scripts()  # The judge's own paths may be too many.
+            return trace if trace.scripts else None  # The judge's own paths may be too many.
         except Stop as stop:
             self.evidence.block(str(stop))
             return None
-        return trace
 
     def run(self) -> Proof:
         evidence, trace = self.evidence, self.evidence.trace
         self._sample(_BATCH)
         is_vacuous = trace is not None and not self._visit(trace)
         proof = self._decide(trace) if trace and not (evidence.obstacle or is_vacuous) else None
-        if not (proof and evidence.applied):
+        if not (is_vacuous or (proof and evidence.applied)):
             self._sample(_SAMPLES)
 
         if evidence.failure is not None:
@@ -92,7 +100,8 @@ class _Prover:
         if evidence.errors and not evidence.applied:
             raise evidence.errors[0]
         if proof and evidence.applied and not evidence.obstacle:
-            return self._result("proven", self._claim_in_words(), proof)
+            reason = self._claim_in_words() + _EQUALITY * evidence.missed_equality
+            return self._result("proven", reason, proof)
         return self._result("unknown", self._doubt(is_vacuous))
 
     def _sample(self, most: int) -> None:
@@ -118,11 +127,11 @@ class _Prover:
             if path.facts not in self.evidence.visited:
                 case = [Failure("", path.facts)]
                 known = trace.scope.facts(names_in(path.facts), "exact")
-                status = self._ask(script(known, case), _FIRST_SECONDS).status
+                status = self._ask(script(known, case), _GLANCE).status
                 if status == "unsat":
                     continue
                 for text in trace.searches(case):
-                    self._follow_up(trace, text, _FIRST_SECONDS)
+                    self._follow_up(trace, text, _GLANCE)
                     if path.facts in self.evidence.visited:
                         break
                 if path.obstacle and status == "sat":
@@ -132,8 +141,9 @@ class _Prover:
 
     def _decide(self, trace: Trace) -> str | None:
         """The script that Z3 finds unsatisfiable, if there is one."""
-        forms, leads, seconds = trace.scripts(), trace.leads(), _FIRST_SECONDS
-        while (forms or leads) and self.evidence.is_open and not self.evidence.obstacle:
+        forms, leads, turn = list(trace.scripts), trace.leads(), _TURN
+        while forms and self.evidence.is_open and not self.evidence.obstacle:
+            seconds = turn / len(forms)
             for text in list(forms):
                 status = self._ask(text, seconds).status
                 if status == "unsat":
@@ -141,15 +151,16 @@ class _Prover:
                 if status == "sat":
                     forms.remove(text)
                 self._sample(_BATCH)
+            seconds = turn / max(len(leads), 1)
             leads = [text for text in leads if self._follow_up(trace, text, seconds) == "unknown"]
-            seconds = min(seconds * _GROWTH, self.clock.left)
+            turn *= _GROWTH
         return None
 
     def _premise_holds(self, trace: Trace) -> bool:
-        if not trace.statement.on_best:
+        if not trace.statement.is_own:
             return True
         theorem = self._trace(PAPER["theorem1"], Space({}, {}), False)
-        if theorem and self._ask(theorem.scripts()[0], self.clock.left).status == "unsat":
+        if theorem and self._ask(theorem.scripts[0], self.clock.left).status == "unsat":
             return True
         self.evidence.block("It rests on Theorem 1, which was not proven.")
         return False
@@ -182,8 +193,8 @@ class _Prover:
             cause = "No scenario was found that satisfies its conditions, so it proves nothing."
         else:
             cause = (
-                "Z3 finds values at which it is not exactly true, but verify fails on none of "
-                "them: they are inadmissible, or the fault is too small for it to see."
+                "Z3 finds values at which it is not exactly true, but none on which verify fails: "
+                "they may be inadmissible, or the fault too small to see."
             )
         if not evidence.applied:
             return " ".join(filter(None, [cause, evidence.needs]))
@@ -193,7 +204,7 @@ class _Prover:
 
     def _claim_in_words(self) -> str:
         assert self.statement is not None
-        needs = [condition.needs for condition in self.check.conditions]
+        needs = [condition.needs for condition in self.check.conditions if condition not in P4]
         if self.is_own:
             needs = ["its own condition"] * self.has_condition
             needs += ["a budget that buys an active element"] * self.statement.on_best
@@ -203,7 +214,8 @@ class _Prover:
             scope = f"For all values of {', '.join(self.given.ranges)}"
         else:
             scope = "For all admissible values of the paper's keys"
-        needs += ["any other key at its default", "exact arithmetic"]
+        needs += ["any other key at its default, so no direct link, cap or extension"]
+        needs += ["exact arithmetic"]
         return f"{scope}: {self.statement.says}. It assumes {'; '.join(needs)}."
 
     def _result(self, verdict: Any, reason: str, text: str | None = None, **more: Any) -> Proof:
@@ -216,7 +228,7 @@ class _Prover:
             "This script asks for parameters at which it fails, so unsat proves it. Run: z3 FILE",
             *["It may assume less than the above, and so prove more."] * (text is not None),
         )
-        text = "\n".join([*map(comment, header), "", text or trace.scripts()[-1]])
+        text = "\n".join([*map(comment, header), "", text or trace.scripts[-1]])
         return Proof(self.check.name, verdict, reason, _script=text, **more)
 
 
@@ -232,7 +244,9 @@ def _narrowed(space: Space, statement: Statement | None) -> Space:
 def _plainest(s: Scenario, space: Space) -> Scenario:
     """`s` with each key that was not given at its default, if the others allow that."""
     with suppress(InputError):
-        return Scenario(**{k: v for k, v in stated(s).items() if k in {*space.fixed, *space.ranges}})
+        return Scenario(
+            **{k: v for k, v in stated(s).items() if k in {*space.fixed, *space.ranges}}
+        )
     return s
 
 

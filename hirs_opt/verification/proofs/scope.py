@@ -1,7 +1,6 @@
 """What "for all" ranges over: the variables, a scenario made of them, and what is known of each."""
 
 import math
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
@@ -15,7 +14,8 @@ from hirs_opt.core.relations import DERIVED
 from hirs_opt.core.scenario import DEFAULTS, KEYS, Scenario
 from hirs_opt.errors import InputError
 from hirs_opt.io.units import Power
-from hirs_opt.verification.proofs.symbols import Symbol, literal, refusal
+from hirs_opt.verification.proofs.symbols import Symbol, refusal
+from hirs_opt.verification.proofs.terms import literal, names_in
 from hirs_opt.verification.proofs.tracer import Tracer
 from hirs_opt.verification.ranges import Interval
 from hirs_opt.verification.scenarios import Space
@@ -68,10 +68,6 @@ _ORDINARY = {
 }
 
 
-def names_in(facts: Iterable[str]) -> set[str]:
-    return set(re.findall(r"[A-Za-z]\w*", " ".join(facts))) - {"and", "or", "not"}
-
-
 def rounded(value: float, digits: int, *, up: bool) -> float:
     """A shorter number on the given side of `value`. Z3 slows with every digit."""
     context = Context(digits, ROUND_CEILING if up else ROUND_FLOOR)
@@ -93,9 +89,11 @@ class Scope:
         self.uncovered = sorted(further - _KEEP_THE_LAW - _CHANGE_THE_GAINS)
         self._has_law = further <= _KEEP_THE_LAW
         self._derived = {key for key, source in DERIVED.items() if source in given}
-        self._derived -= {*space.fixed, *space.ranges}
+        self._derived -= {*space.ranges, *(key for key, v in space.fixed.items() if v is not None)}
         free = set() if holds_rest else {*PAPER_KEYS} - {*space.fixed} - self._derived
-        self._varied = {*space.ranges} | free | (self._derived if further & {*space.ranges} else set())
+        self._varied = (
+            {*space.ranges} | free | (self._derived if further & {*space.ranges} else set())
+        )
 
     def read(self, name: str) -> Any:
         """A key's value on symbols, or another variable."""
@@ -157,7 +155,7 @@ class Scope:
 
     @cached_property
     def _definitions(self) -> dict[str, str]:
-        link = self._link(lambda name: Symbol(self.tracer, name, math.nan, positive=True))
+        link = self._link(lambda name: Symbol.variable(self.tracer, name, positive=True))
         return {name: f"(= {name} {symbol.term})" for name, symbol in link.items()}
 
     def describes(self, s: Scenario) -> bool:

@@ -4,21 +4,23 @@ import math
 import textwrap
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from hirs_opt.io.text import inert
 from hirs_opt.legible import SPELL
-from hirs_opt.verification.proofs import scope as scopes
-from hirs_opt.verification.proofs import statements
-from hirs_opt.verification.proofs.scope import Detail, Scope, SymbolicScenario, names_in, rounded
-from hirs_opt.verification.proofs.statements import COUNTS, Judge, Margin, Statement
-from hirs_opt.verification.proofs.symbols import Symbol, rational
+from hirs_opt.verification.proofs.judge import RIVALS, Judge, Margin
+from hirs_opt.verification.proofs.scope import MEANINGS, Detail, Scope, SymbolicScenario, rounded
+from hirs_opt.verification.proofs.statements import COUNTS, Statement
+from hirs_opt.verification.proofs.symbols import Symbol
+from hirs_opt.verification.proofs.terms import names_in, rational
 from hirs_opt.verification.proofs.tracer import Path, Trail
 
-_MEANINGS = scopes.MEANINGS | statements.MEANINGS
+_MEANINGS = MEANINGS | RIVALS
 _WIDEST = 200
 """A tolerance of more bit/s/Hz than this is proven as this, so that 2^t stays a float."""
+_SMALL = 10
+"""How many whole values of a floor a search for scenarios tries."""
 _CLEARLY = 2e-6
 """The bit/s/Hz by which a lead must miss the tolerance, for a solver to see that it does."""
 
@@ -60,8 +62,10 @@ class Trace:
         return self._failures[margin]
 
     def _judged(self, margin: Margin) -> Iterator[Failure]:
+        by_theorem1 = self.statement.is_own and margin != Margin()
+
         def judge(answer: object) -> str | None:
-            return self.statement.judge(Judge(self.scope, margin), answer)
+            return self.statement.judge(Judge(self.scope, margin, by_theorem1), answer)
 
         for path, _ in self.paths:
             if path.obstacle:
@@ -71,6 +75,7 @@ class Trace:
                     if fault := end.obstacle or end.answer:
                         yield Failure(fault, end.facts)
 
+    @cached_property
     def scripts(self) -> list[str]:
         """Forms of the claim, each of which implies it: the plainest first, and itself last."""
         short, full = (_factor(self.statement.tolerance, digits) for digits in (3, 12))
@@ -95,8 +100,17 @@ class Trace:
         return self.searches(self.failures(Margin(factor, on_snr=False)))
 
     def searches(self, failures: Sequence[Failure]) -> list[str]:
-        places = self.scope.whereabouts(_used(failures))
-        return list(dict.fromkeys(script(facts, failures) for facts in places))
+        """The same for any failures. A floor is real to Z3, so small whole ones come first."""
+        used = _used(failures)
+        places = list(self.scope.whereabouts(used))
+        whole = [
+            f"(or {' '.join(f'(= {name} {n})' for n in range(_SMALL))})"
+            for name in sorted(used)
+            if name.startswith("floor")
+        ]
+        return list(
+            dict.fromkeys(script(facts, failures) for facts in (places[0] + whole, *places))
+        )
 
 
 def _used(failures: Sequence[Failure]) -> set[str]:

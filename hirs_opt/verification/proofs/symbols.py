@@ -8,11 +8,12 @@ import math
 import numbers
 import operator
 from collections.abc import Callable
-from fractions import Fraction
 from typing import Any, NoReturn
 
 import numpy as np
 
+from hirs_opt.verification.proofs import terms
+from hirs_opt.verification.proofs.terms import Factors
 from hirs_opt.verification.proofs.tracer import Tracer
 
 _LONGEST = 20_000
@@ -24,24 +25,6 @@ _TIE = 1e-9
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _RELATIONS = {"<": operator.lt, "<=": operator.le, "=": operator.eq}
 _KEEP_TO = "Keep to arithmetic, powers, np.sqrt, min, max, abs and if."
-
-
-def rational(value: Any) -> Fraction:
-    """A constant as it was written: 1/3 or 1/10, not the binary number that stands for it."""
-    if isinstance(value, numbers.Rational):
-        return Fraction(int(value.numerator), int(value.denominator))
-    simple = Fraction(float(value)).limit_denominator(1000)
-    return simple if float(simple) == value else Fraction(repr(float(value)))
-
-
-def literal(value: Any) -> str:
-    exact = rational(value)
-    if exact < 0:
-        return f"(- {literal(-exact)})"
-    if exact.denominator == 1:
-        return str(exact)
-    decimal = np.format_float_positional(float(exact))
-    return decimal if Fraction(decimal) == exact else f"(/ {exact.numerator} {exact.denominator})"
 
 
 def refusal(obstacle: str) -> Any:
@@ -76,15 +59,20 @@ class _Traced:
 class Symbol(_Traced):
     """A finite real number. `value` is what it is at the tracer's point, or else NaN."""
 
-    def __init__(self, tracer: Tracer, text: str, value: float, positive: bool = False) -> None:
-        if len(text) > _LONGEST:
-            tracer.stop("Its formula grows too long, as in an iteration. Write it in closed form.")
-        self._tracer, self.term, self.value = tracer, text, np.float64(value)
+    def __init__(self, tracer: Tracer, factors: Factors, value: float, positive: bool) -> None:
+        self._tracer, self.factors, self.value = tracer, factors, np.float64(value)
         self.positive = positive
+        """Whether each of its factors is known to be above zero."""
+        if sum(len(factor) * abs(power) for factor, power in factors.items()) > _LONGEST:
+            tracer.stop("Its formula grows too long, as in an iteration. Write it in closed form.")
 
     @classmethod
     def variable(cls, tracer: Tracer, name: str, *, positive: bool = False) -> "Symbol":
-        return cls(tracer, name, (tracer.point or {}).get(name, math.nan), positive)
+        return cls(tracer, {name: 1}, (tracer.point or {}).get(name, math.nan), positive)
+
+    @property
+    def term(self) -> str:
+        return terms.text(self.factors)
 
     def lift(self, other: Any) -> "Symbol":
         """`other` as a symbol."""
@@ -98,17 +86,35 @@ class Symbol(_Traced):
                 f"It calculates with {other}, as where a Rician factor is infinite. Treat that "
                 "case with an if, or leave it out with a condition."
             )
-        return Symbol(self._tracer, literal(other), float(other), bool(other > 0))
+        return Symbol(self._tracer, {terms.literal(other): 1}, float(other), bool(other > 0))
 
     def _combine(self, sign: str, left: Any, right: Any) -> Any:
         if isinstance(plain(left), np.ndarray) or isinstance(plain(right), np.ndarray):
             return NotImplemented  # NumPy comes back with each entry.
         left, right = self.lift(left), self.lift(right)
-        if sign == "/" and not right.positive and right == 0:
-            self._tracer.stop("It divides by zero. Leave that case out with a condition.")
+        if sign in "+-" and right.term == "0":
+            return left
+        if sign in "*/":
+            factors = terms.times(left.factors, right.factors if sign == "*" else right._inverse())
+        else:
+            above = {terms.joined(sign, left.factors, right.factors): 1}
+            below = terms.denominator(left.factors, right.factors)
+            factors = terms.times(above, terms.raised(below, -1))
         value = _ARITHMETIC[sign](left.value, right.value)
-        positive = sign != "-" and left.positive and right.positive
-        return Symbol(self._tracer, f"({sign} {left.term} {right.term})", value, positive)
+        return Symbol(
+            self._tracer, factors, value, sign != "-" and left.positive and right.positive
+        )
+
+    def _inverse(self) -> Factors:
+        if self.positive:
+            return terms.raised(self.factors, -1)
+        below = terms.denominator(self.factors)
+        above = terms.text(terms.times(self.factors, below))
+        if self > 0:
+            return terms.times(below, {above: -1})
+        if not self < 0:
+            self._tracer.stop("It divides by zero. Leave that case out with a condition.")
+        return terms.times(below, terms.times({"(- 1)": 1}, {f"(- {above})": -1}))
 
     def _compare(self, sign: str, left: Any, right: Any) -> Any:
         sides = plain(left), plain(right)
@@ -119,10 +125,12 @@ class Symbol(_Traced):
         if any(isinstance(side, float) and not math.isfinite(side) for side in sides):
             return _RELATIONS[sign](*(0 if side is self else side for side in sides))
         left, right = map(self.lift, sides)
+        if (left.positive and right.term == "0") or (right.positive and left.term == "0"):
+            return _RELATIONS[sign](left.positive, right.positive)
         apart = abs(left.value - right.value)
         is_open = self._tracer.point is None or 0 < apart < _TIE * abs(left.value)
         outcome = None if is_open else bool(_RELATIONS[sign](left.value, right.value))
-        return self._tracer.decide(f"({sign} {left.term} {right.term})", outcome)
+        return self._tracer.decide(terms.joined(sign, left.factors, right.factors), outcome)
 
     def __add__(self, other: Any) -> Any:
         return self._combine("+", self, other)
@@ -182,12 +190,12 @@ class Symbol(_Traced):
     def __pow__(self, exponent: Any) -> Any:
         if isinstance(exponent, _Traced):
             self.__rpow__(exponent)
-        power = rational(plain(exponent))
+        power = terms.rational(plain(exponent))
         if max(abs(power.numerator), power.denominator) > _HIGHEST_POWER:
             self._tracer.stop(f"It takes the power {exponent}. Use a simple fraction, such as 3/2.")
         base = self if power.denominator == 1 else self._root(power.denominator)
-        text = _product(base.term, abs(power.numerator))
-        product = Symbol(self._tracer, text, self.value ** abs(float(power)), base.positive)
+        factors = terms.raised(base.factors, abs(power.numerator))
+        product = Symbol(self._tracer, factors, self.value ** abs(float(power)), base.positive)
         return product if power >= 0 else 1 / product
 
     def sqrt(self) -> "Symbol":
@@ -199,51 +207,54 @@ class Symbol(_Traced):
                 "It takes the root of a negative number. Leave that case out with a condition."
             )
         name = self._tracer.name("root", f"{degree} {self.term}")
-        self._tracer.assume(f"(and (<= 0 {name}) (= {_product(name, degree)} {self.term}))")
+        self._tracer.assume(
+            f"(and (<= 0 {name}) {terms.joined('=', {name: degree}, self.factors)})"
+        )
         value = np.sqrt(self.value) if degree == 2 else self.value ** (1 / degree)
-        return Symbol(self._tracer, name, value, self.positive)
+        return Symbol(self._tracer, {name: 1}, value, self.positive)
 
     def __floor__(self) -> "Symbol":
         """A real variable within one of this. A statement that needs it whole must say more."""
         if self.term.startswith("floor"):
             return self
         name = self._tracer.name("floor", self.term)
-        self._tracer.assume(f"(and (<= {name} {self.term}) (< {self.term} (+ {name} 1)))")
-        return Symbol(self._tracer, name, np.floor(self.value))
+        self._tracer.assume(terms.joined("<=", {name: 1}, self.factors))
+        self._tracer.assume(terms.joined("<", self.factors, {f"(+ {name} 1)": 1}))
+        return Symbol(self._tracer, {name: 1}, np.floor(self.value), False)
 
 
 class Logarithm(_Traced):
-    """ln(`argument`)/`divisor`: a capacity, which can be returned or compared with another."""
+    """ln(1 + `snr`)/`divisor`: a capacity, which can be returned or compared with another."""
 
-    def __init__(self, argument: Symbol, divisor: float = 1.0) -> None:
-        self._tracer, self.argument, self.divisor = argument._tracer, argument, divisor
-        if not argument.positive and argument <= 0:
+    def __init__(self, snr: Symbol, divisor: float = 1.0) -> None:
+        self._tracer, self.snr, self.divisor = snr._tracer, snr, divisor
+        if not snr.positive and snr <= -1:
             self._tracer.stop("It takes the logarithm of a number that is not above zero.")
 
     def __truediv__(self, other: Any) -> "Logarithm":
         if not (isinstance(other, float) and 0 < other < math.inf):
             self._refuse()
-        return Logarithm(self.argument, self.divisor * other)
+        return Logarithm(self.snr, self.divisor * other)
 
-    def _argument_of(self, other: Any) -> Symbol:
+    def _snr_of(self, other: Any) -> Symbol:
         if not (isinstance(other, Logarithm) and other.divisor == self.divisor):
             self._refuse()
-        return other.argument
+        return other.snr
 
     def __lt__(self, other: Any) -> Any:
-        return self.argument < self._argument_of(other)
+        return self.snr < self._snr_of(other)
 
     def __le__(self, other: Any) -> Any:
-        return self.argument <= self._argument_of(other)
+        return self.snr <= self._snr_of(other)
 
     def __gt__(self, other: Any) -> Any:
-        return self.argument > self._argument_of(other)
+        return self.snr > self._snr_of(other)
 
     def __ge__(self, other: Any) -> Any:
-        return self.argument >= self._argument_of(other)
+        return self.snr >= self._snr_of(other)
 
     def __eq__(self, other: object) -> Any:
-        return self.argument == self._argument_of(other)
+        return self.snr == self._snr_of(other)
 
     def _refuse(self, *_: Any) -> NoReturn:
         self._tracer.stop(
@@ -253,10 +264,6 @@ class Logarithm(_Traced):
 
     __hash__ = _Traced.__hash__
     __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __bool__ = _refuse
-
-
-def _product(factor: str, times: int) -> str:
-    return {0: "1", 1: factor}.get(times) or f"(* {' '.join([factor] * times)})"
 
 
 def plain(value: Any) -> Any:
@@ -295,7 +302,7 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
     "not_equal": operator.ne,
     "isinf": lambda x: False,
     "isfinite": lambda x: True,
-    "log": Logarithm,
-    "log1p": lambda x: Logarithm(1 + x),
-    "log2": lambda x: Logarithm(x, math.log(2)),
+    "log": lambda x: Logarithm(x - 1),
+    "log1p": Logarithm,
+    "log2": lambda x: Logarithm(x - 1, math.log(2)),
 }
