@@ -13,8 +13,9 @@ from hirs_opt.core.scenario import Scenario, is_unplaced
 from hirs_opt.errors import InputError, SolverError
 from hirs_opt.verification.case import Case
 from hirs_opt.verification.finding import Check, Finding
+from hirs_opt.verification.proofs.scope import COUNTS
 from hirs_opt.verification.proofs.script import Trace
-from hirs_opt.verification.proofs.statements import COUNTS, Statement
+from hirs_opt.verification.proofs.statements import Statement
 from hirs_opt.verification.proofs.symbols import Logarithm, Symbol
 from hirs_opt.verification.proofs.tracer import IMPURE, Path, Stop, Tracer, Trail
 

@@ -12,7 +12,7 @@ import numpy as np
 from hirs_opt import closed_form
 from hirs_opt.core.link import ROUNDING
 from hirs_opt.verification.proofs.scope import Scope, SymbolicScenario
-from hirs_opt.verification.proofs.symbols import Logarithm, Symbol
+from hirs_opt.verification.proofs.symbols import Logarithm, Sign, Symbol
 from hirs_opt.verification.proofs.terms import names_in
 
 RIVALS = {
@@ -40,11 +40,10 @@ class Judge:
         """Whether P5's one rival is Theorem 1's design: Z3 then has two variables fewer."""
         self.link = self.s.symbolic_link
         self.noise = 1 + self.link.noise * self.link.power
-        self.noise.positive = True
 
     def rival(self, name: str) -> Symbol:
         self.scope.tracer.assume(f"(<= 0 rival_{name})")
-        return Symbol.variable(self.scope.tracer, f"rival_{name}")
+        return Symbol.variable(self.scope.tracer, f"rival_{name}", Sign.NONNEGATIVE)
 
     def beats(self, better: Any, worse: Any, one: Any) -> bool:
         """Whether one SNR is above another by more than the margin. An SNR of 1 is `one`."""
@@ -138,9 +137,7 @@ class Judge:
             return link.alpha_min <= x <= link.alpha_max and a * x**2 <= link.power
 
         def noise(x: Any) -> Any:
-            total = 1 + link.noise * a * x**2
-            total.positive = True
-            return total
+            return 1 + link.noise * a * x**2
 
         def snr(x: Any) -> Any:
             signal = link.coherence * (a * x + p) ** 2 + (1 - link.coherence) * (a * x**2 + p)

@@ -14,7 +14,7 @@ from hirs_opt.core.relations import DERIVED
 from hirs_opt.core.scenario import DEFAULTS, KEYS, Scenario
 from hirs_opt.errors import InputError
 from hirs_opt.io.units import Power
-from hirs_opt.verification.proofs.symbols import Symbol, refusal
+from hirs_opt.verification.proofs.symbols import Sign, Symbol, refusal
 from hirs_opt.verification.proofs.terms import literal, names_in
 from hirs_opt.verification.proofs.tracer import Tracer
 from hirs_opt.verification.ranges import Interval
@@ -46,6 +46,8 @@ _CHANGE_THE_GAINS = {
 _INFINITE, _UNSET = -1, -2
 """A real variable cannot be ∞ or None, so these stand for them in a Rician factor."""
 
+COUNTS = ("n_active", "n_passive")
+"""The variables of a claim about given counts."""
 _NUMBERS = ("a_sum", "noise_ratio", "element_snr")
 _GAINS = ("g_BI", "g_IU")
 MEANINGS = {
@@ -101,10 +103,18 @@ class Scope:
             if name in self._varied:
                 self.tracer.stop(f"It reads {name}, whose range is of words. Fix it instead.")
             return getattr(self.base, name)
-        symbol = Symbol.variable(self.tracer, name, positive=name in self._positive)
+        symbol = Symbol.variable(self.tracer, name, self._sign(name))
         if name in RICIANS and DEFAULTS[name] is None and symbol == _UNSET:
             return None
         return math.inf if name in RICIANS and symbol == _INFINITE else symbol
+
+    def _sign(self, name: str) -> Sign:
+        if name in self._positive:
+            return Sign.POSITIVE
+        is_unsigned = name in (*_NUMBERS, *COUNTS, "coherence") or (
+            name in KEYS and KEYS[name].low == 0
+        )
+        return Sign.NONNEGATIVE if is_unsigned else Sign.ANY
 
     def _is_variable(self, key: str) -> bool:
         if key in self.space.ranges:
@@ -155,7 +165,7 @@ class Scope:
 
     @cached_property
     def _definitions(self) -> dict[str, str]:
-        link = self._link(lambda name: Symbol.variable(self.tracer, name, positive=True))
+        link = self._link(lambda name: Symbol.variable(self.tracer, name, Sign.POSITIVE))
         return {name: f"(= {name} {symbol.term})" for name, symbol in link.items()}
 
     def describes(self, s: Scenario) -> bool:
@@ -212,10 +222,8 @@ class Scope:
             return [_within(name, *((0, 1) if name == "coherence" else _limits(name)))]
         if name in KEYS and KEYS[name].low >= 1:
             return [f"(<= {literal(KEYS[name].low)} {name})"]
-        if name in self._positive:
-            return [f"(< 0 {name})"]
-        is_unsigned = name in _NUMBERS or (name in KEYS and KEYS[name].low == 0)
-        return [f"(<= 0 {name})"] * is_unsigned
+        relation = {Sign.POSITIVE: "<", Sign.NONNEGATIVE: "<="}.get(self._sign(name))
+        return [f"({relation} 0 {name})"] if relation else []
 
     def whereabouts(self, used: set[str]) -> Iterator[list[str]]:
         """Facts under which a solution is a scenario: with ordinary values first, then with any."""

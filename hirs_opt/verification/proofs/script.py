@@ -10,9 +10,15 @@ from typing import NamedTuple
 from hirs_opt.io.text import inert
 from hirs_opt.legible import SPELL
 from hirs_opt.verification.proofs.judge import RIVALS, Judge, Margin
-from hirs_opt.verification.proofs.scope import MEANINGS, Detail, Scope, SymbolicScenario, rounded
-from hirs_opt.verification.proofs.statements import COUNTS, Statement
-from hirs_opt.verification.proofs.symbols import Symbol
+from hirs_opt.verification.proofs.scope import (
+    COUNTS,
+    MEANINGS,
+    Detail,
+    Scope,
+    SymbolicScenario,
+    rounded,
+)
+from hirs_opt.verification.proofs.statements import Statement
 from hirs_opt.verification.proofs.terms import names_in, rational
 from hirs_opt.verification.proofs.tracer import Path, Trail
 
@@ -45,7 +51,7 @@ class Trace:
         trails = []
 
         def ask() -> object:
-            counts = [Symbol.variable(self.tracer, name) for name in COUNTS]
+            counts = [self.scope.read(name) for name in COUNTS]
             with self.tracer.watching() as trail:
                 trails.append(trail)
                 return self.statement.ask(SymbolicScenario(self.scope), *counts)

@@ -20,9 +20,6 @@ from hirs_opt.verification.proofs.scope import SymbolicScenario
 from hirs_opt.verification.proofs.symbols import Logarithm, Symbol, plain
 from hirs_opt.verification.proofs.tracer import Stop
 
-COUNTS = ("n_active", "n_passive")
-"""The variables of a claim about given counts."""
-
 
 class Statement(NamedTuple):
     says: str
@@ -61,7 +58,7 @@ def _lemma3_corrected(s: Any, a: Any, _: Any) -> Any:
 
 
 def _is_fed(s: Any, a: Any, p: Any) -> bool:
-    return a >= 1 and p >= 0 and a * s.alpha_min**2 <= closed_form.a_sum(s)
+    return a >= 1 and a * s.alpha_min**2 <= closed_form.a_sum(s)
 
 
 def _lemma4(s: Any, a: Any, p: Any) -> Any:

@@ -8,6 +8,7 @@ import math
 import numbers
 import operator
 from collections.abc import Callable
+from enum import IntEnum
 from typing import Any, NoReturn
 
 import numpy as np
@@ -25,6 +26,21 @@ _TIE = 1e-9
 _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _RELATIONS = {"<": operator.lt, "<=": operator.le, "=": operator.eq}
 _KEEP_TO = "Keep to arithmetic, powers, np.sqrt, min, max, abs and if."
+
+
+class Sign(IntEnum):
+    """What is plain of a symbol's sign. It spares the tracer, and a reader, impossible paths."""
+
+    ANY = 0
+    NONNEGATIVE = 1
+    POSITIVE = 2
+    """Each of its factors is above zero."""
+
+
+def _sign_of(operation: str, left: Sign, right: Sign) -> Sign:
+    if operation == "-" or Sign.ANY in (left, right):
+        return Sign.ANY
+    return {"+": max(left, right), "*": min(left, right), "/": left}[operation]
 
 
 def refusal(obstacle: str) -> Any:
@@ -59,16 +75,15 @@ class _Traced:
 class Symbol(_Traced):
     """A finite real number. `value` is what it is at the tracer's point, or else NaN."""
 
-    def __init__(self, tracer: Tracer, factors: Factors, value: float, positive: bool) -> None:
+    def __init__(self, tracer: Tracer, factors: Factors, value: float, sign: Sign) -> None:
         self._tracer, self.factors, self.value = tracer, factors, np.float64(value)
-        self.positive = positive
-        """Whether each of its factors is known to be above zero."""
+        self.sign = sign
         if sum(len(factor) * abs(power) for factor, power in factors.items()) > _LONGEST:
             tracer.stop("Its formula grows too long, as in an iteration. Write it in closed form.")
 
     @classmethod
-    def variable(cls, tracer: Tracer, name: str, *, positive: bool = False) -> "Symbol":
-        return cls(tracer, {name: 1}, (tracer.point or {}).get(name, math.nan), positive)
+    def variable(cls, tracer: Tracer, name: str, sign: Sign = Sign.ANY) -> "Symbol":
+        return cls(tracer, {name: 1}, (tracer.point or {}).get(name, math.nan), sign)
 
     @property
     def term(self) -> str:
@@ -86,27 +101,28 @@ class Symbol(_Traced):
                 f"It calculates with {other}, as where a Rician factor is infinite. Treat that "
                 "case with an if, or leave it out with a condition."
             )
-        return Symbol(self._tracer, {terms.literal(other): 1}, float(other), bool(other > 0))
+        sign = Sign.POSITIVE if other > 0 else Sign.ANY if other else Sign.NONNEGATIVE
+        return Symbol(self._tracer, {terms.literal(other): 1}, float(other), sign)
 
-    def _combine(self, sign: str, left: Any, right: Any) -> Any:
+    def _combine(self, operation: str, left: Any, right: Any) -> Any:
         if isinstance(plain(left), np.ndarray) or isinstance(plain(right), np.ndarray):
             return NotImplemented  # NumPy comes back with each entry.
         left, right = self.lift(left), self.lift(right)
-        if sign in "+-" and right.term == "0":
+        if operation in "+-" and right.term == "0":
             return left
-        if sign in "*/":
-            factors = terms.times(left.factors, right.factors if sign == "*" else right._inverse())
+        if operation in "*/":
+            factors = terms.times(
+                left.factors, right.factors if operation == "*" else right._inverse()
+            )
         else:
-            above = {terms.joined(sign, left.factors, right.factors): 1}
+            above = {terms.joined(operation, left.factors, right.factors): 1}
             below = terms.denominator(left.factors, right.factors)
             factors = terms.times(above, terms.raised(below, -1))
-        value = _ARITHMETIC[sign](left.value, right.value)
-        return Symbol(
-            self._tracer, factors, value, sign != "-" and left.positive and right.positive
-        )
+        value = _ARITHMETIC[operation](left.value, right.value)
+        return Symbol(self._tracer, factors, value, _sign_of(operation, left.sign, right.sign))
 
     def _inverse(self) -> Factors:
-        if self.positive:
+        if self.sign == Sign.POSITIVE:
             return terms.raised(self.factors, -1)
         below = terms.denominator(self.factors)
         above = terms.text(terms.times(self.factors, below))
@@ -116,21 +132,26 @@ class Symbol(_Traced):
             self._tracer.stop("It divides by zero. Leave that case out with a condition.")
         return terms.times(below, terms.times({"(- 1)": 1}, {f"(- {above})": -1}))
 
-    def _compare(self, sign: str, left: Any, right: Any) -> Any:
+    def _compare(self, operation: str, left: Any, right: Any) -> Any:
         sides = plain(left), plain(right)
         if any(isinstance(side, np.ndarray) for side in sides):
             return NotImplemented
         if any(side is None or isinstance(side, str) for side in sides):
             return NotImplemented  # As a float does.
         if any(isinstance(side, float) and not math.isfinite(side) for side in sides):
-            return _RELATIONS[sign](*(0 if side is self else side for side in sides))
+            return _RELATIONS[operation](*(0 if side is self else side for side in sides))
         left, right = map(self.lift, sides)
-        if (left.positive and right.term == "0") or (right.positive and left.term == "0"):
-            return _RELATIONS[sign](left.positive, right.positive)
+        if left.factors == right.factors:
+            return _RELATIONS[operation](0, 0)
+        if "0" in (left.term, right.term) and Sign.ANY not in (left.sign, right.sign):
+            # One side is 0. The other is above it, or if only nonnegative, may be 0 too.
+            above = _RELATIONS[operation](left.term != "0", right.term != "0")
+            if Sign.POSITIVE in (left.sign, right.sign) or above == _RELATIONS[operation](0, 0):
+                return above
         apart = abs(left.value - right.value)
         is_open = self._tracer.point is None or 0 < apart < _TIE * abs(left.value)
-        outcome = None if is_open else bool(_RELATIONS[sign](left.value, right.value))
-        return self._tracer.decide(terms.joined(sign, left.factors, right.factors), outcome)
+        outcome = None if is_open else bool(_RELATIONS[operation](left.value, right.value))
+        return self._tracer.decide(terms.joined(operation, left.factors, right.factors), outcome)
 
     def __add__(self, other: Any) -> Any:
         return self._combine("+", self, other)
@@ -185,7 +206,7 @@ class Symbol(_Traced):
         return self
 
     def __abs__(self) -> Any:
-        return self if self.positive or self >= 0 else -self
+        return self if self >= 0 else -self
 
     def __pow__(self, exponent: Any) -> Any:
         if isinstance(exponent, _Traced):
@@ -195,14 +216,15 @@ class Symbol(_Traced):
             self._tracer.stop(f"It takes the power {exponent}. Use a simple fraction, such as 3/2.")
         base = self if power.denominator == 1 else self._root(power.denominator)
         factors = terms.raised(base.factors, abs(power.numerator))
-        product = Symbol(self._tracer, factors, self.value ** abs(float(power)), base.positive)
+        sign = base.sign if power.numerator % 2 else max(base.sign, Sign.NONNEGATIVE)
+        product = Symbol(self._tracer, factors, self.value ** abs(float(power)), sign)
         return product if power >= 0 else 1 / product
 
     def sqrt(self) -> "Symbol":
         return self._root(2)
 
     def _root(self, degree: int) -> "Symbol":
-        if not self.positive and self < 0:
+        if self < 0:
             self._tracer.stop(
                 "It takes the root of a negative number. Leave that case out with a condition."
             )
@@ -211,7 +233,7 @@ class Symbol(_Traced):
             f"(and (<= 0 {name}) {terms.joined('=', {name: degree}, self.factors)})"
         )
         value = np.sqrt(self.value) if degree == 2 else self.value ** (1 / degree)
-        return Symbol(self._tracer, {name: 1}, value, self.positive)
+        return Symbol(self._tracer, {name: 1}, value, max(self.sign, Sign.NONNEGATIVE))
 
     def __floor__(self) -> "Symbol":
         """A real variable within one of this. A statement that needs it whole must say more."""
@@ -220,7 +242,9 @@ class Symbol(_Traced):
         name = self._tracer.name("floor", self.term)
         self._tracer.assume(terms.joined("<=", {name: 1}, self.factors))
         self._tracer.assume(terms.joined("<", self.factors, {f"(+ {name} 1)": 1}))
-        return Symbol(self._tracer, {name: 1}, np.floor(self.value), False)
+        return Symbol(
+            self._tracer, {name: 1}, np.floor(self.value), min(self.sign, Sign.NONNEGATIVE)
+        )
 
 
 class Logarithm(_Traced):
@@ -228,7 +252,7 @@ class Logarithm(_Traced):
 
     def __init__(self, snr: Symbol, divisor: float = 1.0) -> None:
         self._tracer, self.snr, self.divisor = snr._tracer, snr, divisor
-        if not snr.positive and snr <= -1:
+        if snr.sign == Sign.ANY and snr <= -1:
             self._tracer.stop("It takes the logarithm of a number that is not above zero.")
 
     def __truediv__(self, other: Any) -> "Logarithm":
@@ -293,6 +317,7 @@ _UFUNCS: dict[str, Callable[..., Any]] = {
     "sqrt": Symbol.sqrt,
     "floor": math.floor,
     "minimum": _extreme(min),
+    "clip": lambda x, low, high: _extreme(min)(_extreme(max)(x, low), high),
     "maximum": _extreme(max),
     "less": operator.lt,
     "less_equal": operator.le,
