@@ -18,5 +18,6 @@ def decide(script: str, clock: Clock) -> Answer:
     answer = process.run("smt", clock, script=script)
     if answer["status"] == "failed":
         raise SolverError(f"Z3 failed ({answer['reason']}).")
-    status = "unknown" if answer["status"] == "killed" else answer["status"]
-    return Answer(status, answer.get("values", {}))
+    if answer["status"] == "killed":
+        return Answer("unknown", {})
+    return Answer(answer["status"], answer.get("values", {}))

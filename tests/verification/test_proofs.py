@@ -157,7 +157,7 @@ def test_any_spoilt_constant_or_inequality_loses_the_proof(monkeypatch, name, cl
 
 def test_a_fault_too_small_for_verify_is_neither_proven_nor_refuted(monkeypatch):
     monkeypatch.setattr(cf, "corollary1", lambda s: 2.000001 * s.active_cost / s.passive_cost)
-    monkeypatch.setattr(prover, "_TURN", 0.1)  # Z3 would search long for a fault that verify sees.
+    monkeypatch.setattr(prover, "_GLANCE", 0.05)  # Z3 would search long for a visible fault.
     assert "too small" in proof_of("corollary1", "unknown").reason
 
 
@@ -257,7 +257,7 @@ def test_another_problem_is_not_proven_as_the_papers(keys):
         lambda s: not s.amplifier_noise,
         lambda s: s.reference_gain > 0.01,
         lambda s: np.floor(s.budget / 100) == 7 and s.budget > 799.999,
-        lambda s: ~(np.sqrt(s.budget) > 0) + 2 == 2 and in_band(s),
+        lambda s: np.maximum(s.budget, 0) is not s.budget and in_band(s),
     ],
 )
 def test_a_thin_band_is_found(test, unsimplified):
@@ -304,7 +304,7 @@ CALLS = itertools.count()
         (lambda s: type(s.budget) is float and in_band(s), "type"),
         (lambda s: isinstance(s.budget, float) and in_band(s), "isinstance"),
         (lambda s: np.isscalar(s.budget) and in_band(s), "on numbers"),
-        (lambda s: np.maximum(s.budget, 0) is not s.budget and in_band(s), "on numbers"),
+        (lambda s: ~(np.sqrt(s.budget) > 0) + 2 == 2 and in_band(s), "on numbers"),
         (matching, "on numbers"),
         (swallowing(lambda s: math.sqrt(s.budget) == 31), "np.sqrt"),
         (swallowing(lambda s: s.budget.hex() == "0x1p+10"), "AttributeError"),

@@ -35,7 +35,8 @@ class Judge:
     """The problems, for a scenario of symbols. Each method gives a fault in a design, or None."""
 
     def __init__(self, scope: Scope, margin: Margin, by_theorem1: bool) -> None:
-        self.scope, self.margin, self.s = scope, margin, SymbolicScenario(scope)
+        self.scope, self.margin = scope, margin
+        self.s: Any = SymbolicScenario(scope)
         self.by_theorem1 = by_theorem1
         """Whether P5's one rival is Theorem 1's design: Z3 then has two variables fewer."""
         self.link = self.s.symbolic_link

@@ -1,5 +1,6 @@
 """`prove`: try a few scenarios, then ask Z3 for any at all on which the claim fails."""
 
+from collections import deque
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import islice
@@ -35,7 +36,7 @@ _TURN = 6.0
 form gets a turn before any gets a longer one."""
 _GROWTH = 3
 _GLANCE = 1.0
-"""Seconds to find a scenario on one path."""
+"""Seconds to find a scenario on one path, or in one case of failure."""
 
 _EQUALITY = " It holds with equality in places, where verify can fail by its solver's last digits."
 
@@ -113,9 +114,9 @@ class _Prover:
             return smt.Answer("unknown", {})
         return smt.decide(text, Clock(min(seconds, self.clock.left)))
 
-    def _follow_up(self, trace: Trace, text: str, seconds: float) -> str:
+    def _follow_up(self, trace: Trace, text: str) -> str:
         """Z3's answer to a script. A solution is only a lead, which `verify` then judges."""
-        status, values = self._ask(text, seconds)
+        status, values = self._ask(text, _GLANCE)
         if status == "sat" and (s := trace.scope.scenario(values)) is not None:
             self.evidence.examine(s, values)
         return status
@@ -125,13 +126,13 @@ class _Prover:
         may_apply = False
         for path, _ in trace.paths:
             if path.facts not in self.evidence.visited:
-                case = [Failure("", path.facts)]
+                case = Failure("", path.facts)
                 known = trace.scope.facts(names_in(path.facts), "exact")
-                status = self._ask(script(known, case), _GLANCE).status
+                status = self._ask(script(known, [case]), _GLANCE).status
                 if status == "unsat":
                     continue
                 for text in trace.searches(case):
-                    self._follow_up(trace, text, _GLANCE)
+                    self._follow_up(trace, text)
                     if path.facts in self.evidence.visited:
                         break
                 if path.obstacle and status == "sat":
@@ -141,7 +142,7 @@ class _Prover:
 
     def _decide(self, trace: Trace) -> str | None:
         """The script that Z3 finds unsatisfiable, if there is one."""
-        forms, leads, turn = list(trace.scripts), trace.leads(), _TURN
+        forms, leads, turn = list(trace.scripts), deque(trace.leads()), _TURN
         while forms and self.evidence.is_open and not self.evidence.obstacle:
             seconds = turn / len(forms)
             for text in list(forms):
@@ -151,8 +152,11 @@ class _Prover:
                 if status == "sat":
                     forms.remove(text)
                 self._sample(_BATCH)
-            seconds = turn / max(len(leads), 1)
-            leads = [text for text in leads if self._follow_up(trace, text, seconds) == "unknown"]
+            # While a proof is possible, the leads get one turn together, and then wait.
+            theirs = Clock(turn if forms else None)
+            for _ in range(len(leads)):
+                if theirs.left and self._follow_up(trace, text := leads.popleft()) == "unknown":
+                    leads.append(text)
             turn *= _GROWTH
         return None
 

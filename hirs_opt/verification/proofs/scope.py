@@ -195,7 +195,8 @@ class Scope:
             if len(box) < len(sources):
                 return None
             corners = (dict(zip(sources, corner, strict=True)) for corner in product(*box))
-            found = [self._link(lambda key, at=at: at.get(key, 1))[name] for at in corners]
+            unread = dict.fromkeys(names_in(self._definitions.values()), 1.0)
+            found = [self._link((unread | at).get)[name] for at in corners]
             ends = min(found) * (1 - 1e-12), max(found) * (1 + 1e-12)
         return ends and (rounded(ends[0], 3, up=False), rounded(ends[1], 3, up=True))
 

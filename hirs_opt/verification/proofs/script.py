@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property, partial
+from itertools import zip_longest
 from typing import NamedTuple
 
 from hirs_opt.io.text import inert
@@ -101,22 +102,21 @@ class Trace:
         return [*(text for text in dict.fromkeys(found) if text != found[-1]), found[-1]]
 
     def leads(self) -> list[str]:
-        """Scripts whose solutions are scenarios on which the claim should fail."""
+        """Scripts whose solutions are scenarios on which the claim should fail; ordinary first."""
         factor = _factor(1.001 * self.statement.tolerance + _CLEARLY, 4)
-        return self.searches(self.failures(Margin(factor, on_snr=False)))
+        searches = map(self.searches, self.failures(Margin(factor, on_snr=False)))
+        return [text for texts in zip_longest(*searches) for text in texts if text]
 
-    def searches(self, failures: Sequence[Failure]) -> list[str]:
-        """The same for any failures. A floor is real to Z3, so small whole ones come first."""
-        used = _used(failures)
+    def searches(self, case: Failure) -> list[str]:
+        """The same for one case. A floor is real to Z3, so small whole ones come first."""
+        used = names_in(case.facts)
         places = list(self.scope.whereabouts(used))
         whole = [
             f"(or {' '.join(f'(= {name} {n})' for n in range(_SMALL))})"
             for name in sorted(used)
             if name.startswith("floor")
         ]
-        return list(
-            dict.fromkeys(script(facts, failures) for facts in (places[0] + whole, *places))
-        )
+        return list(dict.fromkeys(script(facts, [case]) for facts in (places[0] + whole, *places)))
 
 
 def _used(failures: Sequence[Failure]) -> set[str]:

@@ -101,7 +101,7 @@ class Symbol(_Traced):
                 f"It calculates with {other}, as where a Rician factor is infinite. Treat that "
                 "case with an if, or leave it out with a condition."
             )
-        sign = Sign.POSITIVE if other > 0 else Sign.ANY if other else Sign.NONNEGATIVE
+        sign = Sign.ANY if other < 0 else Sign.POSITIVE if other else Sign.NONNEGATIVE
         return Symbol(self._tracer, {terms.literal(other): 1}, float(other), sign)
 
     def _combine(self, operation: str, left: Any, right: Any) -> Any:
