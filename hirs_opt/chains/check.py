@@ -83,7 +83,7 @@ def certify(
     return Chain(
         status=verdict.status,
         user=atlas.user_name,
-        base_station=atlas.network.base_stations[pairs.station[route.sites[0]]].name,
+        base_station=atlas.network.base_stations[atlas.station(route)].name,
         objective=objective,
         objective_value=value,
         bound=verdict.bound,
@@ -114,12 +114,13 @@ def _cautions(
     atlas: Atlas, route: Routes, counts: Floats, found: physics.Powers, dropped: Collection[str]
 ) -> Iterator[str]:
     network, sites, sight = atlas.network, route.sites, atlas.network.pairs.sight
-    yield from sight.doubts(sites[:1], sight.stations[network.pairs.station[sites[:1]]])
+    station = sight.stations[[atlas.station(route)]]
+    yield from sight.doubts(sites[:1], station)
     yield from sight.doubts(sites[:-1], sites[1:])
     yield from sight.doubts(sites[-1:], sight.users[[atlas.user]])
 
     sizes = counts[: len(route)] + counts[len(route) :]
-    nodes = np.r_[sight.stations[network.pairs.station[sites[0]]], sites, sight.users[atlas.user]]
+    nodes = np.r_[station, sites, sight.users[atlas.user]]
     both_ways = np.tile(sites, 2), np.r_[nodes[:-2], nodes[2:]], np.tile(sizes, 2)
     yield from hop_warnings(sight, *both_ways)
     for k, (first, second) in enumerate(zip(route.surfaces, route.surfaces[1:], strict=False)):
@@ -134,7 +135,7 @@ def _cautions(
                 "would deliver more power than is sent."
             )
     scenarios = [network.pairs.fed[site] for site in sites]
-    if found.signal > scenarios[0].tx_power + sum(found.drawn):
+    if found.signal > network.pairs.feeds.tx_power[sites[0], route.rank] + sum(found.drawn):
         yield BEYOND_PHYSICS
     if any(np.isclose(s.alpha_max, 10**0.7, rtol=1e-12) for s in scenarios):
         yield FOURTEEN_DECIBELS

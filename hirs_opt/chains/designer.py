@@ -12,7 +12,7 @@ from hirs_opt.chains import check
 from hirs_opt.chains.result import Chain
 from hirs_opt.chains.route import Atlas, Routes
 from hirs_opt.chains.screening import Screen
-from hirs_opt.chains.search import ChainGoal, Search, SearchResult, cost_step
+from hirs_opt.chains.search import Candidates, ChainGoal, Search, SearchResult, cost_step
 from hirs_opt.errors import InfeasibleError, InputError, SolverError, shown
 from hirs_opt.io import units
 from hirs_opt.ndarrays import Points
@@ -27,6 +27,8 @@ _USUAL_REFLECTIONS = 3
 _WARM_GAP, _WARM_ROUNDS = 0.1, 500
 """Where the search of short routes ends, as it need only give the long ones a cutoff. Fifty nearly
 equal sites reach that gap in some 200 rounds."""
+_TIE, _TIE_ROUNDS = 1e-12, 50
+"""Levels this close are equal. One route's best design is found in far fewer rounds than these."""
 
 
 def chain(
@@ -127,7 +129,22 @@ class ChainTask(Task[Chain]):
                 "No chain was found, and none is ruled out: a limit or the target is met only to "
                 "within rounding. Change it slightly."
             )
+        with self.on_interrupt(lambda: self._certified(found._replace(timed_out=True), clock)):
+            found = self._on_strongest_feed(found, clock)
         return self._certified(found, clock), found.timed_out
+
+    def _on_strongest_feed(self, found: SearchResult, clock: Clock) -> SearchResult:
+        """The same sites from the strongest base station that does as well."""
+        if found.route is None or found.design is None:
+            return found
+        level = float(self.goal.level(found.design)[0]) + _TIE
+        for rank in range(found.route.rank[0]):
+            route = Candidates(self.atlas.routes(found.route.sites, rank), math.inf)
+            tie = Search(self.goal, clock, below=level).run(iter([route]), _TIE_ROUNDS)
+            found = found._replace(timed_out=found.timed_out or not clock.left)
+            if tie.design is not None:
+                return found._replace(route=tie.route, design=tie.design)
+        return found
 
     def _warm_start(self, search: Search, clock: Clock) -> None:
         """Long routes are slow to list, and a good short one rules many of them out."""
@@ -220,7 +237,7 @@ def _least_counts(route: Routes) -> list[float]:
 
 def _too_much(atlas: Atlas, sites: Points) -> InfeasibleError | None:
     """The error for a route on which even the smallest design breaks a limit."""
-    route = atlas.routes(sites[None]).take(0)
+    route = atlas.routes(*atlas.feeds_of(sites[None])).take(-1)  # The weakest draws the least.
     for site, s in zip(sites, route.surfaces, strict=True):
         if s.most_active + s.most_passive == 0:
             return InfeasibleError(

@@ -38,7 +38,9 @@ class RouteGraph:
         self.surfaces = SiteSpec._make(key[self.sites, None] for key in atlas.surfaces)
         self.receiver_noise = atlas.receiver_noise[self.sites]
         self.gain = hops.gain
-        self.feed, self.last_gain = atlas.feed.gain[self.sites], atlas.last_hops.gain[self.sites]
+        self.feed = atlas.feed.gain[self.sites, 0]
+        """From the strongest base station. More U never hurts, so this bounds the others too."""
+        self.last_gain = atlas.last_hops.gain[self.sites]
         if through is not None:
             self.feed[1:] = self.last_gain[:-1] = 0
         last_los = los_share(atlas.last_hops.rician[self.sites])

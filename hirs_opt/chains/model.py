@@ -10,11 +10,12 @@ from typing import Any
 from hirs_opt.chains import check, designer, general, reading
 from hirs_opt.chains.reading import RelaxedSearch
 from hirs_opt.chains.result import Chain
-from hirs_opt.chains.route import Atlas
-from hirs_opt.chains.statement import design_of, statement
+from hirs_opt.chains.route import Atlas, Routes
+from hirs_opt.chains.statement import design_of, feeds_in, statement
 from hirs_opt.editing import route as editing
 from hirs_opt.editing.pyomo_form import PyomoForm, held
 from hirs_opt.errors import InputError, SolverError
+from hirs_opt.network.feed_choice import choose, rank_in
 from hirs_opt.network.network import Network
 from hirs_opt.solvers import rows
 from hirs_opt.solvers.outcome import Clock, Outcome
@@ -83,13 +84,22 @@ class ChainRoute(editing.Route[Chain]):
         self, atlas: Atlas, through: Sequence[str], target: float | None, notes: list[str]
     ) -> None:
         sites = atlas.through(through)
-        self.atlas, self.network, self.route = atlas, atlas.network, atlas.routes(sites[None])
+        self.atlas, self.network = atlas, atlas.network
+        self.route = routes = atlas.routes(*atlas.feeds_of(sites[None]))
+        """Once for each base station that can feed it."""
         self.aim, self._notes = "capacity" if target is None else "cost", notes
         self._target, names = target, [atlas.names[site] for site in sites]
-        m = statement(self.route.take(0), names, atlas.user_name, target)
+        stations = [self.network.base_stations[atlas.station(routes.take(k))] for k in routes.rank]
+        m = statement(
+            routes, [station.name for station in stations], names, atlas.user_name, target
+        )
         super().__init__(PyomoForm(m, "scip"))
         named = (m.component(name) for name in (*reading.QUANTITIES, "capacity"))
         self._as_built = [(part, part.expr) for kind in named for part in kind.values()]
+
+    def _fed(self) -> Routes:
+        """The route from the base station that the variables name, as a batch of one."""
+        return self.route.take([rank_in(feeds_in(self.form.native))])
 
     def _read(self) -> reading.Reading:
         m = self.form.native
@@ -104,7 +114,7 @@ class ChainRoute(editing.Route[Chain]):
         if m.snr.fixed:
             raise InputError('The SNR follows from the design. Use m.fix("snr", …), or a floor.')
         reader = reading.Reader(m, [part for part, built in self._as_built if part.expr is built])
-        return reader.read(self.route, self.form.rows())
+        return reader.read(self._fed(), self.form.rows())
 
     @contextmanager
     def as_one_model(self) -> Iterator[list[tuple[Any, Any]]]:
@@ -115,6 +125,30 @@ class ChainRoute(editing.Route[Chain]):
         self._gap = gap
 
     def optimise(self, clock: Clock, solver: Any) -> Outcome:
+        """Solve from each base station in turn, and keep the best. The strongest wins a tie."""
+        form, feeds = self.form, feeds_in(self.form.native)
+        if not feeds:
+            return self._from_one_station(clock, solver)
+        sign, outcomes = 1 if self.is_maximising() else -1, list[Outcome]()
+        score, best = -math.inf, None
+        for rank in range(len(feeds)):
+            choose(feeds, rank)
+            share = clock if clock.limit == math.inf else Clock(clock.left / (len(feeds) - rank))
+            with held(feeds):
+                outcome = self._from_one_station(share, solver)
+            if outcome.stop == "unbounded":
+                return outcome
+            if outcome.has_solution and sign * form.objective_value() > score:
+                score, best = sign * form.objective_value(), form.snapshot()
+            outcomes += [] if outcome.stop == "infeasible" else [outcome]
+        if best is None:
+            return outcomes[0] if outcomes else Outcome("infeasible")
+        form.restore(best)
+        bound = max(math.inf if each.bound is None else sign * each.bound for each in outcomes)
+        stop = "time_limit" if any(each.timed_out for each in outcomes) else "solved"
+        return Outcome(stop, True, sign * bound if bound < math.inf else None)
+
+    def _from_one_station(self, clock: Clock, solver: Any) -> Outcome:
         read = self._read()
         if solver is None:
             return self._search_first(read, clock)
@@ -201,7 +235,7 @@ class ChainRoute(editing.Route[Chain]):
             lifted.add("budget")
         result = check.certify(
             self.atlas,
-            self.route.take(0),
+            self._fed().take(0),
             *design_of(form.native),
             bound=outcome.bound,
             timed_out=outcome.timed_out,

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from hirs_opt.core import radio
-from hirs_opt.core.link import Values, direct_los, given, los_share
+from hirs_opt.core.link import Values, given, los_share
 from hirs_opt.errors import InfeasibleError, InputError, shown, unknown
 from hirs_opt.ndarrays import Floats, Points
 from hirs_opt.network.entries import read_name
@@ -37,6 +36,8 @@ class Routes:
     """One route, or many of one length: then each number is an array with an entry for each."""
 
     sites: Points
+    rank: Points
+    """Of the first site's feed, among that site's `Feeds`."""
     surfaces: tuple[SiteSpec, ...]
     feed: Hop
     """Its gain is the power at one element of the first surface, in watts."""
@@ -53,6 +54,7 @@ class Routes:
         return len(self.surfaces)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self)["rank"] = np.zeros_like(state["sites"][..., 0])
         vars(self).update(state, surfaces=tuple(map(_with_reflection, state["surfaces"])))
 
     def take(self, index: Any) -> Self:
@@ -62,6 +64,7 @@ class Routes:
         return replace(
             self,
             sites=self.sites[index],
+            rank=self.rank[index],
             surfaces=tuple(map(each, self.surfaces)),
             feed=each(self.feed),
             hops=tuple(map(each, self.hops)),
@@ -89,21 +92,15 @@ class Atlas:
         self.surfaces = SiteSpec.of(network.sites, network.budget)
         self.pool = float(given(network.total_amplification_power, np.inf))
         self.last_hops = pairs.sight.to_user(self.user)
-
-        def key(name: str) -> Floats:
-            return np.array([getattr(s, name) for s in pairs.fed], dtype=float)
-
-        self.receiver_noise, fed = key("receiver_noise"), pairs.feed.gain > 0
-        antennas, los = key("bs_antennas"), los_share(pairs.feed.rician)
-        beam = radio.beam(antennas, los)
-        self.feed = Hop(key("tx_power") * pairs.feed.gain * beam, antennas * los / beam)
-        gain, rician = (part[pairs.station, self.user] for part in pairs.direct)
-        gain = given(gain, given(key("direct_gain"), 0.0)) * fed
-        in_phase = direct_los(antennas, given(rician, key("rician_direct")))
-        self.direct = Hop(key("tx_power") * gain, in_phase)
+        self.receiver_noise = np.array([s.receiver_noise for s in pairs.fed], dtype=float)
+        self.feed = Hop(*pairs.feeds.arriving())
+        """Like `direct`, it has a row for each site and a column for each rank of feed."""
+        self.direct = Hop(*pairs.feeds.direct(pairs.direct, slice(None), slice(None), self.user))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, surfaces=_with_reflection(state["surfaces"]))
+        """The second release pickled a single feed for each site."""
+        is_old = state["feed"].gain.ndim == 1
+        vars(self).update(vars(Atlas(state["network"], state["user_name"])) if is_old else state)
 
     def graph(self, longest: int) -> tuple[Points, Hop]:
         """The sites that a route of up to `longest` may hold, and the hops from each to each.
@@ -112,7 +109,7 @@ class Atlas:
         """
         if longest in self._graphs:
             return self._graphs[longest]
-        sight, fed = self.network.pairs.sight, self.feed.gain > 0
+        sight, fed = self.network.pairs.sight, self.feed.gain[:, 0] > 0
         kept = self.last_hops.gain > 0
         front, blocks = np.flatnonzero(kept), []
         for left in range(longest - 1, 0, -1):
@@ -141,18 +138,28 @@ class Atlas:
         hops: Floats = np.array(self.routes(sites[None]).hops)[:-1, :, 0]
         return sites, Hop._make(np.diag(part, 1) for part in hops.T)
 
-    def routes(self, sites: Points) -> Routes:
-        """The routes whose sites are the rows of `sites`."""
+    def feeds_of(self, sites: Points) -> tuple[Points, Points]:
+        """Each row of `sites` once for each feed of its first site, and the ranks of those."""
+        route, rank = np.nonzero(self.network.pairs.feeds.exists[sites[:, 0]])
+        return sites[route], rank
+
+    def station(self, route: Routes) -> int:
+        """The base station of a single route."""
+        return int(self.network.pairs.feeds.station[route.sites[0], route.rank])
+
+    def routes(self, sites: Points, rank: Points | int = 0) -> Routes:
+        """The routes whose sites are the rows of `sites`, each from its feed of that `rank`."""
         sight, order = self.network.pairs.sight, sites.T
         hops = [sight.hops(a, b, strict=True) for a, b in itertools.pairwise(order)]
         hops.append((self.last_hops.gain[order[-1]], self.last_hops.rician[order[-1]]))
         *inner, last = map(self.surfaces.take, order)
         return Routes(
             sites=sites,
+            rank=rank + np.zeros_like(order[0]),
             surfaces=(*inner, last._replace(most_passed_on=np.full(len(sites), np.inf))),
-            feed=Hop._make(part[order[0]] for part in self.feed),
+            feed=Hop._make(part[order[0], rank] for part in self.feed),
             hops=tuple(Hop(gain, los_share(rician)) for gain, rician in hops),
-            direct=Hop._make(part[order[0]] for part in self.direct),
+            direct=Hop._make(part[order[0], rank] for part in self.direct),
             receiver_noise=self.receiver_noise[order[-1]],
             budget=np.full(len(sites), self.network.budget),
             pool=self.pool,

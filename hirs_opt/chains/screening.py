@@ -14,7 +14,7 @@ import numpy as np
 from hirs_opt.chains import sieve
 from hirs_opt.chains.listing import Listing, RouteGraph
 from hirs_opt.chains.posynomials import NOTHING, logarithm
-from hirs_opt.chains.route import Atlas
+from hirs_opt.chains.route import Atlas, Routes
 from hirs_opt.chains.search import Candidates
 from hirs_opt.ndarrays import Points
 
@@ -38,7 +38,9 @@ _FIRST_ROUTES = 2
 class Screen:
     """The routes to one user with at most `longest` surfaces, or the one `through` some sites.
 
-    With a `target` SNR the levels are those of the cost, and otherwise those of 1/SNR.
+    A listing gives the sites alone. A route that waits to be handed over is a row of the rank of
+    its feed and then its sites. With a `target` SNR the levels are those of the cost, and
+    otherwise those of 1/SNR.
     """
 
     def __init__(
@@ -60,7 +62,7 @@ class Screen:
         self.threshold, first = self._first_threshold()
         yield Candidates(None, self.threshold)
         if self.through is not None:
-            yield Candidates(self.atlas.routes(self.through[None]), math.inf)
+            yield Candidates(self.atlas.routes(*self.atlas.feeds_of(self.through[None])), math.inf)
             return
         yield from self._hand_over(first)
         while self.threshold < (end := min(self.last, cutoff())):
@@ -102,7 +104,7 @@ class Screen:
         batches = self.listing(level)
         for routes in islice(batches, _PROBE_BATCHES if self.graph.longest > _SHORT else None):
             if len(routes):
-                return list(routes[:_FIRST_ROUTES]), True
+                return list(self._with_feeds(routes[:_FIRST_ROUTES])), True
         return [], next(batches, None) is None
 
     def _raise_threshold(self, level: float) -> Iterator[Candidates]:
@@ -126,12 +128,20 @@ class Screen:
     def _new_survivors(self, routes: Points, level: float) -> list[Points]:
         """Those of `routes` that pass the sieve, and have not been handed over."""
         if len(routes):
-            routes = routes[sieve.may_reach(self.atlas.routes(routes), *self._demand(level))]
+            routes = self._with_feeds(routes)
+            routes = routes[sieve.may_reach(self._spelt_out(routes), *self._demand(level))]
         return [route for route in routes if route.tobytes() not in self._handed_over]
+
+    def _with_feeds(self, listed: Points) -> Points:
+        sites, rank = self.atlas.feeds_of(listed)
+        return np.c_[rank, sites]
+
+    def _spelt_out(self, routes: Points) -> Routes:
+        return self.atlas.routes(routes[:, 1:], routes[:, 0])
 
     def _hand_over(self, routes: list[Points]) -> Iterator[Candidates]:
         """A batch for each length, since only routes of one length share a relaxation."""
         self._handed_over.update(route.tobytes() for route in routes)
         for length in sorted(set(map(len, routes))):
             alike = np.array([route for route in routes if len(route) == length])
-            yield Candidates(self.atlas.routes(alike), self.threshold)
+            yield Candidates(self._spelt_out(alike), self.threshold)

@@ -145,10 +145,11 @@ class _Tree:
 class Search:
     """The incumbent, the bound, and a tree for each batch of routes that has been listed."""
 
-    def __init__(self, goal: ChainGoal, clock: Clock) -> None:
+    def __init__(self, goal: ChainGoal, clock: Clock, below: float = math.inf) -> None:
+        """Only designs `below` that level are looked for."""
         self.goal, self.clock = goal, clock
         self.incumbent: tuple[Routes, Designs] | None = None
-        self.level = self.cutoff = math.inf
+        self.level = self.cutoff = below
         """The incumbent's, and the level below which a design is worth finding."""
         self.bound = self._unlisted = -math.inf
         """On all routes, and on those that have not been listed yet."""

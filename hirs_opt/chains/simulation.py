@@ -77,8 +77,10 @@ class _Hop(NamedTuple):
 class _Channel:
     def __init__(self, chain: "Chain", rows: Sequence[dict[str, Any]]) -> None:
         atlas = Atlas(chain.network, chain.user)
-        sites, pairs = atlas.through(chain.through), chain.network.pairs
-        route = atlas.routes(sites[None]).take(0)
+        sites = atlas.through(chain.through)
+        ranks = chain._ranks({sites[0]: chain.base_station})
+        pairs, route = chain.network.pairs.fed_by(ranks), atlas.routes(sites[None], ranks[sites[0]])
+        route = route.take(0)
         self.rows, self.direct = rows, route.direct
         self.scenarios = [pairs.fed[site] for site in sites]
         self.sizes = [

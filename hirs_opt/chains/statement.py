@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pyomo.environ as pyo
 from hirs_opt.chains.route import Hop, Routes
 from hirs_opt.core.link import MAX_ELEMENTS, snr_for
 from hirs_opt.ndarrays import Floats
+from hirs_opt.network.feed_choice import choose, chosen
 from hirs_opt.network.site_spec import SiteSpec
 from hirs_opt.solvers.rows import value_of
 
@@ -17,8 +19,11 @@ ALPHA_RANGE = 1e-6, 1e9
 """Where α stays if `alpha_min` and `alpha_max` are dropped."""
 
 
-def statement(route: Routes, sites: list[str], user: str, target: float | None) -> Any:
-    m = pyo.ConcreteModel()
+def statement(
+    routes: Routes, stations: list[str], sites: list[str], user: str, target: float | None
+) -> Any:
+    """`routes` pass the same `sites`, each from one of the `stations`."""
+    m, route = pyo.ConcreteModel(), routes.take(0)
     m.sites = pyo.Set(initialize=sites)
     m.n_active = pyo.Var(m.sites, domain=pyo.NonNegativeIntegers, bounds=(0, MAX_ELEMENTS))
     m.n_passive = pyo.Var(m.sites, domain=pyo.NonNegativeIntegers, bounds=(0, MAX_ELEMENTS))
@@ -34,7 +39,12 @@ def statement(route: Routes, sites: list[str], user: str, target: float | None) 
         return pyo.Expression(over, rule=lambda _, i: rule(i))
 
     m.gain_sum = quantity(lambda i: a[i] * m.alpha[i] ** 2)
-    incident = define_snr(m, route, s, hop, after)
+    d = m.definitions = pyo.Block()
+    if len(stations) > 1:
+        d.fed_by = pyo.Var(stations, domain=pyo.Binary, initialize=0)
+        d.one_feed = pyo.Constraint(expr=sum(d.fed_by.values()) == 1)
+        choose(feeds_in(m), 0)
+    incident = define_snr(m, routes, s, hop, after)
     m.site_cost = quantity(lambda i: s[i].prices.cost(a[i], p[i], m.has_active[i]))
     m.cost = pyo.Expression(expr=sum(m.site_cost.values()))
     m.amplification_power = quantity(lambda i: m.gain_sum[i] * incident[i])
@@ -61,6 +71,11 @@ def statement(route: Routes, sites: list[str], user: str, target: float | None) 
     return m
 
 
+def feeds_in(m: Any) -> list[Any]:
+    """The binaries that choose the base station, by rank."""
+    return list((m.definitions.component("fed_by") or {}).values())
+
+
 def _add_site_limits(m: Any, s: dict[str, SiteSpec]) -> None:
     """A row for each site that sets the limit."""
     m.alpha_min = pyo.Constraint(m.sites, rule=lambda _, i: m.alpha[i] >= s[i].alpha_min)
@@ -80,13 +95,13 @@ def _add_site_limits(m: Any, s: dict[str, SiteSpec]) -> None:
 
 
 def define_snr(
-    m: Any, route: Routes, s: dict[str, SiteSpec], hop: dict[str, Hop], after: dict[str, str]
+    m: Any, routes: Routes, s: dict[str, SiteSpec], hop: dict[str, Hop], after: dict[str, str]
 ) -> dict[str, Any]:
     """Follow the four mean powers by equalities, and return each surface's incident power.
 
     Each row of `definitions.flow` gives its left side from the design and the rows before it.
     """
-    d = m.definitions = pyo.Block()
+    d = m.definitions
     d.flow, d.presence, d.tiling = (pyo.ConstraintList() for _ in range(3))
     for name in ("amplitude_sum", "power_sum", "incident_power"):
         d.add_component(name, pyo.Var(m.sites, bounds=(0, None)))
@@ -99,9 +114,10 @@ def define_snr(
             d.flow.add(variable == value)
         return variable if exists else 0.0
 
-    (feed, feed_los), (direct, direct_los) = map(float, route.feed), map(float, route.direct)
-    c, scattered, c_noise, s_noise = feed_los * feed, (1 - feed_los) * feed, 0.0, 0.0
-    mean, incident = math.sqrt(c), {}
+    fed, feed, direct = partial(chosen, feeds_in(m)), routes.feed, routes.direct
+    c, scattered = fed(feed.los * feed.gain), fed((1 - feed.los) * feed.gain)
+    mean, direct_mean = fed(np.sqrt(feed.los * feed.gain)), np.sqrt(direct.los * direct.gain)
+    c_noise, s_noise, incident = 0.0, 0.0, {}
     for i, j in after.items():
         a, p, (g, los), kept = m.n_active[i], m.n_passive[i], hop[i], s[i].phase_share
         signal, noise, added = (
@@ -119,14 +135,14 @@ def define_snr(
             d.phased_noise[j], los * g * (array_gain * c_noise + q * s_noise + added), los
         )
         s_noise = define(d.scattered_noise[j], (1 - los) * g * (q * noise + added), los < 1)
-        mean = define(d.mean[j], math.sqrt(los * g * kept) * amplitude * mean, direct * direct_los)
+        mean = define(d.mean[j], math.sqrt(los * g * kept) * amplitude * mean, direct_mean.any())
 
         for row in (a + p >= 1, m.has_active[i] <= a, a * (1 - m.has_active[i]) == 0):
             d.presence.add(row)
         for kind, count in (("active", a), ("passive", p)) if s[i].tile_size > 1 else ():
             d.tiling.add(d.tiles[i, kind] == count / s[i].tile_size)
-    signal = c + scattered + 2 * math.sqrt(direct * direct_los) * mean + direct
-    define(m.snr, signal / (c_noise + s_noise + float(route.receiver_noise)))
+    signal = c + scattered + 2 * fed(direct_mean) * mean + fed(direct.gain)
+    define(m.snr, signal / (c_noise + s_noise + float(routes.receiver_noise[0])))
     return incident
 
 

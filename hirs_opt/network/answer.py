@@ -4,8 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
+
 from hirs_opt.core.answer import Answer, checked
-from hirs_opt.errors import InputError, unknown
+from hirs_opt.errors import InputError, shown, unknown
+from hirs_opt.ndarrays import Points
 from hirs_opt.network import geojson
 from hirs_opt.network.network import Network
 
@@ -50,6 +53,19 @@ class NetworkAnswer(Answer, ABC):
     def to_geojson(self) -> dict[str, Any]:
         """The nodes and links of `to_graph`, in longitude and latitude."""
         return geojson.to_geojson(self.network, self.to_graph())
+
+    def _ranks(self, fed_by: Mapping[int, str | None]) -> Points:
+        """The rank of each site's feed, given the names of some sites' base stations."""
+        network, ranks = self.network, np.zeros(len(self.network.sites), dtype=np.intp)
+        names = [*(station.name for station in network.base_stations), None]  # That is NO_STATION.
+        for site, name in fed_by.items():
+            feeds = [names[k] for k in network.pairs.feeds.station[site].tolist()]
+            if name not in feeds:
+                raise InputError(
+                    f"{shown(name)} cannot feed {shown(network.sites[site].name)} in this network."
+                )
+            ranks[site] = feeds.index(name)
+        return ranks
 
     @classmethod
     def _names(cls, network: Network) -> Names:

@@ -1,8 +1,70 @@
-"""A site as one base station feeds it, and the same site with its reflection loss scaled away."""
+"""The base stations that can feed each site, and a site as one of them feeds it."""
 
-from hirs_opt.core.link import given, reflection_of
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from hirs_opt.core.link import direct_los, given, los_share, reflection_of
+from hirs_opt.core.radio import beam
 from hirs_opt.core.scenario import Scenario
+from hirs_opt.ndarrays import Floats, Mask, Points
+from hirs_opt.network.direct import DirectLinks
 from hirs_opt.network.entries import Site, Station
+from hirs_opt.network.sight import CLEAR, Codes, Sight
+
+NO_STATION = -1
+
+
+class Feeds(NamedTuple):
+    """A feed is the hop from a base station to a site. Each site has a row of them.
+
+    The column is the feed's rank: 0 for the one that delivers the most power to the site.
+    """
+
+    station: Points
+    """`NO_STATION` where the hop does not exist. Those come last."""
+    gain: Floats
+    rician: Floats
+    obstacle: Codes
+    tx_power: Floats
+    antennas: Floats
+    direct_gain: Floats
+    rician_direct: Floats
+    """The site's own keys, for the users whose direct links have none."""
+
+    @classmethod
+    def of(cls, sight: Sight) -> Self:
+        geometry, view = sight.geometry, sight.view(sight.sites, sight.stations, strict=True)
+
+        def key(name: str) -> Floats:
+            """A site's own key comes before its station's, and that before the network's."""
+            usual = [st.own.get(name, getattr(geometry.scenario, name)) for st in geometry.stations]
+            own = np.array([[site.own.get(name)] for site in geometry.sites], dtype=float)
+            return given(own, np.array(usual, dtype=float))
+
+        station = np.where(view.obstacle == CLEAR, np.arange(len(sight.stations)), NO_STATION)
+        keys = map(key, ("tx_power", "bs_antennas", "direct_gain", "rician_direct"))
+        feeds = cls(station, *view, *keys)
+        order = np.lexsort((-feeds.arriving()[0], ~feeds.exists))
+        return cls._make(np.take_along_axis(part, order, axis=1) for part in feeds)
+
+    @property
+    def exists(self) -> Mask:
+        return self.station != NO_STATION
+
+    def arriving(self) -> tuple[Floats, Floats]:
+        """The watts at one element, and the share of them that is in the line of sight."""
+        los = los_share(self.rician)
+        array_gain = beam(self.antennas, los)
+        return self.tx_power * self.gain * array_gain, self.antennas * los / array_gain
+
+    def direct(self, links: DirectLinks, site: Any, rank: Any, user: Any) -> tuple[Floats, Floats]:
+        """The watts that `user` gets straight from a feed's station, and the share in phase."""
+        feed = site, rank
+        gain, rician = (part[self.station[feed], user] for part in links)
+        gain = given(gain, given(self.direct_gain[feed], 0.0)) * (self.station[feed] != NO_STATION)
+        in_phase = direct_los(self.antennas[feed], given(rician, self.rician_direct[feed]))
+        return self.tx_power[feed] * gain, in_phase
 
 
 def fed_by(site: Site, station: Station, gain: float, rician: float) -> Scenario:

@@ -22,9 +22,10 @@ def to_graph(pairs: Pairs) -> Any:
         for node in nodes:
             data = node.to_dict()
             graph.add_node(data.pop("name"), kind=kind, **data)
-    for i in np.flatnonzero(pairs.count).tolist():
-        hop = {"gain": float(pairs.feed.gain[i]), "rician": float(pairs.feed.rician[i])}
-        graph.add_edge(stations[pairs.station[i]].name, sites[i].name, **hop)
+    choices = pairs.choices
+    for i in np.flatnonzero(choices.count).tolist():
+        hop = {"gain": float(choices.feed.gain[i]), "rician": float(choices.feed.rician[i])}
+        graph.add_edge(stations[choices.station[i]].name, sites[choices.home[i]].name, **hop)
     for pair, (i, j) in enumerate(zip(pairs.site, pairs.user, strict=True)):
         hop = pairs.hop(pair)
         graph.add_edge(

@@ -86,7 +86,8 @@ class Network(NetworkKeys):
             self.direct_path_loss,
         )
         site_rules.check_keys(geometry)
-        vars(self)["pairs"] = Pairs(Sight(geometry), self.max_users, self.serve_direct)
+        pool = self.total_amplification_power
+        vars(self)["pairs"] = Pairs(Sight(geometry), self.max_users, self.serve_direct, pool)
         site_rules.check_existing(self.pairs)
         if self.serves_all:
             site_rules.check_room(self.pairs)

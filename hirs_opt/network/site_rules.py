@@ -80,23 +80,29 @@ def _contradictions(site: Site, spec: SiteSpec) -> Iterator[str]:
 
 
 def check_existing(pairs: Pairs) -> None:
-    """A site that stands already must be able to power its amplifiers."""
+    """A site that stands already must be able to power its amplifiers, on one feed at least."""
     amplifying = pairs.existing & (pairs.spec.least_active > 0) & (pairs.count > 0)
     for i in np.flatnonzero(amplifying).tolist():
-        site, s = pairs.sight.geometry.sites[i], pairs.scenarios[i]
-        if site.n_active > (most := Link.of(s).most_active()):
-            raise _refusal(
-                site,
-                f"has {site.n_active} active elements, and its amplification_power feeds "
-                f"{most:.0f} at alpha_min. Raise the power, or lower the count.",
-            )
-        least = s.alpha_min**2 * pairs.incident[i]
-        if least > pairs.spec.max_element_power[i] * (1 + ROUNDING):
-            raise _refusal(
-                site,
-                f"has amplifiers that put out {least:.6g} W each at alpha_min, and "
-                f"max_element_power is {s.max_element_power}. Raise that limit.",
-            )
+        if _overdriven(pairs, i):
+            weakest = np.flatnonzero(pairs.every_feed.home == i)[-1]
+            if fault := _overdriven(pairs.every_feed, weakest):
+                raise _refusal(pairs.sight.geometry.sites[i], fault)
+
+
+def _overdriven(pairs: Pairs, i: int) -> str | None:
+    s, n_active = pairs.scenarios[i], pairs.spec.least_active[i]
+    if n_active > (most := Link.of(s).most_active()):
+        return (
+            f"has {n_active:.0f} active elements, and its amplification_power feeds "
+            f"{most:.0f} at alpha_min. Raise the power, or lower the count."
+        )
+    least = s.alpha_min**2 * pairs.incident[i]
+    if least > pairs.spec.max_element_power[i] * (1 + ROUNDING):
+        return (
+            f"has amplifiers that put out {least:.6g} W each at alpha_min, and "
+            f"max_element_power is {s.max_element_power}. Raise that limit."
+        )
+    return None
 
 
 def check_room(pairs: Pairs) -> None:

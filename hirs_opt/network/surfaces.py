@@ -9,7 +9,9 @@ import numpy as np
 from hirs_opt.core.link import ROUNDING, Link, Values, capacity_of, given
 from hirs_opt.ndarrays import Floats, Mask, Points
 from hirs_opt.network.network import Network
+from hirs_opt.network.rivals import Rivals
 from hirs_opt.network.site_spec import CountLimit
+from hirs_opt.network.visibility import Pairs
 
 NO_PAIR = -1
 """Pads a row of pairs."""
@@ -25,13 +27,21 @@ class Surfaces:
 
     A design is `a` active elements, `p` passive ones, and the most Σα² of any of its slots,
     its `gain_sum`. Methods take arrays of sites and counts that broadcast together.
+
+    A site here is one of the network's on one feed. Those of one site are `rivals`.
     """
 
-    def __init__(self, network: Network, allowance: Floats | None = None) -> None:
-        """`allowance` is the most that each site may cost, beside the network's own limits."""
+    def __init__(
+        self, network: Network, allowance: Floats | None = None, pairs: Pairs | None = None
+    ) -> None:
+        """`allowance` is the most that each of the network's sites may cost, beside its own limits.
+
+        `pairs` say which feeds there are, by default the network's `choices`.
+        """
         self.network = network
-        self.pairs = pairs = network.pairs
-        self.count, spec = len(network.sites), pairs.spec
+        self.pairs = pairs = network.pairs.choices if pairs is None else pairs
+        self.count, spec, self.rivals = len(pairs.home), pairs.spec, Rivals(pairs.home)
+        allowance = None if allowance is None else allowance[pairs.home]
         self.tile, self.supply_cost = spec.tile_size, spec.supply_cost
         self._tiled = (self.tile > 1).any()
         self._prices = spec.prices
@@ -63,7 +73,9 @@ class Surfaces:
         self.most[0] = self.most_active(slice(None), self.least[1])
         self.most[1] = self.most_passive(slice(None), self.least[0])
         self.usable: Mask = (pairs.existing | (left >= 0)) & (self.least <= self.most).all(axis=0)
-        drawn = (self.most_gain * self.incident)[self.usable & (pairs.count > 0)].sum()
+        self.usual = self.rivals.best(self.usable)
+        """Whether it has its site's strongest feed, of those that are `usable` if any is."""
+        drawn = (self.most_gain * self.incident)[self.usual & self.usable & (pairs.count > 0)].sum()
         self.pooled = bool(pool < drawn * (1 - ROUNDING))
         """Whether the sites together could draw more than the pool."""
 
@@ -76,7 +88,7 @@ class Surfaces:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A set cover that the second release pickled holds other attributes, and no allowance."""
-        vars(self).update(state if "_prices" in state else vars(Surfaces(state["network"])))
+        vars(self).update(state if "rivals" in state else vars(Surfaces(state["network"])))
 
     def cost(self, site: Any, a: Values, p: Values) -> Floats:
         """With opening. A site that stands already costs nothing."""

@@ -16,13 +16,15 @@ from hirs_opt.errors import InputError, shown
 from hirs_opt.io import units
 from hirs_opt.ndarrays import Floats, Mask, Points
 from hirs_opt.network import direct
+from hirs_opt.network.dominance import worth_keeping
 from hirs_opt.network.entries import User
-from hirs_opt.network.feeds import fed_by, lossless
+from hirs_opt.network.feeds import NO_STATION, Feeds, fed_by, lossless
 from hirs_opt.network.sight import CLEAR, CUT_OFF, OBSTACLES, Sight, View
 from hirs_opt.network.site_keys import NO_LAWS, SiteKeys, compact, gather, remarks
 from hirs_opt.network.site_spec import SiteSpec
 
-NO_STATION = -1
+_DERIVED = ("incident", "origin", "choices", "every_feed", "_refed")
+"""What is kept once it is worked out, and so must not pass to a copy."""
 
 
 class Pairs:
@@ -32,12 +34,16 @@ class Pairs:
 
     `fed`, `keys` and `scenario` are physical. What the searches and models read is `scenarios`,
     `link`, `spec` and `incident`, where each site is `lossless` and α stands for α/η.
+
+    In a network's own pairs each site has its strongest feed, and `fed_by` gives it another.
+    `choices` lists a site once for each feed, so that a search sees only more sites.
     """
 
-    def __init__(self, sight: Sight, max_users: int | None, serve_direct: bool) -> None:
-        self.sight = sight
-        self._sites = sight.geometry.sites
-        self._choose_feeds()
+    def __init__(
+        self, sight: Sight, max_users: int | None, serve_direct: bool, pool: float | None = None
+    ) -> None:
+        self.sight, self.feeds, self._pool = sight, Feeds.of(sight), pool
+        self._take_feeds(sight.sites, np.zeros_like(sight.sites))
         self._connect(self.station != NO_STATION, serve_direct)
 
         self.existing: NDArray[np.bool_] = np.array([site.existing for site in self._sites])
@@ -51,9 +57,52 @@ class Pairs:
         self.budget = Budget(np.maximum(left, 0), *prices, compact(self.spec.max_elements))
         """What each site can spend on elements, were it the only one built."""
 
+    @cached_property
+    def choices(self) -> Self:
+        """With each feed that a stronger one does not provably match."""
+        return self._listing(*np.nonzero(worth_keeping(self, self._pool)))
+
+    @cached_property
+    def every_feed(self) -> Self:
+        """With all feeds, for a model whose edits may make any of them the best."""
+        listed = self.feeds.exists & (self.count > 0)[:, None]
+        listed[:, 0] = True
+        return self._listing(*np.nonzero(listed))
+
+    def fed_by(self, rank: Points | int) -> Self:
+        """The same pairs in the same order, with each site on its feed of this `rank`."""
+        rank = rank + np.zeros_like(self.home)
+        last = vars(self).get("_refed")  # A plan asks again and again for its own.
+        if last is None or not np.array_equal(last.rank, rank):
+            last = self._listing(self.home, rank)
+        if last is not self:
+            self._refed = last
+        return last
+
+    def _listing(self, home: Points, rank: Points) -> Self:
+        """The pairs of the sites `home`, which may repeat, each on its feed of that `rank`."""
+        if np.array_equal(rank, self.rank):
+            return self
+        other = self._copy()
+        other._take_feeds(home, rank)
+        other.existing, other.max_users = self.existing[home], self.max_users[home]
+        other.spec, other.budget = self.spec.take(home), self.budget.take(home)
+        other.opening_cost = other.spec.opening_cost
+        other._count(np.repeat(np.arange(len(home)), self.count[home]))
+        pair = other.origin = np.arange(len(other)) + (self.first[home] - other.first)[other.site]
+        other.user = self.user[pair]
+        other._link(self._keys["user_gain"][pair], self._keys["rician_user"][pair])
+        return other
+
+    def _copy(self) -> Self:
+        other = copy(self)
+        for name in _DERIVED:
+            vars(other).pop(name, None)
+        return other
+
     def towards(self, users: Sequence[User], sites: Mask, serve_direct: bool) -> Self:
         """The pairs of some `sites`, fed as here, with other `users`, who need no `links`."""
-        geometry, other = self.sight.geometry, copy(self)
+        geometry, other = self.sight.geometry, self._copy()
         gone = {user.name for user in self._users} - {user.name for user in users}
         blocked = [ends for ends in geometry.blocked if gone.isdisjoint(ends)]
         other.sight = Sight(replace(geometry, users=users, blocked=blocked, edges=None))
@@ -64,37 +113,16 @@ class Pairs:
         """Work out all that depends on the users, for the sites that are `fed`."""
         self._users = self.sight.geometry.users
         self._find_pairs(fed)
-        known = {key: compact(values) for key, values in self._keys.items()} | NO_LAWS
-        self.keys = SiteKeys(self.fed, self.site, **known)
-        for broken, message in joint_rules(self.keys):
-            if len(self) and np.any(broken):
-                raise InputError(f"{self.label(int(np.argmax(broken)))}: {message}")
-        self.link = Link.of(SiteKeys(self.scenarios, self.site, **known))
         self._serve_directly(serve_direct)
 
-    def _choose_feeds(self) -> None:
-        """Each site takes the base station that delivers the most power to it."""
-        sight, stations = self.sight, self.sight.geometry.stations
-        view = sight.view(sight.sites, sight.stations, strict=True)
-
-        def key(name: str) -> Floats:
-            """A site's own key comes before its station's, and that before the network's."""
-            usual = [st.own.get(name, getattr(sight.geometry.scenario, name)) for st in stations]
-            own = np.array([[site.own.get(name)] for site in self._sites], dtype=float)
-            return given(own, np.array(usual, dtype=float))
-
-        power, share, antennas = (
-            key("tx_power") * view.gain,
-            los_share(view.rician),
-            key("bs_antennas"),
-        )
-        best = np.argmax(power * beam(antennas, share), axis=1)
-        in_phase = power * antennas * share
-        self._outshone = in_phase[sight.sites, best] < in_phase.max(axis=1)
-        self._has_choice = (view.obstacle == CLEAR).sum(axis=1) > 1
-        self.feed = View(*(part[sight.sites, best] for part in view))
+    def _take_feeds(self, home: Points, rank: Points) -> None:
+        feeds, stations = self.feeds, self.sight.geometry.stations
+        self.home, self.rank = home, rank
+        """For each site here, its number in the network and the rank of its feed."""
+        self._sites = [self.sight.geometry.sites[i] for i in home.tolist()]
+        self.feed = View(*(part[home, rank] for part in (feeds.gain, feeds.rician, feeds.obstacle)))
         """The hop into each site from its base station."""
-        self.station: Points = np.where(self.feed.obstacle == CLEAR, best, NO_STATION)
+        self.station: Points = feeds.station[home, rank]
         hops = zip(self.station, self.feed.gain.tolist(), self.feed.rician.tolist(), strict=True)
         self.fed = [
             site.scenario if k == NO_STATION else fed_by(site, stations[k], gain, rician)
@@ -121,22 +149,35 @@ class Pairs:
     def _find_pairs(self, fed: Mask) -> None:
         sight, (site, user) = self.sight, self._look(fed)
         gain, rician = sight.hops(site, sight.users[user], strict=True)
-        self.count: Points = np.bincount(site, minlength=len(self._sites))
-        self.first: Points = np.cumsum(self.count) - self.count
+        self._count(site)
         hops = zip(self.first, np.split(gain, self.first[1:]), strict=True)
         order = np.concatenate([first + np.argsort(-g, kind="stable") for first, g in hops])
-        self.site: Points = site
         self.user: Points = user[order]
-
         self.direct, self._direct_doubts = direct.links(sight)
+        self._link(gain[order], rician[order])
+
+    def _count(self, site: Points) -> None:
+        self.site = site
+        self.count: Points = np.bincount(site, minlength=len(self._sites))
+        self.first: Points = np.cumsum(self.count) - self.count
+
+    def _link(self, gain: Floats, rician: Floats) -> None:
+        """Make each pair's link, from its hop to the user."""
+        site = self.site
         direct_gain, rician_direct = (part[self.station[site], self.user] for part in self.direct)
         usual = given(np.asarray(self.of_sites("direct_gain", site)), 0.0)
         self._keys = {
-            "user_gain": gain[order],
-            "rician_user": rician[order],
+            "user_gain": gain,
+            "rician_user": rician,
             "direct_gain": given(direct_gain, usual),
             "rician_direct": given(rician_direct, self.of_sites("rician_direct", site)),
         }
+        known = {key: compact(values) for key, values in self._keys.items()} | NO_LAWS
+        self.keys = SiteKeys(self.fed, site, **known)
+        for broken, message in joint_rules(self.keys):
+            if len(self) and np.any(broken):
+                raise InputError(f"{self.label(int(np.argmax(broken)))}: {message}")
+        self.link = Link.of(SiteKeys(self.scenarios, site, **known))
 
     def _serve_directly(self, allowed: bool) -> None:
         s, stations = self.sight.geometry.scenario, self.sight.geometry.stations
@@ -181,6 +222,11 @@ class Pairs:
         """The watts that each site draws for a Σα² of 1."""
         return np.array([Hops.of(s).incident_power for s in self.scenarios], dtype=float)
 
+    @cached_property
+    def origin(self) -> Points:
+        """Each pair's number among the network's own."""
+        return np.arange(len(self))
+
     def at_site(self, site: int) -> range:
         """The pairs of one site."""
         return range(self.first[site], self.first[site] + self.count[site])
@@ -205,16 +251,8 @@ class Pairs:
         """Warnings on the keys, and on the path-loss laws that these pairs stretch."""
         sight, used = self.sight, np.flatnonzero(self.count)
         has_direct = bool((self.direct.gain > 0).any() or np.any(self.of_sites("direct_gain") > 0))
-        doubtful = self._outshone | (self.of_sites("alpha_min") > 1) | has_direct
         return [
             *remarks(self._sites, self._keys_of_direct_links() if has_direct else ()),
-            *(
-                f"Site {shown(self._sites[i].name)} takes the base station that delivers the most "
-                "power, and the bound holds for that choice. With these direct links, Rician "
-                "factors, alpha_min or reflection_loss, another may serve it better: use blocked "
-                "to try."
-                for i in used[(self._has_choice & doubtful)[used]][:1]
-            ),
             *sight.doubts(used, sight.stations[self.station[used]]),
             *sight.doubts(self.site, sight.users[self.user]),
             *self._direct_doubts,

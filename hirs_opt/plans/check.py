@@ -16,6 +16,7 @@ from hirs_opt.ndarrays import Floats, Points
 from hirs_opt.network.network import Network
 from hirs_opt.network.realism import hop_warnings
 from hirs_opt.network.surfaces import NO_PAIR
+from hirs_opt.network.visibility import Pairs
 from hirs_opt.plans import slots
 
 UNSERVED = -1
@@ -36,6 +37,11 @@ class Layout(NamedTuple):
     n_passive: Floats
     site: Points
     alpha: Floats
+    rank: Points | int = 0
+    """Of each site's feed, among its `Feeds`."""
+
+    def pairs(self, network: Network) -> Pairs:
+        return network.pairs.fed_by(self.rank)
 
     @property
     def served(self) -> NDArray[np.bool_]:
@@ -66,7 +72,7 @@ def spending_limit(budget: float) -> float:
 
 def slot(network: Network, layout: Layout, user: int) -> tuple[Scenario, Design] | None:
     """The link and the surface that serve a user, or None if the layout names no such link."""
-    pairs, i = network.pairs, layout.site[user]
+    pairs, i = layout.pairs(network), layout.site[user]
     if i == DIRECT:
         return (pairs.direct_scenario(user), Design(0, 0, 0.0)) if pairs.direct_snr[user] else None
     pair = pairs.find(i, user)
@@ -96,7 +102,7 @@ def audit(network: Network, layout: Layout) -> Audit:
 
 def _audit_slots(network: Network, layout: Layout) -> tuple[Floats, Floats, list[str], list[str]]:
     """Each user's capacity, each site's peak draw, the warnings and the violations."""
-    pairs, pair = network.pairs, slots.pairs_in_use(network.pairs, layout.site)
+    pairs, pair = layout.pairs(network), slots.pairs_in_use(network.pairs, layout.site)
     users = np.flatnonzero((pair != NO_PAIR) & layout.built[layout.site.clip(0)])
     site, alpha = layout.site[users], layout.amplitudes(network, users)
     counts = layout.n_active[site], layout.n_passive[site]
@@ -123,8 +129,11 @@ def _hop_warnings(network: Network, layout: Layout, users: Points) -> Iterator[s
     """On the hops to `users` from their sites, and those that feed these sites."""
     sight, used = network.pairs.sight, np.unique(layout.site[users])
     sites = np.r_[used, layout.site[users]]
-    others = np.r_[sight.stations[network.pairs.station[used]], sight.users[users]]
-    return hop_warnings(sight, sites, others, (layout.n_active + layout.n_passive)[sites])
+    stations = sight.stations[layout.pairs(network).station[used]]
+    others = np.r_[stations, sight.users[users]]
+    if np.any(layout.rank):  # The network has warned of the strongest feeds.
+        yield from sight.doubts(used, stations)
+    yield from hop_warnings(sight, sites, others, (layout.n_active + layout.n_passive)[sites])
 
 
 def _label(network: Network, site: int, user: int) -> str:

@@ -47,7 +47,7 @@ class Coverage:
 
     def __init__(self, network: Network, layout: Layout, drawn: Floats) -> None:
         self._network, self._layout = network, layout
-        self._surfaces = s = Surfaces(network)
+        self._surfaces = s = Surfaces(network, pairs=layout.pairs(network))
         pool, self._gain_sum = network.total_amplification_power, s.most_gain
         if pool is not None and pool < (s.most_gain * s.incident)[layout.built].sum():
             self._gain_sum = drawn / s.incident
@@ -57,7 +57,7 @@ class Coverage:
     def at_points(self) -> Service:
         """At the points of the network's own area."""
         first = len(self._network.users) - self._network._n_points
-        return Service._make(part[first:] for part in self._service(self._network.pairs))
+        return Service._make(part[first:] for part in self._service(self._surfaces.pairs))
 
     def on_grid(self, spacing: object, height: object) -> tuple["Grid", Service]:
         network, sight = self._network, self._network.pairs.sight
@@ -69,7 +69,7 @@ class Coverage:
         parts = []
         for part in np.array_split(places, pairs // _PAIRS_AT_ONCE + 1):
             users = area.users_at(part, sight.geometry.frame, network.crs, "capacity map point")
-            reached = network.pairs.towards(users, self._working, network.serve_direct)
+            reached = self._surfaces.pairs.towards(users, self._working, network.serve_direct)
             parts.append(self._service(reached))
         return grid, Service._make(map(np.concatenate, zip(*parts, strict=True)))
 

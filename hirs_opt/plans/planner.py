@@ -99,7 +99,7 @@ def _obstacle(network: Network) -> str | None:
     alone = (
         "users served by a direct link (serve_direct)" if network.pairs.direct_snr.any() else None
     )
-    return network.pairs.disorder() or alone
+    return network.pairs.choices.disorder() or alone
 
 
 @dataclass

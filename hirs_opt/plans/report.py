@@ -132,7 +132,7 @@ def _site_rows(network: Network, layout: Layout, figures: Audit) -> list[Row]:
             "cost": float(figures.cost[i]),
             "power_drawn": float(figures.power[i]),
             "n_users": int(np.sum(layout.site == i)),
-            "base_station": _station(network, network.pairs.station[i]),
+            "base_station": _station(network, layout.pairs(network).station[i]),
         }
         for i in np.flatnonzero(layout.built)
     ]

@@ -141,7 +141,8 @@ class Plan(NetworkAnswer):
         site = [names.get(u["site"], DIRECT) if u["site"] else UNSERVED for u in self._users]
         alpha = [user["alpha"] or 0.0 for user in self._users]
         reflection = self.network.pairs.reflection[np.maximum(site, 0)]
-        return Layout(built, counts[0], counts[1], np.array(site), alpha / reflection)
+        rank = self._ranks({names[row["name"]]: row["base_station"] for row in self._sites})
+        return Layout(built, counts[0], counts[1], np.array(site), alpha / reflection, rank)
 
     def _summary(self) -> Summary:
         network, measure = self.network, objectives.measures()[self.objective]

@@ -67,6 +67,7 @@ def follow(distances, sites, counts, choose):
     """The SNR, and whether every power is within its limit. `choose(k, most)` gives an α."""
     first = sites[0]
     power, los = first["tx_power"] * _gain(distances, sites, 0), first["rician"]
+    los = first.get("rician_bs", los)
     signal = power * np.array([[_share(los) * first["bs_antennas"]], [1 - _share(los)]])
     mean, noise = np.sqrt(signal[0]), np.zeros((2, 1))
     pool, sound = first.get("total_amplification_power", math.inf), True

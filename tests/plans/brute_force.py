@@ -16,7 +16,7 @@ NETWORK_KEYS = {"base_station", "sites", "users", "blocked", "max_range", "max_s
 NETWORK_KEYS |= {"objective", "target_capacity", "total_amplification_power"}
 NETWORK_KEYS |= {"links", "max_users", "serve_direct", "direct_path_loss"}
 SITE_KEYS = {"name", "position", "opening_cost", "n_active", "n_passive", "existing", "max_users"}
-SITE_KEYS |= {"facing"}
+SITE_KEYS |= {"facing", "direct_links"}
 DIRECT = "direct"
 FEATURES = (
     *("pool", "direct", "serve_direct", "rician", "max_users", "max_sites", "existing"),
@@ -165,6 +165,7 @@ def scenario(keys, site, user):
     shared = {key: value for key, value in keys.items() if key not in NETWORK_KEYS}
     own = {key: site[key] for key in site.keys() - SITE_KEYS}
     own |= {key: user[key] for key in user.keys() & {"direct_gain", "rician_direct"}}
+    own |= site.get("direct_links", {}).get(user["name"], {})
     for link in keys.get("links", ()):
         if (link["from"], link["to"]) == (site["name"], user["name"]):
             own["rician_user"] = link["rician"]
@@ -252,7 +253,7 @@ def outcomes(keys, allowed=lambda assignment, n_active: True, affordable=lambda 
         if fits.any():
             picks = {i: pick[fits] for i, pick in picks.items()}
             weights = np.array([users[j]["weight"] for j in [*(j for _, j in served), *direct]])
-            alone = [_steered(scenarios[0][j]) for j in direct]
+            alone = [users[j].get("alone") or _steered(scenarios[0][j]) for j in direct]
             figures = _best_split(
                 keys, [(i, slots[i][j]) for i, j in served], picks, alone, weights
             )

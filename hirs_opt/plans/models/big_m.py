@@ -13,7 +13,10 @@ import numpy as np
 from pyomo.common.collections import ComponentMap
 
 from hirs_opt.core.link import Budget, Link, snr_for
+from hirs_opt.network.feed_choice import chosen
 from hirs_opt.network.network import Network
+from hirs_opt.network.visibility import Pairs
+from hirs_opt.plans.models import feeds
 
 _TARGET_HEADROOM = 4
 """With a target, a typical site gives its weakest user at most this many times the SNR needed."""
@@ -57,7 +60,7 @@ class _Design(NamedTuple):
 
 def upper_bounds(m: Any, network: Network) -> Any:
     """A value that no plan exceeds, for each variable of the sites and their slots."""
-    most = _values(m, network, [_largest(network, site) for site in range(len(m.sites))])
+    most = _on_any_feed(m, network, typical=False)
     for slot in m.pairs:
         most[m.definitions.root_snr[slot]] = most[m.definitions.signal[slot]]
     return most
@@ -65,7 +68,7 @@ def upper_bounds(m: Any, network: Network) -> Any:
 
 def typical_sizes(m: Any, network: Network) -> list[tuple[Any, float]]:
     d = m.definitions
-    sizes = _values(m, network, [_typical(network, site) for site in range(len(m.sites))], typical=True)
+    sizes = _on_any_feed(m, network, typical=True)
     best = dict(zip(m.users, np.sqrt(network.pairs.direct_snr).tolist(), strict=True))
     for i, j in m.pairs:
         sizes[d.root_snr[i, j]] = sizes[d.signal[i, j]] / sizes[d.noise[i, j]]
@@ -79,19 +82,34 @@ def signal_cuts(m: Any, network: Network, most: Any) -> list[Any]:
 
     These rows are implied, but linear and nearly tight, which saves most of the branching.
     """
-    d, cuts = m.definitions, []
+    d, cuts, turns, binaries = m.definitions, [], feeds.in_turn(m, network), feeds.binaries(m)
+
+    def excess(link: Link, i: str, j: str) -> float:
+        if not link.coherent > 0:
+            return most[d.signal[i, j]]
+        alpha = max(min(link.alpha_max, math.sqrt(most[d.peak[i]])), 1)
+        added = link.scattered * alpha / (2 * link.coherent) + np.sqrt(link.direct_scatter)
+        return float(min(added, most[d.signal[i, j]]))
+
     for pair, (i, j) in enumerate(m.pairs):
-        link = network.pairs.link.take(pair)
-        if link.coherent > 0:
-            alpha = max(min(link.alpha_max, math.sqrt(most[d.peak[i]])), 1)
-            excess = link.scattered * alpha / (2 * link.coherent) + np.sqrt(link.direct_scatter)
-            excess = float(min(excess, most[d.signal[i, j]]))
-            cuts.append(d.signal[i, j] <= d.in_phase[i, j] + excess)
+        links = [pairs.link.take(pair) for pairs in turns[: len(binaries[i]) or 1]]
+        if any(link.coherent > 0 for link in links):
+            added = chosen(binaries[i], [excess(link, i, j) for link in links])
+            cuts.append(d.signal[i, j] <= d.in_phase[i, j] + added)
     return cuts
 
 
-def _largest(network: Network, site: int) -> _Design:
-    pairs = network.pairs
+def _on_any_feed(m: Any, network: Network, *, typical: bool) -> Any:
+    """Each variable's greatest value, on any feed, at the `typical` designs or the largest."""
+    most, sites = ComponentMap(), range(len(m.sites))
+    for pairs in feeds.in_turn(m, network):
+        designs = [_typical(network, pairs, i) if typical else _largest(pairs, i) for i in sites]
+        for variable, value in _values(m, pairs, designs, typical=typical).items():
+            most[variable] = max(value, most.get(variable, value))
+    return most
+
+
+def _largest(pairs: Pairs, site: int) -> _Design:
     link = Link.of(pairs.scenarios[site])
     if pairs.existing[site]:  # No budget limits it.
         spec = pairs.spec.take(site)
@@ -99,11 +117,10 @@ def _largest(network: Network, site: int) -> _Design:
     return _Design.largest(link, pairs.budget.take(site))
 
 
-def _typical(network: Network, site: int) -> _Design:
+def _typical(network: Network, pairs: Pairs, site: int) -> _Design:
     """The site on the share of the budget that it is likely to spend."""
-    pairs = network.pairs
     if pairs.existing[site]:
-        return _at_least_one(_largest(network, site))
+        return _at_least_one(_largest(pairs, site))
     link, budget = Link.of(pairs.scenarios[site]), pairs.budget.take(site)
     # Amplifiers that run much below this α are dearer than passive elements.
     worthwhile = np.clip(budget.active_cost / budget.passive_cost, 1, link.alpha_max)
@@ -123,13 +140,13 @@ def _at_least_one(design: _Design) -> _Design:
     return _Design._make(max(size, 1) for size in design)
 
 
-def _values(m: Any, network: Network, designs: list[_Design], *, typical: bool = False) -> Any:
+def _values(m: Any, pairs: Pairs, designs: list[_Design], *, typical: bool) -> Any:
     """Each variable of the sites and their slots, with its value at these designs."""
     d, values, by_name = m.definitions, ComponentMap(), dict(zip(m.sites, designs, strict=True))
     for i, design in by_name.items():
         values.update(zip((m.n_active[i], m.n_passive[i], d.peak[i]), design, strict=True))
     for pair, (i, j) in enumerate(m.pairs):
-        link, design = network.pairs.link.take(pair), by_name[i]
+        link, design = pairs.link.take(pair), by_name[i]
         design = design.turned_down(link) if typical else design
         values[d.alpha_sum[i, j]] = design.alpha_sum
         values[d.gain_sum[i, j]] = design.gain_sum

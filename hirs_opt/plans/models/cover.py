@@ -1,5 +1,6 @@
 """The set-cover MILP at one level of capacity. See `formulations/network.md`."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -33,28 +34,31 @@ _LATEX_ROWS = {
 """The columns are priced afresh for each level, so the rows at rest may be those of any level."""
 
 
-def _add_columns(block: Any, m: Any, pool: NestedPool) -> None:
+def _add_columns(block: Any, m: Any, s: Surfaces, pool: NestedPool) -> None:
     """The planner's own columns, on top of opening a site, which is its column 0."""
-    opening = pool.cost[:, 0]
+    home, opening = s.pairs.home, pool.cost[s.usual, 0]
     pool = pool.undominated().only(np.arange(pool.cost.shape[1]) > 0)
     reaches = restricted_milp.add_columns(block, pool)
     block.price, block.within_reach = pyo.ConstraintList(), pyo.ConstraintList()
     paid = np.nan_to_num(opening, posinf=0)
     costs = [[cost * is_open] for cost, is_open in zip(paid.tolist(), m.open.values(), strict=True)]
-    extras = restricted_milp.increments(pool, pool.cost - paid[:, None]).tolist()
+    extras = restricted_milp.increments(pool, pool.cost - paid[home, None]).tolist()
     for ((i, _), reach), extra in zip(block.reach.items(), extras, strict=True):
         reach.set_value(0)
-        costs[i].append(extra * reach)
-    in_reach = dict[int, Any]()
+        costs[home[i]].append(extra * reach)
+    firsts, in_reach = defaultdict[int, list[Any]](list), defaultdict[int, list[Any]](list)
+    for feed, by_rank in enumerate(reaches):
+        for rank, reach in by_rank.items():
+            in_reach[s.pairs.origin[pool.pair[feed, rank]]].append(reach)
+        firsts[home[feed]] += [by_rank[1]] if by_rank else []
     for i, name in enumerate(m.sites):
         if np.isinf(opening[i]):
             block.nested.add(m.open[name] <= 0)
-        if reaches[i]:
-            block.nested.add(reaches[i][1] <= m.open[name])
+        if firsts[i]:  # So it takes the columns of one feed at most.
+            block.nested.add(sum(firsts[i]) <= m.open[name])
         block.price.add(m.definitions.spent[name] >= sum(costs[i]))
-        in_reach |= {int(pool.pair[i, rank]): reach for rank, reach in reaches[i].items()}
     for pair, serve in enumerate(m.serve.values()):
-        block.within_reach.add(serve <= in_reach.get(pair, 0))
+        block.within_reach.add(serve <= sum(in_reach[pair]))
 
 
 class CoverModel(AssignmentModel):
@@ -102,24 +106,29 @@ class CoverModel(AssignmentModel):
         with self.form.redefining():
             m.definitions.del_component("columns")
             m.definitions.columns, self._level = pyo.Block(), level
-            _add_columns(m.definitions.columns, m, pool)
+            _add_columns(m.definitions.columns, m, s, pool)
 
     def _choices_at(self, site: str) -> list[Any]:
         return [self.form.native.open[site]]
 
     def _hold(self) -> None:
-        """Size each site for the last of its users, who has the weakest hop."""
+        """Size each site for its last user, who has the weakest hop, on the cheapest feed."""
         m, s, slots = self.form.native, self._surfaces, self._slots()
-        site, built = s.pairs.site[slots], values_of(m.open) > 0.5
-        last, design = slots[np.diff(site, append=-1) != 0], s.smallest(lit=True)
+        pairs, built = s.pairs, values_of(m.open) > 0.5
+        last = slots[np.diff(self.network.pairs.site[slots], append=-1) != 0]
+        last, design = np.flatnonzero(np.isin(pairs.origin, last)), s.smallest(lit=True)
         found = pricing.cheapest(s, last[:, None], self._level, Effort.until())
-        design[:, s.pairs.site[last]] = found.design
-        a, p, gain = np.where(built, design, 0)
+        score = np.where(s.usual, 0, -np.inf)
+        design[:, pairs.site[last]], score[pairs.site[last]] = found.design, found.score
+        taken = s.rivals.best(score)
+        slots = np.flatnonzero(np.isin(pairs.origin, slots) & taken[pairs.site])
+        site, (a, p, gain) = pairs.site[slots], np.where(built[pairs.home], design, 0)
         link, alpha = s.link(slots, site, gain[site]), np.full(len(m.users), np.nan)
-        alpha[s.pairs.user[slots]] = best = link.best_alpha(a[site], p[site])
+        alpha[pairs.user[slots]] = best = link.best_alpha(a[site], p[site])
         self._least = float(capacity_of(link.snr(a[site], p[site], best).min(initial=np.inf)))
-        self._layout = Layout(built, a, p, self._site_of_users(), alpha)
-        set_values(m.definitions.spent, built * s.cost(slice(None), a, p))
+        rank = pairs.rank[taken]
+        self._layout = Layout(built, a[taken], p[taken], self._site_of_users(), alpha, rank)
+        set_values(m.definitions.spent, built * s.cost(taken, a[taken], p[taken]))
 
     def _load(self, layout: Layout, incumbent: Incumbent) -> None:
         super()._load(layout, incumbent)
@@ -144,7 +153,7 @@ class CoverModel(AssignmentModel):
             return outcome
         kept, low = (self.form.snapshot(), self._layout), self._least
         best = np.zeros(len(self.network.users))
-        np.maximum.at(best, self.network.pairs.user, self._surfaces.ceilings)
+        np.maximum.at(best, self._surfaces.pairs.user, self._surfaces.ceilings)
         high, least = float(best.min()), low
         while high - low > max(self._gap or 0, GAP / 10) and not outcome.timed_out:
             self._price((low + high) / 2)

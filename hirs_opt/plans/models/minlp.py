@@ -17,10 +17,12 @@ from hirs_opt.core.link import capacity_of, given, snr_for
 from hirs_opt.editing.pyomo_form import PyomoForm
 from hirs_opt.errors import InputError
 from hirs_opt.ndarrays import Floats
+from hirs_opt.network.feed_choice import choose, rank_in
 from hirs_opt.network.network import Network
 from hirs_opt.network.surfaces import least_gain
+from hirs_opt.network.visibility import Pairs
 from hirs_opt.plans.check import Layout, audit, spending_limit
-from hirs_opt.plans.models import big_m, statement
+from hirs_opt.plans.models import big_m, feeds, statement
 from hirs_opt.plans.models.assignment import AssignmentModel
 from hirs_opt.plans.models.model import set_values, values_of
 from hirs_opt.plans.search.incumbent import Incumbent
@@ -42,7 +44,7 @@ _LARGER_BUDGETS = (10, 1e3)
 
 def solve(network: Network, clock: Clock, gap: float | None) -> tuple[Layout | None, Outcome]:
     """Solve an unedited network."""
-    model = Minlp(network)
+    model = Minlp(network, listed=network.pairs.choices)
     model.stop_within(gap)
     outcome = model.attempt(clock, None)
     return model._layout if outcome.has_solution else None, outcome
@@ -51,13 +53,17 @@ def solve(network: Network, clock: Clock, gap: float | None) -> tuple[Layout | N
 class Minlp(AssignmentModel):
     _method = "minlp"
 
-    def __init__(self, network: Network, *, delegates: bool = False) -> None:
+    def __init__(
+        self, network: Network, *, delegates: bool = False, listed: Pairs | None = None
+    ) -> None:
+        """Unless some feeds are `listed` it has them all, as an edit may make any the best."""
         if len(network.pairs) > MAX_PAIRS:
             raise InputError(
                 f"The MINLP takes at most {MAX_PAIRS:,} visible pairs, not {len(network.pairs):,}. "
                 "Use the method columns, or set a max_range."
             )
-        form = PyomoForm(statement.statement(network), "scip")
+        listed = network.pairs.every_feed if listed is None else listed
+        form = PyomoForm(statement.statement(network, listed), "scip")
         super().__init__(form, network, "MINLP", statement.MEANINGS, delegates=delegates)
 
     # Solving
@@ -142,11 +148,28 @@ class Minlp(AssignmentModel):
 
     # Repairing the solver's answer
 
+    def settle(self) -> None:
+        """Also move each site to the strongest feed that does as well on the same watts."""
+        super().settle()
+        m, sign = self.form.native, 1 if self.form.is_maximising() else -1
+        for site, own in feeds.binaries(m).items():
+            for rank in range(rank_in(own)):
+                kept, watts = (self.form.snapshot(), self._layout), pyo.value(m.power[site])
+                before, peak = sign * self.form.objective_value(), m.definitions.peak[site]
+                choose(own, rank)
+                peak.set_value(peak.value * watts / (pyo.value(m.power[site]) or 1), True)
+                self._hold()
+                is_worse = sign * self.form.objective_value() < before or self.form.broken()
+                if not (is_worse or audit(self.network, self._layout).violations):
+                    break
+                self._return_to(kept)
+
     def _hold(self) -> None:
         """Keep the solver's counts, assignment and powers, and give each slot its best α."""
-        m, d, pairs = self.form.native, self.form.native.definitions, self.network.pairs
+        m, d = self.form.native, self.form.native.definitions
+        pairs = self.network.pairs.fed_by(feeds.held(m, self.network))
         built, a, p = (values_of(part) for part in (m.open, m.n_active, m.n_passive))
-        gain_sum = self._repaired_powers(a, p) / pairs.incident
+        gain_sum = self._repaired_powers(pairs, a, p) / pairs.incident
         link = replace(pairs.link, power=gain_sum[pairs.site])
         counts = a[pairs.site], p[pairs.site]
         alphas = link.best_alpha(*counts)
@@ -155,15 +178,15 @@ class Minlp(AssignmentModel):
 
         alpha, slots = np.full(len(m.users), np.nan), self._slots()
         alpha[pairs.user[slots]] = alphas[slots]
-        self._layout = Layout(built > 0.5, a, p, self._site_of_users(), alpha)
+        self._layout = Layout(built > 0.5, a, p, self._site_of_users(), alpha, pairs.rank)
 
-    def _repaired_powers(self, a: Floats, p: Floats) -> Floats:
+    def _repaired_powers(self, pairs: Pairs, a: Floats, p: Floats) -> Floats:
         """Each site's watts, with the solver's tolerance undone.
 
         A site gets what α_min and the target need. What the solver gave it beyond that is cut to
         the site's limits, and then scaled to fit the pool.
         """
-        pairs, spec = self.network.pairs, self.network.pairs.spec
+        spec = pairs.spec
         is_idle = ~np.isin(np.arange(len(a)), pairs.site[self._slots()])
         a = np.where(pairs.existing & is_idle, 0.0, a)
         each = np.minimum(spec.max_element_power, spec.amplification_power)
@@ -172,16 +195,16 @@ class Minlp(AssignmentModel):
         pool = given(pool, np.inf)
 
         least = a * spec.alpha_min**2 * pairs.incident
-        needed = np.maximum(np.minimum(self._powers_for_target(a, p), most), least)
+        needed = np.maximum(np.minimum(self._powers_for_target(pairs, a, p), most), least)
         least = needed if needed.sum() <= pool else least
         spare = np.maximum(np.minimum(values_of(self.form.native.power), most) - least, 0)
         if spare.any():
             spare *= np.clip((pool - least.sum()) / spare.sum(), 0, 1)
         return least + spare
 
-    def _powers_for_target(self, a: Floats, p: Floats) -> Floats:
+    def _powers_for_target(self, pairs: Pairs, a: Floats, p: Floats) -> Floats:
         """The watts with which each site brings all of its users to the target, if there is one."""
-        pairs, slots, gain_sum = self.network.pairs, self._slots(), np.zeros(len(a))
+        slots, gain_sum = self._slots(), np.zeros(len(a))
         if self._target is not None:
             site = pairs.site[slots]
             each = least_gain(pairs.link.take(slots), a[site], p[site], snr_for(self._target))
@@ -198,7 +221,9 @@ class Minlp(AssignmentModel):
         m = self.form.native
         set_values(m.n_active, layout.n_active)
         set_values(m.n_passive, layout.n_passive)
-        set_values(m.definitions.peak, incumbent.amounts()[POWER] / self.network.pairs.incident)
+        feeds.hold(m, self.network, layout.rank)
+        incident = layout.pairs(self.network).incident
+        set_values(m.definitions.peak, incumbent.amounts()[POWER] / incident)
         for site, supplied in (m.component("has_active") or {}).items():
             supplied.set_value(int(m.n_active[site].value > 0))
         self._hold()

@@ -93,6 +93,8 @@ class NetworkModel(Route[Plan]):
     """The way from an editable statement of a network to a `Plan`."""
 
     _method: ClassVar[str]
+    _feeds_then: Any = None
+    """The sites and feeds that `_candidates` are numbered by. A larger budget may keep others."""
     exposed = ("network",)
     why_locked = (
         "{!r} cannot be dropped or changed, as the model's bounds and prices derive from it. "
@@ -145,11 +147,13 @@ class NetworkModel(Route[Plan]):
                 rows=edited.rows,
                 **stop,
             )
-            known = self._candidates if self._is_pricing else []
+            feeds = incumbent.s.pairs.home.tolist(), incumbent.s.pairs.rank.tolist()
+            known = self._candidates if self._is_pricing and feeds == self._feeds_then else []
             objectives.named(network.objective).search(incumbent, known)
         outcome, layout = incumbent.outcome(), incumbent.layout()
         if incumbent.candidate is not None and layout is not None:
-            self._candidates = self._candidates if self._is_pricing else [incumbent.candidate]
+            if not self._is_pricing:
+                self._candidates, self._feeds_then = [incumbent.candidate], feeds
             self._load(layout, incumbent)
             self._layout = layout
             self._planned = abs(incumbent.score), "milp" if exact else "columns"

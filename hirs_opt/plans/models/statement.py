@@ -7,8 +7,11 @@ from typing import Any
 import pyomo.environ as pyo
 
 from hirs_opt.core.link import Link, snr_for
+from hirs_opt.network.feed_choice import chosen
 from hirs_opt.network.network import Network
 from hirs_opt.network.site_spec import SiteSpec
+from hirs_opt.network.visibility import Pairs
+from hirs_opt.plans.models import feeds
 from hirs_opt.plans.models.assignment import assignment_model, sum_by_user
 from hirs_opt.plans.models.model import add_costs, add_objective, add_pool
 
@@ -26,13 +29,16 @@ MEANINGS = {
 }
 
 
-def statement(network: Network) -> Any:
+def statement(network: Network, listed: Pairs) -> Any:
+    """Each site takes one of the feeds that are `listed`."""
     m = assignment_model(network)
     specs = dict(zip(m.sites, network.pairs.spec.each(), strict=True))
     m.n_active = pyo.Var(m.sites, domain=pyo.NonNegativeIntegers)
     m.n_passive = pyo.Var(m.sites, domain=pyo.NonNegativeIntegers)
     if supplied := [site.name for site in network.sites if site.scenario.supply_cost]:
         m.has_active = pyo.Var(supplied, domain=pyo.Binary)
+    m.definitions = pyo.Block(concrete=True)
+    feeds.add_feeds(m, network, listed)
     _define_capacities(m, network)
 
     def cost(i: str) -> Any:
@@ -77,8 +83,8 @@ def _add_site_limits(m: Any, specs: dict[str, SiteSpec]) -> None:
 
 def _define_capacities(m: Any, network: Network) -> None:
     """Bound each user's capacity by what its site gives it in its slot."""
-    pairs, d = network.pairs, pyo.Block(concrete=True)
-    m.definitions = d
+    pairs, d = network.pairs, m.definitions
+    turns, binaries = feeds.in_turn(m, network), feeds.binaries(m)
     d.peak = pyo.Var(m.sites, bounds=(0, None))  # The greatest Σα² of a site's slots.
     for name in ("gain_sum", "alpha_sum", "in_phase", "signal", "noise", "root_snr"):
         d.add_component(name, pyo.Var(m.pairs, bounds=(0, None), initialize=0))
@@ -96,9 +102,13 @@ def _define_capacities(m: Any, network: Network) -> None:
         site = network.sites[pairs.site[pair]]
         # A site that stands already cannot be closed, so it draws nothing in a slot it leaves out.
         n_active = site.n_active * m.serve[i, j] if site.existing else m.n_active[i]
-        _add_slot(m, i, j, pairs.link.take(pair), n_active)
+        links = [each.link.take(pair) for each in turns[: len(binaries[i]) or 1]]
+        _add_slot(m, i, j, links, binaries[i], n_active)
 
-    incident = dict(zip(m.sites, pairs.incident.tolist(), strict=True))
+    incident = {
+        i: chosen(binaries[i], [each.incident[site] for each in turns[: len(binaries[i]) or 1]])
+        for site, i in enumerate(m.sites)
+    }
     m.power = pyo.Expression(m.sites, rule=lambda m, i: incident[i] * d.peak[i])
     alone = dict(zip(m.users, (pairs.direct_snr**0.5).tolist(), strict=True))
     root = sum_by_user(m, lambda i, j: d.root_snr[i, j], alone.__getitem__)
@@ -110,9 +120,16 @@ def _define_capacities(m: Any, network: Network) -> None:
     m.min_capacity = pyo.Expression(expr=pyo.log(1 + d.least**2) / math.log(2))
 
 
-def _add_slot(m: Any, i: str, j: str, link: Link, n_active: Any) -> None:
-    """Lemma 1 in amplitudes, and the limits on α, for the slot in which `i` would serve `j`."""
-    d, n_passive = m.definitions, m.n_passive[i]
+def _add_slot(m: Any, i: str, j: str, links: list[Link], fed_by: list[Any], n_active: Any) -> None:
+    """Lemma 1 in amplitudes, and the limits on α, for the slot in which `i` would serve `j`.
+
+    It has one of the `links` for each feed. They share their noise and their limits on α.
+    """
+
+    def fed(name: str) -> Any:
+        return chosen(fed_by, [getattr(each, name) for each in links])
+
+    d, n_passive, link = m.definitions, m.n_passive[i], links[-1]  # The weakest allows most Σα².
     alpha_sum, gain_sum = d.alpha_sum[i, j], d.gain_sum[i, j]
     for less, more in ((n_active, alpha_sum), (alpha_sum, gain_sum)):
         d.alpha_min.add(more >= float(link.alpha_min) * less)
@@ -121,8 +138,8 @@ def _add_slot(m: Any, i: str, j: str, link: Link, n_active: Any) -> None:
     # A cone, since with a square root here SCIP has cut off optima that have few amplifiers.
     d.common_alpha.add(alpha_sum**2 <= m.n_active[i] * gain_sum)
 
-    in_phase = float(link.direct) + float(link.coherent) * (alpha_sum + n_passive)
-    scattered = float(link.scattered) * (gain_sum + n_passive) + float(link.direct_scatter)
+    in_phase = fed("direct") + fed("coherent") * (alpha_sum + n_passive)
+    scattered = fed("scattered") * (gain_sum + n_passive) + fed("direct_scatter")
     d.powers.add(d.in_phase[i, j] == in_phase)
     d.powers.add(d.signal[i, j] ** 2 <= d.in_phase[i, j] ** 2 + scattered)
     d.powers.add(d.noise[i, j] ** 2 >= 1 + float(link.noise) * gain_sum)

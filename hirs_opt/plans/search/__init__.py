@@ -19,9 +19,13 @@ pricing problem a site, and the sum of their optima is a Lagrangian bound.
                             the proof, where the steps above leave a gap
     candidate, repair, assignment, sizing, sharing
                             from a choice of columns to a true plan
+    ties                    from a plan to an equal one on stronger feeds
     effort, tuning          how work is counted; the tuned constants
 
 Throughout, `s` is the network's `Surfaces`. A design is three rows: `a` active elements, `p`
 passive ones, and the limit `gain` on their Σα². A pair is a site with a user that it sees, and a
 slot is a pair that a plan uses. Every search maximises a score, so a cost counts negatively.
+
+A site that may take several feeds is listed once for each. Those are `rivals`, and at most one of
+them is open. The master problem has that rule beside its linking constraints.
 """

@@ -38,6 +38,7 @@ def anneal(
     # Costs are in units of what the fractional solution spends on a user.
     reduced_cost = (duals.bound - relaxed.bound_with) / a_head
     state = _Assignment(pool, pool.cost * money / a_head, reduced_cost, len(master.must), seed)
+    state.keep_apart(constraints.rivals.groups())
     state.may_leave_out(np.where(master.must, tuning.UNSERVED_PENALTY, master.weight / a_head))
     site, rank = np.nonzero(np.isin(pool.pair, slots))
     state.start(site.tolist(), pool.users[site, rank].tolist())
@@ -75,6 +76,11 @@ class _Assignment:
         ):
             self._cost[i][j] = c
             self._lots[j] += [i] * int(n)
+
+    def keep_apart(self, groups: list[Points]) -> None:
+        """At most one site of each group may hold users."""
+        lists = (group.tolist() for group in groups)
+        self._rivals = {i: [k for k in group if k != i] for group in lists for i in group}
 
     def may_leave_out(self, penalty: Floats) -> None:
         """An unserved user sits at a site of its own, which costs its `penalty`."""
@@ -139,13 +145,17 @@ class _Assignment:
     def _try(self, move: dict[int, list[int]], threshold: float) -> bool:
         for site, users in move.items():
             threshold -= self._price(site, users) - self._paid[site]
-        if threshold <= 0:
+        if threshold <= 0 or (self._rivals and self._clashes(move)):
             return False
         for site, users in move.items():
             self._held[site], self._paid[site] = users, self._price(site, users)
             for user in users:
                 self._site[user] = site
         return True
+
+    def _clashes(self, move: dict[int, list[int]]) -> bool:
+        rivals = (k for i, users in move.items() if users for k in self._rivals.get(i, ()))
+        return any(move.get(k, self._held[k]) for k in rivals)
 
     def choice(self, pool: NestedPool) -> Points:
         site_of = np.append(self._site, CLOSED)[pool.users]

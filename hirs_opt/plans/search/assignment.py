@@ -38,7 +38,7 @@ def best_for(
     """The plan that gives each user the site that serves it best."""
     pairs = s.pairs
     design = np.where(pairs.existing & ~built, s.smallest(lit=not s.pooled), design)
-    may_serve = (built | pairs.existing) & s.usable
+    may_serve = (built | (pairs.existing & s.usual & ~s.rivals.most(built))) & s.usable
     if s.pooled:  # An idle site draws nothing, and must stay so.
         may_serve &= built | (design[0] == 0)
     pair = np.flatnonzero(may_serve[pairs.site])

@@ -82,7 +82,11 @@ class Shares:
         return []
 
     def _on_site(self, i: int) -> Branches:
-        return _either([("opened", (0, i), True)], [("opened", (1, i), False)], self.opened[i])
+        is_open: list[Decision] = [
+            ("opened", (0, i), True),
+            ("opened", (1, self.s.rivals.of(i)), False),
+        ]
+        return _either(is_open, [("opened", (1, i), False)], self.opened[i])
 
     def _on_user(self, j: int) -> Branches:
         never: list[Decision] = [

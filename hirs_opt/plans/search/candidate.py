@@ -62,4 +62,8 @@ class Figures(NamedTuple):
 def layout_of(s: Surfaces, candidate: Candidate) -> Layout:
     existing, figures = s.pairs.existing, Figures.of(s, candidate)
     a, p = np.where(candidate.built & ~existing, candidate.design[:2], s.least * existing)
-    return Layout(candidate.built | existing, a, p, figures.site, figures.alpha)
+    taken = s.rivals.best(2 * candidate.built + s.usual)
+    site = np.where(figures.site < 0, figures.site, s.pairs.home[figures.site.clip(0)])
+    built = candidate.built | existing
+    rank = (s.pairs.rank * built)[taken]
+    return Layout(built[taken], a[taken], p[taken], site, figures.alpha, rank)

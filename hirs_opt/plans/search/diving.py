@@ -31,6 +31,7 @@ def dive(
         at_least = np.cumsum(relaxed.share[:, ::-1], axis=1)[:, ::-1]
         reach = (at_least >= tuning.DIVE_REACH * at_least[:, :1]).sum(axis=1) - 1
         share = at_least[np.arange(len(reach)), reach] * (reach > 0)
+        share *= rest.master.constraints.rivals.best(share)
         users = np.where(np.arange(at_least.shape[1]) <= reach[:, None], rest.pool.users, -1)
         batch = tuning.DIVE_BATCH * at_least[:, 0].sum()
         site = _surest(users, share, luck[rest.site], batch)

@@ -24,6 +24,8 @@ class Greedy:
     ) -> None:
         self._master, self._pool = master, pool
         self.choice = np.full(len(pool.cost), CLOSED) if start is None else start.copy()
+        self._feeds = master.constraints.rivals
+        self.choice[~self._feeds.best(self.choice)] = CLOSED
         self._held = np.zeros(pool.users.shape, dtype=bool)
         self._limit = master.constraints.limit + master.constraints.room
         if money_is_priced or master.minimises_cost or master.must.any():
@@ -65,34 +67,42 @@ class Greedy:
         np.maximum.at(first, users, value)
         owner[users[value == first[users]]] = holder[value == first[users]]
         np.maximum.at(second, users, np.where(holder == owner[users], 0, value))
-        is_own = owner[pool.users] == np.arange(len(self.choice))[:, None]
+        is_own = owner[pool.users] == self._feeds.leader(self.choice)[:, None]
         return np.where(is_own, second[pool.users], first[pool.users])
 
     def _move(self, worth: Floats, paid: Floats) -> bool:
-        """Make the best moves that fit the constraints and share no user. False if none is left."""
+        """Make the best moves that fit the constraints and share no user. False if none is left.
+
+        A site may move to another feed, whose column then takes the place of the `current` one.
+        """
+        current = self._feeds.leader(self.choice)
         pool, constraints, every = self._pool, self._master.constraints, np.arange(len(self.choice))
         gains = worth - self._best_rivals(worth)
         amounts = pool.amounts(self.choice)
         slack = self._limit - constraints.use(amounts)
-        column, best = self._best_that_fit(pool.profits(gains, paid), amounts, slack)
+        column, best = self._best_that_fit(pool.profits(gains, paid), amounts[:, current], slack)
 
         earned = np.where(self._held, pool.values(every, self.choice) + gains, 0)
-        now = np.maximum(earned, 0).sum(axis=1) - (paid * amounts).sum(axis=0)
-        better = np.flatnonzero(best - now > 1e-9 * (np.abs(best) + np.abs(now)))
+        now = (np.maximum(earned, 0).sum(axis=1) - (paid * amounts).sum(axis=0))[current]
+        is_better = best - now > 1e-9 * (np.abs(best) + np.abs(now))
+        better = np.flatnonzero(is_better & self._feeds.best(best))
         site = better[np.argsort(now[better] - best[better])]
         values = pool.values(site, column[site]) + gains[site]
         held = selection.top_users(values, pool.max_users[site]) & (column[site, None] != CLOSED)
         # Even a user that earns nothing is touched: two sites that hold it must not both let go.
-        touched = held | (self._held[site] & (earned[site] >= 0))
-        added = (pool.amounts(column) - amounts)[:, site]
+        old = current[site]
+        touched = np.hstack([held, self._held[old] & (earned[old] >= 0)])
+        listed = np.hstack([pool.users[site], pool.users[old]])
+        added = pool.amounts(column)[:, site] - amounts[:, old]
         change = (constraints.terms[:, :, site] * added).sum(axis=1)
 
         busy, moved = np.zeros(len(self._master.must) + 1, dtype=bool), False
         for k, i in enumerate(site.tolist()):
-            users = pool.users[i, touched[k]]
+            users = listed[k, touched[k]]
             if not busy[users].any() and (change[:, k] <= np.maximum(slack, 0)).all():
                 busy[users], moved = True, True
                 slack -= change[:, k]
+                self.choice[old[k]], self._held[old[k]] = CLOSED, False
                 self.choice[i], self._held[i] = column[i], held[k]
                 if self._master.at_level and pool.max_users[i] >= held.shape[1]:
                     self._held[i, : column[i] + 1] = True

@@ -202,9 +202,9 @@ class Incumbent:
         return None if self.candidate is None else layout_of(self.s, self.candidate)
 
     def amounts(self) -> Floats:
-        """The best plan's opening, cost and watts at each site."""
+        """The best plan's opening, cost and watts at each of the network's sites."""
         assert self.candidate is not None
-        return Figures.of(self.s, self.candidate).amounts
+        return self.s.rivals.by_site(Figures.of(self.s, self.candidate).amounts)
 
 
 def cost_step(s: Surfaces) -> float:

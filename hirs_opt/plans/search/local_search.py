@@ -35,6 +35,7 @@ def iterate(
             break
         site, column = np.unravel_index(rng.choice(len(odds), p=odds), share.shape)
         choice = _disturbed(pool, current[1], int(site), int(column), rng)
+        choice[master.constraints.rivals.of(int(site))] = CLOSED
         trial = _mended(master, pool, prices, choice, effort)
         if trial[0] > current[0] - heat * rng.exponential():
             current = trial

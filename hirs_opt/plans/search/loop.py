@@ -12,11 +12,11 @@ from hirs_opt.ndarrays import Floats
 from hirs_opt.network.network import Network
 from hirs_opt.network.surfaces import Surfaces
 from hirs_opt.plans.objective import Objective
-from hirs_opt.plans.search import assignment, repair, tuning
+from hirs_opt.plans.search import assignment, repair, ties, tuning
 from hirs_opt.plans.search.candidate import Candidate
 from hirs_opt.plans.search.effort import Effort
 from hirs_opt.plans.search.incumbent import Incumbent, Watch
-from hirs_opt.plans.search.master import LinkingConstraint, LinkingConstraints, MasterProblem
+from hirs_opt.plans.search.master import COST, LinkingConstraint, LinkingConstraints, MasterProblem
 from hirs_opt.solvers.outcome import Clock
 
 _CHECK_SECONDS = 4e-4
@@ -36,7 +36,8 @@ def search(steps: "Steps", known: Sequence[Candidate] = ()) -> None:
         steps.solve_restricted_milp(turn)
         is_finished = steps.branch_and_price(turn)
         if is_finished:
-            return
+            break
+    ties.prefer_strongest_feeds(incumbent, steps.master)
 
 
 class Turn(NamedTuple):
@@ -114,7 +115,7 @@ def _start_from(incumbent: Incumbent, master: MasterProblem, known: Sequence[Can
 
 def stall_limit(network: Network, *, exact: bool) -> float:
     """The work without progress that ends a search. `exact` says whether the set cover is."""
-    pairs = len(network.pairs)
+    pairs = len(network.pairs.choices)
     is_near_proof = exact or pairs <= tuning.SMALL
     base = tuning.STALL_LIMIT_NEAR_PROOF if is_near_proof else tuning.STALL_LIMIT
     return base + tuning.STALL_LIMIT_A_PAIR * pairs
@@ -132,7 +133,9 @@ def new_incumbent(
     watch: Watch | None = None,
 ) -> Incumbent:
     """One with no plan yet, whose own clock leaves time to check the plan."""
-    s = Surfaces(network, allowance)
+    # A stronger feed may match a weaker one only by spending less, which such a row would mind.
+    rewards_spending = any((row.terms[COST] < 0).any() for row in rows)
+    s = Surfaces(network, allowance, network.pairs.every_feed if rewards_spending else None)
     reserve = min(_CHECK_SECONDS * len(network.users), clock.left / 2)
     effort = Effort.until(Clock(None if math.isinf(clock.limit) else max(clock.left - reserve, 0)))
     constraints = LinkingConstraints.of(s, rows)

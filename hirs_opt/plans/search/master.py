@@ -11,6 +11,7 @@ import numpy as np
 from hirs_opt.core.design import TOLERANCE
 from hirs_opt.core.link import ROUNDING, capacity_of, snr_for
 from hirs_opt.ndarrays import Floats, Mask, Points
+from hirs_opt.network.rivals import Rivals
 from hirs_opt.network.surfaces import Surfaces
 from hirs_opt.plans.check import spending_limit
 
@@ -42,26 +43,32 @@ class LinkingConstraints:
     unit: Floats
     max_sites: int | None
     """The index of that constraint, if it can bind."""
+    rivals: Rivals
+    """The rule of one feed a site. It has no dual price: the Lagrangian takes each site's best."""
 
     @classmethod
     def of(cls, s: Surfaces, added: Sequence[LinkingConstraint] = ()) -> Self:
+        """The `added` have a term for each of the network's sites, whatever its feed."""
         network, new = s.network, ~s.pairs.existing
+        added = [row._replace(terms=row.terms[:, s.pairs.home]) for row in added]
         total = np.eye(3)[:, :, None] * np.ones(s.count)
         own = [LinkingConstraint("budget", total[COST], network.budget)]
         if s.pooled:
             watts = float(network.total_amplification_power or 0)
             own.append(LinkingConstraint("pool", total[POWER], watts))
         max_sites = None
-        if network.max_sites is not None and network.max_sites < new.sum():
+        if network.max_sites is not None and network.max_sites < (new & s.usual).sum():
             max_sites = len(own)
             own.append(LinkingConstraint("max_sites", total[OPEN] * new, network.max_sites))
         _, terms, limit = zip(*own, *added, strict=True)
-        usual_amounts = np.array([1, network.budget / s.count, 0])[:, None]
+        usual_amounts = np.array([1, network.budget / len(network.sites), 0])[:, None]
         unit = np.maximum(np.abs(limit), (np.abs(terms) * usual_amounts).max(axis=(1, 2)))
         unit = np.where(unit > 0, unit, 1.0)
         room = np.full(len(limit), TOLERANCE / 2)
         room[BUDGET] = 3 * ROUNDING * (network.budget > 0)
-        return cls(np.array(terms) / unit[:, None, None], limit / unit, room, unit, max_sites)
+        return cls(
+            np.array(terms) / unit[:, None, None], limit / unit, room, unit, max_sites, s.rivals
+        )
 
     def __len__(self) -> int:
         return len(self.limit)
@@ -69,7 +76,10 @@ class LinkingConstraints:
     def only(self, kept: Mask) -> Self:
         max_sites = self.max_sites and int(kept[: self.max_sites].sum())
         terms, limit, room, unit = (x[kept] for x in (self.terms, self.limit, self.room, self.unit))
-        return type(self)(terms, limit, room, unit, max_sites)
+        return type(self)(terms, limit, room, unit, max_sites, self.rivals)
+
+    def on_sites(self, site: Points) -> Self:
+        return replace(self, terms=self.terms[:, :, site], rivals=self.rivals.take(site))
 
     def that_floors_keep(self, watt_price: float) -> Mask:
         """Those that still hold with a floor under cost + `watt_price`·watts as the cost."""
@@ -83,6 +93,8 @@ class LinkingConstraints:
         return self.terms.reshape(len(self), -1) @ amounts.ravel()
 
     def hold(self, amounts: Floats) -> bool:
+        if self.rivals.clash(amounts[OPEN]):
+            return False
         others = (self.use(amounts) <= self.limit + self.room)[BUDGET + 1 :]
         return bool(others.all()) and math.fsum(amounts[COST]) <= spending_limit(self.budget)
 
@@ -215,8 +227,7 @@ class MasterProblem:
         return sum(terms) + _ROUNDING * sum(map(abs, terms))
 
     def on_sites(self, site: Points) -> Self:
-        terms = self.constraints.terms[:, :, site]
-        return replace(self, constraints=replace(self.constraints, terms=terms))
+        return replace(self, constraints=self.constraints.on_sites(site))
 
     def with_watts_as_cost(self, watt_price: float) -> Self:
         """The surrogate relaxation that adds the pool, at `watt_price`, to the budget."""

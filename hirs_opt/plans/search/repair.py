@@ -125,6 +125,8 @@ def _slots_beyond(
     Where a user's sites are full, room for it can take a whole chain of other users' moves.
     """
     listed = np.isfinite(pool.cost) & (pool.pair != NO_PAIR)
+    preference = np.where(choice == CLOSED, listed.sum(axis=1), np.inf)
+    listed[~master.constraints.rivals.best(preference)] = False
     site, rank = np.nonzero(listed)
     extra = np.maximum(pool.cost[listed] - pool.amounts(choice)[COST, site], 0)
     burden = 0.99 * extra / (extra.max(initial=0) or 1) + 0.01 * rank / listed.shape[1]

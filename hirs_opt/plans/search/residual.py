@@ -31,6 +31,8 @@ class Residual(NamedTuple):
         amounts, n = pool.amounts(choice), len(master.must)
         left = np.append(master.wanted & ~pool.reached(choice, n), False)
         useful = left[pool.users] & np.isfinite(pool.cost)
+        is_open = choice != CLOSED
+        useful[master.constraints.rivals.most(is_open) & ~is_open] = False
         site, user = np.flatnonzero(useful.any(axis=1)), np.flatnonzero(left)
         row, rank = np.nonzero(useful[site])
         rank = np.pad(rows_of(row, rank, len(site)), ((0, 0), (1, 0)), constant_values=NO_PAIR)
@@ -39,10 +41,10 @@ class Residual(NamedTuple):
         cost = np.where(listed, pool.cost[at] - amounts[COST, site, None], np.inf)
         users = np.where(listed, np.searchsorted(user, pool.users[at]), -1)
         small = NestedPool(pool.pair[at], users, pool.max_users[site], cost, np.zeros(cost.shape))
-        terms = master.constraints.terms[:, :, site]
-        terms[:, OPEN] *= choice[site] == CLOSED
+        constraints = master.constraints.on_sites(site)
+        constraints.terms[:, OPEN] *= choice[site] == CLOSED
         limit = master.constraints.limit - master.constraints.use(amounts)
-        constraints = replace(master.constraints, terms=terms, limit=limit)
+        constraints = replace(constraints, limit=limit)
         parts = {name: getattr(master, name)[user] for name in ("weight", "must", "alone")}
         return cls(replace(master, constraints=constraints, **parts), small, site, rank, user)
 

@@ -1,8 +1,8 @@
 """The restricted master: the linear relaxation of the master problem, on the columns met so far.
 
 Its rows are, in order: each user's columns add up to whether it is served, each site's to whether
-it is open, and the linking constraints. Its variables are those `served` and `open`, an artificial
-one for each row, and then the columns.
+it is open, the linking constraints, and one for each site that has several feeds. Its variables are
+those `served` and `open`, an artificial one for each row, and then the columns.
 """
 
 from typing import Any, NamedTuple
@@ -78,8 +78,12 @@ class RestrictedMaster:
         self._s, self._master, self.users = s, master, s.users_of(s.rows)
         self._n_users = n = len(master.must)
         self._n_nodes, self._unit = n + s.count, size / n
-        low = np.append(np.zeros(self._n_nodes), np.full(len(master.constraints), -np.inf))
-        high = np.append(np.zeros(self._n_nodes), master.constraints.limit * n)
+        groups = s.rivals.groups()
+        self._linking = slice(self._n_nodes, self._n_nodes + len(master.constraints))
+        low = np.r_[
+            np.zeros(self._n_nodes), np.full(len(master.constraints) + len(groups), -np.inf)
+        ]
+        high = np.r_[np.zeros(self._n_nodes), master.constraints.limit * n, np.ones(len(groups))]
         if master.at_level:  # Reaching a user twice does no harm.
             high[:n] = np.inf
         if master.minimises_cost:  # The cutoff keeps to the budget.
@@ -90,7 +94,10 @@ class RestrictedMaster:
             np.arange(self._n_nodes),
         )
         reward = np.append(master.reward, np.zeros(s.count)) / self._unit
-        self._lp.add(reward, nodes, nodes, -np.ones(len(nodes)))
+        rival = n + np.concatenate([nodes[:0], *groups])
+        one_feed = rows[self._linking.stop :].repeat([len(group) for group in groups])
+        entries = np.r_[-np.ones(len(nodes)), np.ones(len(rival))]
+        self._lp.add(reward, np.r_[nodes, rival], np.r_[nodes, one_feed], entries)
         self._lp.add(np.zeros(len(rows)), rows, rows, np.where(rows < len(nodes), 1.0, -1.0))
         self._first_column = len(nodes) + len(rows)
         self.penalise(1.0)
@@ -138,7 +145,7 @@ class RestrictedMaster:
             weight[taken],
             solution.values[:n],
             float(solution.values[nodes : self._first_column].sum()),
-            Duals(user_duals, np.maximum(duals[nodes:], 0) * n),
+            Duals(user_duals, np.maximum(duals[self._linking], 0) * n),
             duals[n:nodes],
         )
 
@@ -179,6 +186,7 @@ class RestrictedMaster:
         )
         profit = best.bound - paid[OPEN]
         profit = np.where(must_open, profit, np.maximum(profit, 0))
+        profit[~s.rivals.best(np.where(must_open, np.inf, profit))] = 0
         bound = master.lagrangian(duals, float(profit.sum()), self.domain.served)
         found = np.flatnonzero(np.isfinite(best.score))
         return bound, self.remember(found, best.design[:, found])

@@ -69,6 +69,12 @@ def statement(
     m.zero = pyo.Param(initialize=0.0, mutable=True)  # Pyomo refuses a row of plain numbers.
     m.serve = pyo.Var(pyo.Any, dense=False, bounds=(0, 1))
     reaches = add_columns(m, pool)
+    m.one_feed, opens = pyo.ConstraintList(), dict[int, Any]()
+    for (i, _), reach_it in m.reach.items():
+        opens.setdefault(i, reach_it)
+    for group in master.constraints.rivals.groups():
+        if len(feeds := [opens[i] for i in group.tolist() if i in opens]) > 1:
+            m.one_feed.add(pyo.quicksum(feeds) <= 1)
     m.within_reach, m.max_users = pyo.ConstraintList(), pyo.ConstraintList()
     ways: dict[int, list[Any]] = {j: [] for j in np.flatnonzero(users).tolist()}
     for i, reach in enumerate(reaches):

@@ -154,6 +154,7 @@ class SumSearch(Steps):
             tolerance=precision / max(share.any(axis=1).sum(), 1),
         )
         profits = np.maximum(best.bound - paid[OPEN], 0)
+        profits[~s.rivals.best(profits)] = 0
         if (row := master.constraints.max_sites) is not None:  # Only the best few may open.
             counted = np.flatnonzero(master.constraints.terms[row, OPEN])
             profits[counted[np.argsort(-profits[counted])[s.network.max_sites :]]] = 0
@@ -174,7 +175,9 @@ class SumSearch(Steps):
 def _first_designs(s: Surfaces) -> Floats:
     """For some sums of money: passive elements alone, and as many amplifiers as can be fed."""
     network, site = s.network, np.arange(s.count)[:, None]
-    n_built = min(max(s.usable.sum(), 1), len(network.users), network.max_sites or np.inf)
+    n_built = min(
+        max((s.usable & s.usual).sum(), 1), len(network.users), network.max_sites or np.inf
+    )
     most = np.maximum(network.budget - s.pairs.opening_cost[site], 0)
     money = np.minimum(network.budget / n_built * np.array(tuning.FIRST_BUDGETS), most)
     # Under line of sight, amplifiers that run below this α are dearer than passive elements.

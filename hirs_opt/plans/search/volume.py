@@ -108,7 +108,7 @@ class _Lagrangian:
 
     def __init__(self, master: MasterProblem, pool: ColumnPool) -> None:
         self._master, self._pool = master, pool
-        self._wanted = master.wanted
+        self._wanted, self._rivals = master.wanted, master.constraints.rivals
         self._counted, self._max_sites = np.zeros(0, dtype=np.intp), 0
         if (row := (constraints := master.constraints).max_sites) is not None:
             self._counted = np.flatnonzero(constraints.terms[row].any(axis=0))
@@ -130,8 +130,9 @@ class _Lagrangian:
     def reduced_costs(self, point: Floats) -> Floats:
         """A column displaces its own site's best, or that of the last site within `max_sites`."""
         _, profits, _, best = self._price(point)
-        for last in self._ranked(best)[self._max_sites - 1 : self._max_sites]:
-            best[self._counted] = np.maximum(best[self._counted], best[last])
+        ranked, best = best[self._ranked(best)], self._rivals.most(best)
+        for last in ranked[self._max_sites - 1 : self._max_sites]:
+            best[self._counted] = np.maximum(best[self._counted], last)
         return profits - best[:, None]
 
     def _price(self, point: Floats) -> tuple[Floats, Floats, Points, Floats]:
@@ -141,7 +142,10 @@ class _Lagrangian:
         paid = self._master.site_prices(point[n:])
         profits = self._pool.profits(user_duals, paid)
         column = profits.argmax(axis=1)
-        return user_duals, profits, column, np.maximum(profits[np.arange(len(column)), column], 0)
+        best = np.maximum(profits[np.arange(len(column)), column], 0)
+        if self._rivals.exist:
+            best[~self._rivals.best(best)] = 0
+        return user_duals, profits, column, best
 
     def _ranked(self, best: Floats) -> Points:
         return self._counted[np.argsort(-best[self._counted])]
