@@ -134,19 +134,28 @@ class ChainRoute(editing.Route[Chain]):
         for rank in range(len(feeds)):
             choose(feeds, rank)
             share = clock if clock.limit == math.inf else Clock(clock.left / (len(feeds) - rank))
-            with held(feeds):
-                outcome = self._from_one_station(share, solver)
+            try:
+                with held(feeds):
+                    outcome = self._from_one_station(share, solver)
+            except SolverError:
+                if share.left:
+                    raise
+                outcome = Outcome("time_limit")
             if outcome.stop == "unbounded":
                 return outcome
             if outcome.has_solution and sign * form.objective_value() > score:
                 score, best = sign * form.objective_value(), form.snapshot()
-            outcomes += [] if outcome.stop == "infeasible" else [outcome]
+            if outcome.stop != "infeasible":
+                outcomes.append(outcome)
+        timed_out = any(each.timed_out for each in outcomes)
         if best is None:
+            if timed_out:
+                raise _out_of_time(clock)
             return outcomes[0] if outcomes else Outcome("infeasible")
         form.restore(best)
-        bound = max(math.inf if each.bound is None else sign * each.bound for each in outcomes)
-        stop = "time_limit" if any(each.timed_out for each in outcomes) else "solved"
-        return Outcome(stop, True, sign * bound if bound < math.inf else None)
+        weakest = max(math.inf if each.bound is None else sign * each.bound for each in outcomes)
+        bound = sign * weakest if weakest < math.inf else None
+        return Outcome("time_limit" if timed_out else "solved", True, bound)
 
     def _from_one_station(self, clock: Clock, solver: Any) -> Outcome:
         read = self._read()
@@ -253,12 +262,14 @@ def _limited(clock: Clock, usual: float) -> Clock:
     return Clock(usual) if clock.limit == math.inf else clock
 
 
+def _out_of_time(clock: Clock) -> SolverError:
+    return SolverError(f"No chain was found within the time limit of {clock.limit:g} s. Raise it.")
+
+
 def _ended(outcome: Outcome, clock: Clock) -> Outcome:
     """Once time is up any step may have been cut short, and the outcome must say so."""
     if outcome.stop in ("infeasible", "unbounded") or (clock.left and not outcome.timed_out):
         return outcome
     if not outcome.has_solution:
-        raise SolverError(
-            f"No chain was found within the time limit of {clock.limit:g} s. Raise it."
-        )
+        raise _out_of_time(clock)
     return replace(outcome, stop="time_limit")

@@ -120,7 +120,9 @@ class Pairs:
         self.home, self.rank = home, rank
         """For each site here, its number in the network and the rank of its feed."""
         self._sites = [self.sight.geometry.sites[i] for i in home.tolist()]
-        self.feed = View(*(part[home, rank] for part in (feeds.gain, feeds.rician, feeds.obstacle)))
+        self.feed = View(
+            feeds.gain[home, rank], feeds.rician[home, rank], feeds.obstacle[home, rank]
+        )
         """The hop into each site from its base station."""
         self.station: Points = feeds.station[home, rank]
         hops = zip(self.station, self.feed.gain.tolist(), self.feed.rician.tolist(), strict=True)

@@ -11,10 +11,11 @@ from hirs_opt.io import units
 from hirs_opt.ndarrays import Floats, Points
 from hirs_opt.network import area
 from hirs_opt.network.entries import present
+from hirs_opt.network.feeds import NO_STATION
 from hirs_opt.network.geojson import check_positions
 from hirs_opt.network.network import Network
 from hirs_opt.network.surfaces import Surfaces
-from hirs_opt.network.visibility import NO_STATION, Pairs
+from hirs_opt.network.visibility import Pairs
 from hirs_opt.plans.check import Layout
 
 if TYPE_CHECKING:

@@ -5,10 +5,10 @@ import numpy as np
 from hirs_opt.core.verdict import verdict_on
 from hirs_opt.errors import InfeasibleError, SolverError
 from hirs_opt.network.answer import Row
+from hirs_opt.network.feeds import NO_STATION
 from hirs_opt.network.network import Network
 from hirs_opt.network.objectives import OBJECTIVES
 from hirs_opt.network.reach import chain_hints
-from hirs_opt.network.visibility import NO_STATION
 from hirs_opt.plans import objectives
 from hirs_opt.plans.check import DIRECT, UNSERVED, Audit, Layout, audit
 from hirs_opt.plans.objective import Measure

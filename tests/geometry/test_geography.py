@@ -157,7 +157,7 @@ def test_bad_places_are_named(changes, message):
         ho.Network(**DEGREES | {"crs": "EPSG:4326"} | changes)
 
 
-def test_each_site_takes_the_base_station_that_delivers_most():
+def test_each_site_lists_first_the_base_station_that_delivers_most():
     stations = [
         {"name": "west", "position": [0, 0]},
         {"name": "east", "position": [300, 0], "tx_power": "25 dBm"},
@@ -178,8 +178,13 @@ def test_each_site_takes_the_base_station_that_delivers_most():
     assert s.direct_gain == pytest.approx(1e-3 / np.hypot(300, 40) ** 3)
     assert pairs.direct_station.tolist() == [0]
     assert pairs.direct_snr == pytest.approx([10**9.5 * 1e-3 / 40**3])
-    assert "another may serve it better" in network.warnings[0]
-    assert network.replace(direct_exponent=None).warnings == ()
+    assert pairs.choices.station.tolist() == [
+        0,
+        1,
+        0,
+        0,
+    ]  # The direct link from the west is better.
+    assert network.warnings == network.replace(direct_exponent=None).warnings == ()
     again = ho.Network.from_graph(network.graph)
     assert nx.utils.graphs_equal(again.graph, network.graph)
     assert again.pairs.link.direct_scatter == pytest.approx(pairs.link.direct_scatter)

@@ -165,7 +165,7 @@ def scenario(keys, site, user):
     shared = {key: value for key, value in keys.items() if key not in NETWORK_KEYS}
     own = {key: site[key] for key in site.keys() - SITE_KEYS}
     own |= {key: user[key] for key in user.keys() & {"direct_gain", "rician_direct"}}
-    own |= site.get("direct_links", {}).get(user["name"], {})
+    own |= site.get("direct_links", {}).get(user.get("name"), {})
     for link in keys.get("links", ()):
         if (link["from"], link["to"]) == (site["name"], user["name"]):
             own["rician_user"] = link["rician"]

@@ -101,11 +101,12 @@ def test_a_closed_gap_at_the_time_limit_is_not_called_unproven():
     [
         ("sum", 1, 1e-5, "optimal"),  # The sum is over 20, so this is under a millionth of it.
         ("sum", 1, 1e-4, "feasible"),
-        ("sum", 1e-3, 5e-7, "optimal"),
+        ("sum", 1e-3, 1e-8, "optimal"),
+        ("sum", 1e-3, 5e-7, "feasible"),
         ("coverage", 1e-3, 5e-7, "feasible"),
     ],
 )
-def test_a_gap_is_relative_but_for_a_small_sum_of_capacities(objective, weight, gap, status):
+def test_a_gap_is_relative_at_any_scale(objective, weight, gap, status):
     users = [user | {"weight": weight} for user in KEYS["users"]]
     network = ho.Network(**KEYS | {"users": users}, objective=objective, target_capacity=1)
     value = certify(network, layout(), Outcome("solved"), method="", seconds=0).objective_value

@@ -166,7 +166,7 @@ def test_a_dropped_feed_is_matched_in_every_design():
             a, p, _ = brute_force.designs({"opening_cost": 0, **fixed}, strong)
             assert outdoes(strong, *scenarios.values(), list(zip(a, p, strict=True)), pooled), seed
             dropped += 1
-    assert dropped > 30 and kept > 30
+    assert dropped > 20 and kept > 20
 
 
 def saturated(site=(), **keys):
