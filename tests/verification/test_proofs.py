@@ -107,7 +107,7 @@ HINTS = {"active_cost": 3, "passive_cost": 2, "element_snr": 1}
 def spoilt(name):
     """The function `name` with one constant changed, or one inequality turned round."""
     tree = ast.parse(inspect.getsource(getattr(cf, name)))
-    turned = {ast.Lt: ast.Gt, ast.LtE: ast.GtE}
+    turned = {ast.Lt: ast.Gt, ast.LtE: ast.GtE, ast.Gt: ast.Lt, ast.GtE: ast.LtE}
     for place, node in enumerate(ast.walk(tree)):
         edits = []
         if isinstance(node, ast.Constant) and type(node.value) is int and node.value:
@@ -140,6 +140,7 @@ def spoilt(name):
         ("threshold_active_passive", "theorem2_corrected", 2),
         ("threshold_hybrid_passive", "theorem2_corrected", 4),
         ("capacity_active", "theorem2_corrected", 1),
+        ("lemma5_corrected", "lemma5_corrected", 5),
         ("capacity_hybrid", "theorem2_corrected", 3),
         ("capacity_passive", "theorem2_corrected", 1),
     ],
