@@ -134,11 +134,11 @@ class Minlp(CountRoute):
     def starts(self) -> list[branching.Start]:
         """Likely counts, where edits are nonlinear. SCIP finds the statement's own designs fast."""
         m = self.form.native
-        if all(rows.linear_form(row).nonlinear_expr is None for row in self._edits()):
+        if all(rows.linear_form(row).nonlinear_expr is None for row in self._edits):
             return []
         return [[(m.n_active, a), (m.n_passive, p)] for p in (1, 0) for a in _ACTIVE_SHARES]
 
-    def _edits(self) -> list[Any]:
+    def _own_rows(self) -> list[Any]:
         """The rows and the objective that are the user's own."""
         form = self.form
         parts = [part for name, part in form.named().items() if not form.intact(name)]
@@ -225,9 +225,9 @@ class Minlp(CountRoute):
 
     def optimise(self, clock: Clock, solver: Any) -> Outcome:
         m, goal = self.form.native, self.goal()
-        self._wanted = self.limit("target", 0.0)
+        self._wanted, self._edits = self.limit("target", 0.0), self._own_rows()
         with self._derived(), ExitStack() as undo:
-            undo.enter_context(p2_ratios.divided_by_noise(m, self._edits()))
+            undo.enter_context(p2_ratios.divided_by_noise(m, self._edits))
             if self._wanted:  # A hair low, so that no design is lost at the target's very edge.
                 undo.enter_context(prices.moved(m.limit["target"], self._wanted * (1 - 3e-8)))
             if goal == "energy_efficiency":
@@ -317,7 +317,7 @@ class Minlp(CountRoute):
         a = np.unique(np.floor(np.geomspace(1, most + 1, 200)) - 1)
         p = budget.most_passive(a)
         rivals = np.flatnonzero(capacity_of(link.best_snr(a, p)) > bound + GAP)
-        added = [row for row in self._edits() if row.ctype is pyo.Constraint]
+        added = [row for row in self._edits if row.ctype is pyo.Constraint]
         for index in rivals[:: len(rivals) // 8 + 1]:
             alpha = float(link.best_alpha(a[index], p[index]))
             self.hold(Design(int(a[index]), int(p[index]), alpha))
