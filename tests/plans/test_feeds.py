@@ -14,7 +14,7 @@ from tests import oracle
 from tests.plans import brute_force
 
 FEATURES = [f for f in (*brute_force.FEATURES, "loss") if f not in ("rician", "direct")]
-SEEDS = range(int(os.environ.get("HIRS_OPT_SEEDS", "0"))) or [0, 3, 4]
+SEEDS = range(int(os.environ.get("HIRS_OPT_SEEDS", "0"))) or [1, 4, 12]
 OBJECTIVES = ("max-min", "min-cost", "coverage", "sum", "throughput")
 
 
@@ -240,6 +240,30 @@ def test_a_dominated_feed_costs_nothing_until_an_edit_needs_it():
     assert plan.sites["base_station"].tolist() == ["B"]
     assert plan.objective_value == pytest.approx(13.012752, abs=2e-6)
     assert plan.simulate(draws=300)["ergodic_capacity"][0] == pytest.approx(13.01, abs=0.05)
+
+
+def crowded_masts(seed, **keys):
+    """The stronger stations have fewer antennas and so less line of sight: few feeds drop."""
+    keys = brute_force.large_keys(7, 12, seed) | keys | {"base_station": None, "rician": 0.5}
+    keys["base_stations"] = [
+        {"name": "A", "position": [-90, -60], "tx_power": "24 dBm"},
+        {"name": "B", "position": [90, -60], "tx_power": "17 dBm", "bs_antennas": 4},
+        {"name": "C", "position": [0, 90], "tx_power": "10 dBm", "bs_antennas": 16},
+    ]
+    return ho.Network(**keys)
+
+
+@pytest.mark.parametrize("seed", SEEDS[:1] if len(SEEDS) == 3 else SEEDS)
+def test_the_search_agrees_with_the_whole_set_cover_and_repeats(seed):
+    limits = [{"max_sites": 2}, {"max_sites": 3, "max_users": 5}, {}][seed % 3]
+    for objective, target in (("min-cost", 9), ("coverage", 13)):
+        network = crowded_masts(seed, objective=objective, target_capacity=target, **limits)
+        assert len(network.pairs.choices.home) > len(network.sites)
+        plan, again = (ho.plan(network, baselines=False) for _ in range(2))
+        whole = ho.build(network).solve(solver="highs")
+        assert plan.status == whole.status == "optimal"
+        assert plan.objective_value == whole.objective_value
+        assert plan.sites.equals(again.sites) and plan.users.equals(again.users)
 
 
 def test_a_row_on_a_site_holds_on_all_its_feeds():

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hirs_opt.ndarrays import Points
-from hirs_opt.network.feed_choice import choose, rank_in
+from hirs_opt.network.feed_choice import choose
 from hirs_opt.network.network import Network
 from hirs_opt.network.rivals import Rivals
 from hirs_opt.network.visibility import Pairs
@@ -22,9 +22,8 @@ def add_feeds(m: Any, network: Network, listed: Pairs) -> None:
     names = [(network.sites[i].name, network.base_stations[k].name) for i, k in ends]
     index = [names[feed] for group in groups for feed in group]
     d.fed_by = pyo.Var(index, domain=pyo.Binary)
-    d.one_feed = pyo.Constraint(
-        list(by_site := binaries(m)), rule=lambda _, i: sum(by_site[i]) == 1
-    )
+    by_site = binaries(m)
+    d.one_feed = pyo.Constraint(list(by_site), rule=lambda _, i: sum(by_site[i]) == 1)
     for own in by_site.values():
         choose(own, 0)
 
@@ -60,11 +59,10 @@ def in_turn(m: Any, network: Network) -> list[Pairs]:
 
 def held(m: Any, network: Network) -> Points:
     """The rank of the feed that the binaries give each site."""
-    rank, by_site = np.zeros(len(network.sites), dtype=int), binaries(m)
-    where = ranks(m, network)
-    for own in by_site.values():
-        site, rank_there = where[own[rank_in(own)].index()]
-        rank[site] = rank_there
+    rank = np.zeros(len(network.sites), dtype=int)
+    for index, (site, own) in ranks(m, network).items():
+        if m.definitions.fed_by[index].value > 0.5:
+            rank[site] = own
     return rank
 
 
