@@ -47,9 +47,8 @@ def city(seed=0):
 
 
 def network(spacing, place=dict):
-    """The town's file, with only an area for users, and the keys from `place` over its own."""
-    goal = {"objective": "coverage", "target_capacity": 4}
-    return ho.Network.load(TOWN, users=None, area={"spacing": spacing}, **goal, **place())
+    """The town's file, with this grid, and the keys from `place` over its own."""
+    return ho.Network.load(TOWN, area={"spacing": spacing}, **place())
 
 
 def covered(spacing, place=dict):

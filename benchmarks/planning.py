@@ -15,6 +15,7 @@ from typing import NamedTuple
 import hirs_opt as ho
 from benchmarks.district import district
 from benchmarks.harness import Case, Timed
+from hirs_opt.plans import objectives
 
 
 class Row(NamedTuple):
@@ -37,10 +38,10 @@ class Row(NamedTuple):
 
 
 def districts(row):
-    """Each seed's network. Max-min has no plan where a user is out of every site's range."""
+    """Each seed's network. To serve all, every user must be in range of some site."""
     for seed in count():
         network = ho.Network(**row.keys(seed))
-        if row.is_relative or len(set(network.pairs.user.tolist())) == len(network.users):
+        if not (network.serves_all and network.unreachable()):
             yield network
 
 
@@ -62,16 +63,17 @@ def greedy(row):
     return Timed((plan.objective_value, plan.bound), time.perf_counter() - start)
 
 
-def _is_sound(ours, theirs):
+def _is_sound(row, ours, theirs):
     """Neither plan beats the other's bound."""
-    return max(ours[1], theirs[0]) <= min(ours[2], theirs[1]) + 1e-6
+    sign = 1 if objectives.named(row.changes.get("objective", "max-min")).maximised else -1
+    return max(sign * ours[1], sign * theirs[0]) <= min(sign * ours[2], sign * theirs[1]) + 1e-6
 
 
 def _note(row, ours):
     gap, value, bound = ours
     asked = "proven" if row.gap is None else row.words(row.gap)
     verdict = "met" if gap <= (row.gap or 1e-6) else "MISSED"
-    return f"gap {row.words(gap)}, {asked} {verdict}; {value:.6g} ≤ {bound:.6g}"
+    return f"gap {row.words(gap)}, {asked} {verdict}; {value:.6g}, bound {bound:.6g}"
 
 
 def command(objective):
@@ -90,6 +92,10 @@ def warm_up():
 
 
 _SUM, _COVERAGE = {"objective": "sum"}, {"objective": "coverage", "target_capacity": 14}
+_THROUGHPUT = {"objective": "throughput"}
+_CROWDED_COVERAGE = _COVERAGE | {"target_capacity": 13, "max_users": 7}
+_CROWDED_COVERAGE |= {"total_amplification_power": "6.3 mW"}
+_CROWDED_COST = {"objective": "min-cost", "target_capacity": 8.5, "max_users": 8}
 ROWS = [
     Row("Weighted sum", (50, 200), _SUM, 0.005, 30),
     Row("Coverage at 14", (50, 200), _COVERAGE, 0.005, 30),
@@ -100,6 +106,10 @@ ROWS = [
     ),
     Row("Max-min with tiles of 64", (50, 200), {"tile_size": 64}, None, 30),
     Row("Max-min with 6 users a site", (20, 60), {"max_users": 6}, 0.02, 30),
+    Row("Throughput", (50, 200), _THROUGHPUT, 0.005, 30),
+    Row("Coverage at 13 with 7 users a site and a pool", (50, 200), _CROWDED_COVERAGE, 0.03, 60),
+    Row("Least cost at 8.5 with 8 users a site", (200, 1000), _CROWDED_COST, 0.03, 60),
+    Row("Throughput", (200, 1000), _THROUGHPUT, 0.01, 60),
     Row("Weighted sum", (200, 1000), _SUM, 0.01, 60),
     Row("Coverage at 14", (200, 1000), _COVERAGE, 0.01, 60),
     Row("Max-min", (2000, 5000), {}, 0.25, 60),
@@ -110,7 +120,7 @@ CASES = [
             f"{row.what}, {row.size[0]:,} sites and {row.size[1]:,} users",
             partial(planned, row),
             partial(greedy, row),
-            check=_is_sound,
+            check=partial(_is_sound, row),
             note=partial(_note, row),
             baseline_note=lambda theirs: f"greedy {theirs[0]:.6g}",
             max_seconds=1.1 * row.seconds,

@@ -22,7 +22,7 @@ def plan(tmp_path_factory):
     """It was saved, and the files that it came from are gone."""
     folder = tmp_path_factory.mktemp("town")
     shutil.copytree(EXAMPLES, folder / "in")
-    network = ho.Network.load(folder / "in" / "town.toml", **QUICK)
+    network = ho.Network.load(folder / "in" / "town_stops.toml", **QUICK)
     ho.plan(network, baselines=False).save(folder / "plan.json")
     shutil.rmtree(folder / "in")
     return ho.Plan.load(folder / "plan.json")
@@ -58,7 +58,7 @@ def test_geojson_has_each_node_and_link_in_longitude_and_latitude(plan):
 def test_the_town_has_the_same_plan_in_a_projected_system(plan, crs):
     project = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform
     mast = [*project(2.5, 54.8), 55]
-    network = ho.Network.load(EXAMPLES / "town.toml", **QUICK, crs=crs, base_station=mast)
+    network = ho.Network.load(EXAMPLES / "town_stops.toml", **QUICK, crs=crs, base_station=mast)
     found = ho.plan(network, baselines=False)
     assert found.objective_value == plan.objective_value
     assert list(found.users.capacity) == pytest.approx(list(plan.users.capacity), nan_ok=True)
