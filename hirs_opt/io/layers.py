@@ -58,7 +58,7 @@ def read(source: files.FilePath, shape: str, wanted: str, max_features: int) -> 
         import pyogrio
     except ImportError:
         raise InputError(
-            f'Reading {path} needs the extra gis: pip install "hirs-opt[gis]". '
+            f'Reading {path} needs the extra gis: in the clone, pip install ".[gis]". '
             "Or export it as GeoJSON."
         ) from None
     with (

@@ -115,7 +115,7 @@ def bands(search: Search) -> Iterator[Band]:
     for key in search._ranged:
         ranked = sorted(
             ((trial.value(key), trial.verdict == "holds") for trial in search._trials),
-            key=lambda pair: (pair[0] is None, pair[0] or 0),
+            key=lambda pair: (pair[0] is None, isinstance(pair[0], str), pair[0] or 0),
         )
         levels = [(value, [held for _, held in run]) for value, run in groupby(ranked, _first)]
         apart = len(levels) <= 2 * _BANDS or isinstance(levels[0][0], str)

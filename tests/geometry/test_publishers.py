@@ -306,7 +306,7 @@ def test_an_archive_is_limited_by_what_it_unpacks_to(tmp_path, monkeypatch):
 
 def test_without_pyogrio_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyogrio", None)
-    with pytest.raises(ho.InputError, match=r"b\.gpkg.*hirs-opt\[gis\]"):
+    with pytest.raises(ho.InputError, match=r"b\.gpkg.*extra gis.*\[gis\]"):
         on_grid(buildings="b.gpkg")
 
 
