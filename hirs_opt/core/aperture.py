@@ -26,7 +26,7 @@ def spacing(s: Any) -> Values:
 
 def side(s: Any, n_elements: Values) -> Values:
     """The side in metres of the smallest square that holds the elements."""
-    return spacing(s) * np.ceil(np.sqrt(n_elements))
+    return spacing(s) * np.ceil(np.sqrt(1.0 * n_elements))
 
 
 def is_aperture(pattern: Any) -> Any:

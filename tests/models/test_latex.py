@@ -260,3 +260,8 @@ def test_the_milp_shows_the_table_that_each_solve_makes():
     assert r"N_{pas} \ge \sum_a need(a, 2^{C} - 1) z_a" in latex
     assert r"\tau" not in latex
     assert r"\alpha \le \alpha_{\max} && \text{alpha\_max}" in latex
+
+
+def test_networks_show_the_rows_that_only_a_solve_adds():
+    assert r"z_{i,j} (1 - x_{i,j}) = 0" in plain(ho.build(town(4, 5), method="minlp"))
+    assert r"(y, w, e, F) \in \mathcal{F}" in plain(ho.build(town(4, 5), method="columns"))

@@ -1,6 +1,7 @@
 """The signal, the noise and other receivers, against the brute force in watts."""
 
 import copy
+import dataclasses
 import math
 from collections import Counter
 
@@ -202,3 +203,13 @@ def test_an_edit_inside_definitions_is_named(part, edit):
 def test_a_synonym_points_to_its_key(word, key):
     with pytest.raises(ho.InputError, match=f"Did you mean '{key}'"):
         ho.Scenario(**{word: 1})
+
+
+def test_a_complex_scale_gets_the_command_lines_advice():
+    with pytest.raises(ho.InputError, match=r"user_scale: .*complex.*abs\(h\)\*\*2"):
+        ho.solve(S, "p3", n_active=2, n_passive=0, user_scale=[1j, 1])
+
+
+def test_a_count_beyond_64_bits_has_a_side():
+    r = dataclasses.replace(ho.solve(SMALL), n_active=0, n_passive=10**20)
+    assert r.side == pytest.approx(1e10 * SMALL.wavelength / 4)

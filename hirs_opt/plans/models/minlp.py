@@ -65,6 +65,8 @@ class Minlp(AssignmentModel):
         listed = network.pairs.every_feed if listed is None else listed
         form = PyomoForm(statement.statement(network, listed), "scip")
         super().__init__(form, network, "MINLP", statement.MEANINGS, delegates=delegates)
+        if any(site.scenario.reflection_loss for site in network.sites):
+            self.latex_remarks = ["Amplitude gains are in units of a passive element's."]
 
     # Solving
 
@@ -95,6 +97,9 @@ class Minlp(AssignmentModel):
                     undo.callback(variable.setub, variable.upper)
                     variable.setub(rows.nearest(variable, limit * (1 + _BOUND_ROUNDING)))
             yield self.sizes()
+
+    def implied_rows(self) -> list[Any]:
+        return [variable * (1 - on) == 0 for variable, on in statement.switches(self.form.native)]
 
     def sizes(self) -> list[tuple[Any, Any]]:
         return big_m.typical_sizes(self.form.native, self.network)
@@ -234,8 +239,7 @@ class Minlp(AssignmentModel):
         """A design on a larger budget shows it. Only a conflict without the physics refutes it."""
         if any(self._is_feasible_within(factor, clock, solver) for factor in _LARGER_BUDGETS):
             return True
-        m, d = self.form.native, self.form.native.definitions
-        off = [variable * (1 - on) == 0 for variable, on in statement.switches(m)]
+        d, off = self.form.native.definitions, self.implied_rows()
         with self._extra_rows("switches", off), ExitStack() as undo, self.form.aiming_at(0):
             for part in (d.common_alpha, d.powers, d.lemma1):
                 undo.callback(part.activate)

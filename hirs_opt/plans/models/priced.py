@@ -4,6 +4,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from hirs_opt.editing.latex.symbols import COLUMN_ROWS
 from hirs_opt.editing.pyomo_form import PyomoForm
 from hirs_opt.errors import InputError
 from hirs_opt.network.network import Network
@@ -28,6 +29,7 @@ class ColumnsModel(NetworkModel):
 
     _method = "columns"
     missing = ("n_active", "n_passive", "capacity", "serve", "served", "pairs", "users")
+    latex_rows = COLUMN_ROWS
     why_missing = 'The method columns has no {} to constrain. Use build(network, method="minlp").'
 
     def __init__(self, network: Network) -> None:
