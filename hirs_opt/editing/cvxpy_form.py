@@ -151,6 +151,9 @@ class CvxpyForm:
         self._check_part("objective", objective)
         self.native = self._problem(self.convex_form(objective))
 
+    def check_definitions(self) -> None:
+        """A CVXPY statement has no such block."""
+
     def check(self) -> None:
         self._check_part("objective", self.native.objective)
         for name, rows in self.named().items():

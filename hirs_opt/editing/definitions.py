@@ -1,4 +1,4 @@
-"""Notice an edit to a Pyomo statement's block `definitions`, which no solve could honour."""
+"""Notice an edit to a Pyomo statement's block `definitions`, to name it when it spoils a proof."""
 
 from typing import Any
 

@@ -14,7 +14,7 @@ from hirs_opt.core.result import Receiver
 from hirs_opt.editing import diagnosis
 from hirs_opt.editing.explanation import Explanation, R
 from hirs_opt.editing.route import Route
-from hirs_opt.errors import InfeasibleError, InputError, shown, unknown
+from hirs_opt.errors import InfeasibleError, InputError, SolverError, shown, unknown
 from hirs_opt.io import files, units
 from hirs_opt.io.text import Summarised, Summary, Table
 from hirs_opt.solvers.outcome import LOCK, Clock
@@ -164,10 +164,17 @@ class Model(Summarised, Generic[R]):
         with LOCK:
             clock = Clock(time_limit)
             self._route.stop_within(gap if gap is None else units.real("gap", gap))
-            outcome = self._route.attempt(clock, solver)
-            if not outcome.has_solution:
-                raise diagnosis.no_design(self._route, outcome, clock, solver)
-            return self._route.report(outcome, clock)
+            try:
+                outcome = self._route.attempt(clock, solver)
+                if not outcome.has_solution:
+                    raise diagnosis.no_design(self._route, outcome, clock, solver)
+                result = self._route.report(outcome, clock)
+            except (InfeasibleError, SolverError):
+                self._form.check_definitions()  # An edit there is the likelier cause.
+                raise
+            if result.status == "feasible":
+                self._form.check_definitions()
+            return result
 
     def explain(
         self, *, time_limit: float | None = None, solver: Any = None, gap: float | None = None

@@ -221,9 +221,11 @@ class PyomoForm:
         sense = pyo.maximize if maximize else pyo.minimize
         self.native.objective = pyo.Objective(expr=expression, sense=sense)
 
+    def check_definitions(self) -> None:
+        definitions.check(self.native, self._own_definitions)
+
     def check(self) -> None:
         rows.objective_of(self.native)
-        definitions.check(self.native, self._own_definitions)
         for variable in self._variables():
             if None not in variable.bounds and variable.lb > variable.ub:
                 raise InputError(f"{variable.name!r} has its lower bound above its upper bound.")

@@ -57,9 +57,12 @@ class Route(ABC, Generic[R]):
         self.check()
         outcome = self.optimise(clock, solver)
         for name in self.form.broken() if outcome.has_solution else ():
+            remedy = "Write that constraint with terms of similar size, or try another solver."
+            if name in self.form.built and self.form.intact(name):
+                remedy = "The model's own numbers span too much for it. Try another method."
             raise SolverError(
                 f"The solver's answer breaks {name!r} when it is computed again from the design. "
-                "Write that constraint with terms of similar size, or try another solver."
+                + remedy
             )
         return outcome
 

@@ -182,7 +182,6 @@ def test_other_models_name_the_one_that_has_these():
         ("in_phase", lambda d: d.in_phase.set_value(d.amplitude == d.alpha_sum)),
         ("amplitude", lambda d: d.amplitude.setub(1)),
         ("mine", lambda d: d.add_component("mine", pyo.Constraint(expr=d.alpha_sum <= 5))),
-        ("noise_power", lambda d: d.quantities.noise_power.set_value(1)),
     ],
 )
 def test_an_edit_inside_definitions_is_named(part, edit):
@@ -190,6 +189,12 @@ def test_an_edit_inside_definitions_is_named(part, edit):
     edit(m.native.definitions)
     with pytest.raises(ho.InputError, match=f"{part}' has been edited"):
         m.solve()
+
+
+def test_an_edit_inside_definitions_that_spoils_nothing_is_solved_as_released():
+    m = ho.build(SMALL)
+    m.native.definitions.idle = pyo.Constraint(expr=m.n_active <= 1000)
+    assert m.solve().capacity == pytest.approx(ho.solve(SMALL).capacity, abs=1e-6)
 
 
 @pytest.mark.parametrize(

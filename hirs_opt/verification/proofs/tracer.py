@@ -115,6 +115,7 @@ class Tracer:
                 return None
             if names := _UNSEEN.intersection(frame.f_code.co_names):
                 self._obstacle = self._obstacle or f"It uses {min(names)}. {_NUMBERS_ONLY}"
+            frame.f_trace = step  # Python 3.13 ignores the next line until this is set.
             frame.f_trace_opcodes = True
             return step
 
