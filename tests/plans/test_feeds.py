@@ -11,6 +11,7 @@ import pytest
 import hirs_opt as ho
 from hirs_opt.network.surfaces import Surfaces
 from tests import oracle
+from tests.chains.test_feeds import scattered_feed
 from tests.plans import brute_force
 
 FEATURES = [f for f in (*brute_force.FEATURES, "loss") if f not in ("rician", "direct")]
@@ -198,6 +199,7 @@ def two_masts(**keys):
         (saturated({"n_passive": 0, "n_active": 64}), 10.713424),
         (saturated({"n_passive": 0, "n_active": 64, "existing": True}), 10.713424),
         (two_masts(), 11.704159),
+        (scattered_feed(), 17.551169),
     ],
 )
 def test_the_weaker_feed_wins(network, capacity, method):
@@ -207,6 +209,10 @@ def test_the_weaker_feed_wins(network, capacity, method):
     assert {"A", "B"} < {*network.graph["s"]}
     again = ho.plan(ho.Network.from_graph(network.graph, budget=network.budget), baselines=False)
     assert again.objective_value == pytest.approx(capacity, abs=2e-6)
+
+
+def test_a_target_that_only_the_weaker_feed_reaches():
+    assert ho.plan(scattered_feed(objective="min-cost", target_capacity=14)).cost == 695
 
 
 def test_a_plan_keeps_its_feed(tmp_path):
