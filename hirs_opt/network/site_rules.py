@@ -83,13 +83,14 @@ def check_existing(pairs: Pairs) -> None:
     """A site that stands already must be able to power its amplifiers, on one feed at least."""
     amplifying = pairs.existing & (pairs.spec.least_active > 0) & (pairs.count > 0)
     for i in np.flatnonzero(amplifying).tolist():
-        if _overdriven(pairs, i):
+        if overdriven(pairs, i):
             weakest = np.flatnonzero(pairs.every_feed.home == i)[-1]
-            if fault := _overdriven(pairs.every_feed, weakest):
+            if fault := overdriven(pairs.every_feed, weakest):
                 raise _refusal(pairs.sight.geometry.sites[i], fault)
 
 
-def _overdriven(pairs: Pairs, i: int) -> str | None:
+def overdriven(pairs: Pairs, i: int) -> str | None:
+    """Why an existing site cannot power its amplifiers on its feed, if it cannot."""
     s, n_active = pairs.scenarios[i], pairs.spec.least_active[i]
     if n_active > (most := Link.of(s).most_active()):
         return (

@@ -272,6 +272,28 @@ def test_the_search_agrees_with_the_whole_set_cover_and_repeats(seed):
         assert plan.sites.equals(again.sites) and plan.users.equals(again.users)
 
 
+@pytest.mark.parametrize("objective", ["max-min", "sum", "coverage"])
+def test_the_minlp_takes_feeds_that_are_70_db_apart(objective):
+    """The existing site is idle, and only the weak feed lets it power its amplifiers."""
+    old = {"name": "old", "existing": True, "n_active": 300, "n_passive": 0}
+    links = [link(b, s, gain) for b, gain in (("A", 1e-6), ("B", 1e-13)) for s in ("old", "s", "t")]
+    network = ho.Network(
+        base_stations=[{"name": "A"}, {"name": "B"}],
+        sites=[old, {"name": "s"}, {"name": "t"}],
+        users=[{"name": "u"}],
+        links=[*links, link("old", "u", 1e-6), link("s", "u", 1e-6), link("t", "u", 1e-8)],
+        tx_power="35 dBm",
+        amplification_power="-12 dBm",
+        budget=500,
+        objective=objective,
+        target_capacity=13,
+    )
+    searched, solved = ho.plan(network, baselines=False), ho.build(network, method="minlp").solve()
+    assert solved.objective_value == pytest.approx(searched.objective_value, abs=1e-6)
+    for plan in (searched, solved):
+        assert plan.sites[["name", "base_station"]].values.tolist() == [["old", "B"], ["s", "A"]]
+
+
 def test_a_row_on_a_site_holds_on_all_its_feeds():
     keys, choices = random_case(3)
     found = [

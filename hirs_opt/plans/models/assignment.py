@@ -101,6 +101,7 @@ class AssignmentModel(NetworkModel):
         if not (outcome.has_solution and self._ignores_waste()):
             return outcome
         cheaper = self._economise(clock, solver)
+        self.settle()  # That solve is free to open an idle site that costs nothing.
         return replace(outcome, stop="time_limit") if cheaper.timed_out else outcome
 
     def _solver_gap(self) -> float:

@@ -60,15 +60,21 @@ class _Design(NamedTuple):
 
 def upper_bounds(m: Any, network: Network) -> Any:
     """A value that no plan exceeds, for each variable of the sites and their slots."""
-    most = _on_any_feed(m, network, typical=False)
+    most = ComponentMap()
+    for pairs in feeds.in_turn(m, network):
+        designs = [_largest(pairs, site) for site in range(len(m.sites))]
+        for variable, value in _values(m, pairs, designs, typical=False).items():
+            most[variable] = max(value, most.get(variable, value))
     for slot in m.pairs:
         most[m.definitions.root_snr[slot]] = most[m.definitions.signal[slot]]
     return most
 
 
 def typical_sizes(m: Any, network: Network) -> list[tuple[Any, float]]:
-    d = m.definitions
-    sizes = _on_any_feed(m, network, typical=True)
+    """On the strongest feeds. At a weak one's Σα², a solver's tolerance would be many watts."""
+    d, pairs = m.definitions, feeds.in_turn(m, network)[0]
+    designs = [_typical(network, pairs, site) for site in range(len(m.sites))]
+    sizes = _values(m, pairs, designs, typical=True)
     best = dict(zip(m.users, np.sqrt(network.pairs.direct_snr).tolist(), strict=True))
     for i, j in m.pairs:
         sizes[d.root_snr[i, j]] = sizes[d.signal[i, j]] / sizes[d.noise[i, j]]
@@ -97,16 +103,6 @@ def signal_cuts(m: Any, network: Network, most: Any) -> list[Any]:
             added = chosen(binaries[i], [excess(link, i, j) for link in links])
             cuts.append(d.signal[i, j] <= d.in_phase[i, j] + added)
     return cuts
-
-
-def _on_any_feed(m: Any, network: Network, *, typical: bool) -> Any:
-    """Each variable's greatest value, on any feed, at the `typical` designs or the largest."""
-    most, sites = ComponentMap(), range(len(m.sites))
-    for pairs in feeds.in_turn(m, network):
-        designs = [_typical(network, pairs, i) if typical else _largest(pairs, i) for i in sites]
-        for variable, value in _values(m, pairs, designs, typical=typical).items():
-            most[variable] = max(value, most.get(variable, value))
-    return most
 
 
 def _largest(pairs: Pairs, site: int) -> _Design:

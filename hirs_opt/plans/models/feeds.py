@@ -10,6 +10,7 @@ from hirs_opt.ndarrays import Points
 from hirs_opt.network.feed_choice import choose
 from hirs_opt.network.network import Network
 from hirs_opt.network.rivals import Rivals
+from hirs_opt.network.site_rules import overdriven
 from hirs_opt.network.visibility import Pairs
 
 
@@ -20,7 +21,11 @@ def add_feeds(m: Any, network: Network, listed: Pairs) -> None:
         return
     ends = zip(listed.home.tolist(), listed.station.tolist(), strict=True)
     names = [(network.sites[i].name, network.base_stations[k].name) for i, k in ends]
-    index = [names[feed] for group in groups for feed in group]
+    index = [
+        names[feed]
+        for feed in np.concatenate(groups).tolist()
+        if not (listed.existing[feed] and overdriven(listed, feed))
+    ]
     d.fed_by = pyo.Var(index, domain=pyo.Binary)
     by_site = binaries(m)
     d.one_feed = pyo.Constraint(list(by_site), rule=lambda _, i: sum(by_site[i]) == 1)
