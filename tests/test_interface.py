@@ -78,8 +78,7 @@ def interface():
 
 
 def test_the_public_interface_is_the_listed_one():
-    files = FIXTURES.glob("interface*.txt")
-    listed = {line for file in files for line in file.read_text(encoding="utf-8").splitlines()}
+    listed = set((FIXTURES / "interface.txt").read_text(encoding="utf-8").splitlines())
     found = set(interface()) - INTERNAL
     optional = {re.sub(r"=.*\)$", ")", line) for line in found}  # An argument may gain a default.
     assert sorted(listed - found - optional) == [], "These were released, and must stay."

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 from pydantic import NonNegativeInt
 
 from hirs_opt.core.answer import Status
+from hirs_opt.core.result import variables_table
 from hirs_opt.errors import InputError
 from hirs_opt.io import units
 from hirs_opt.io.text import Summary, Table
@@ -171,6 +172,7 @@ class Chain(NetworkAnswer):
         tables = [
             Table((), [line for line in lines.items() if line[1]]),
             Table(("site", "active", "passive", "α", "cost", "power (mW)"), sites, left=1),
+            variables_table(self.values),
             Table(("compared with", "status", self.objective, wording.gain), others, left=2),
         ]
         notes = [

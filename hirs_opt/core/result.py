@@ -107,12 +107,9 @@ class Result(Answer):
             lines = {"objective": f"{self.objective_value:.9g}"} | bound | figures(self)
         if self.method != "evaluate":
             lines["method"] = self.method
-        tables = [Table((), list(lines.items())), self._variables(), self._receivers()]
-        return Summary(headline(self), tables, warnings=self.warnings)
-
-    def _variables(self) -> Table:
         own = {name: value for name, value in self.values.items() if name not in _OF_EXTENSIONS}
-        return Table(("variable", "value"), [(name, _value(x)) for name, x in own.items()])
+        tables = [Table((), list(lines.items())), variables_table(own), self._receivers()]
+        return Summary(headline(self), tables, warnings=self.warnings)
 
     def _receivers(self) -> Table:
         rows = [
@@ -120,6 +117,11 @@ class Result(Answer):
             for name, r in self.receivers.items()
         ]
         return Table(("receiver", "signal", "noise", "SNR", "bit/s/Hz"), rows, left=1)
+
+
+def variables_table(values: dict[str, Any]) -> Table:
+    """The variables that a user added."""
+    return Table(("variable", "value"), [(name, _value(x)) for name, x in values.items()])
 
 
 def _value(value: Any) -> str:

@@ -21,6 +21,8 @@ def state_of(native: Any) -> Any:
 
 
 def check(native: Any, as_built: Any) -> None:
+    if as_built is None:  # A model that an earlier release pickled.
+        return
     state = state_of(native)
     for part in (*state, *as_built):
         now, then = state.get(part), as_built.get(part)

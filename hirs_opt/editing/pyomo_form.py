@@ -47,6 +47,10 @@ class PyomoForm:
         self._own_bounds = ComponentMap((v, v.bounds) for v in self._variables())
         self.adopt()
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Earlier releases pickled neither of these."""
+        vars(self).update({"offered": {}, "_own_definitions": None} | state)
+
     # What is built in, and what is edited
 
     def adopt(self) -> None:

@@ -267,7 +267,9 @@ def vector(name: str, value: object, size: int, low: float = 1e-12) -> NDArray[n
         except ValueError:
             values = np.asarray(None)
         if values.dtype.kind == "c":
-            raise InputError("its values are complex. Give power gains: abs(h)**2.")
+            raise InputError(
+                "its values are complex. Give power gains, as real numbers: abs(h)**2."
+            )
         if values.dtype.kind not in "iuf":
             raise InputError(f"{shown(value)} is not a list of real numbers. Give linear values.")
         if values.shape in ((1, size), (size, 1)):  # A row or a column, as MATLAB keeps a vector.

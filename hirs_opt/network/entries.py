@@ -66,7 +66,7 @@ class User:
 
     name: str
     position: Point | None
-    weight: Annotated[float, kinds.amount(default=1.0, high=1e9)]
+    weight: Annotated[float, kinds.amount(default=1.0, high=1e12)]
     own: dict[str, Any]
     origin: str
 

@@ -16,6 +16,9 @@ from hirs_opt.solvers import rows
 @contextmanager
 def divided_by_noise(m: Any, edits: Iterable[Any]) -> Iterator[None]:
     """Rewrite those of the rows and objectives in `edits` that hold the user's signal."""
+    if m.definitions.component("quantities") is None:  # An earlier release pickled the model.
+        yield
+        return
     ratios = _Ratios(m)
     with ExitStack() as undo:
         for row in edits:

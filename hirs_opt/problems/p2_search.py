@@ -42,6 +42,10 @@ class Minlp(CountRoute):
         form.offered |= form.native.definitions.quantities.component_map(pyo.Expression)
         self._listeners: dict[str, Listener] = {}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Earlier releases pickled no receivers."""
+        vars(self).update({"_listeners": {}} | state)
+
     # Other receivers
 
     def add_receiver(self, name: str, aligned: object, keys: Mapping[str, Any]) -> Receiver[Any]:

@@ -18,7 +18,7 @@ class NetworkStudy(Study):
     """`scenario` is a network, and `options` say when each plan may stop."""
 
     def figures(self) -> dict[str, str]:
-        return NETWORK_FIGURES | {"throughput": "bit/s/Hz"}
+        return NETWORK_FIGURES
 
     def base(self) -> dict[str, Any]:
         keys = json.loads(json.dumps(self.scenario.to_dict()))  # As a saved table gives them back.

@@ -53,6 +53,7 @@ NETWORK_FIGURES = {
     "min_capacity": "bit/s/Hz",
     **dict.fromkeys(("cost", "n_sites", "n_served", "n_active", "n_passive"), ""),
     "seconds": "s",
+    "throughput": "bit/s/Hz",
 }
 
 _CONSTRAINTS = {("pyomo", "RelationalExpression"), ("cvxpy", "Constraint")}

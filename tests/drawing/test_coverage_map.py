@@ -60,5 +60,6 @@ def test_the_command_draws_it_and_lists_no_points(cli, tmp_path):
     ho.Network(**KEYS).save(tmp_path / "net.toml")
     picture = tmp_path / "coverage.pdf"
     run = cli("plan", tmp_path / "net.toml", "--no-baselines", "--coverage-plot", picture)
-    assert "% before" in run.stdout and "point" not in run.stdout + run.stderr
+    tables = run.stdout.partition("Warning")[0]  # A warning names the point at its worst hop.
+    assert "% before" in tables and "point" not in tables + run.stderr
     assert picture.read_bytes().startswith(b"%PDF")

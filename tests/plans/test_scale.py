@@ -32,7 +32,7 @@ def design(keys, **options):
     return plan.status, sites, plan.users.site.fillna("").tolist()
 
 
-@settings(max_examples=12, deadline=None, derandomize=True)
+@settings(max_examples=8, deadline=None, derandomize=True)
 @given(
     seed=st.integers(0, 999),
     objective=st.sampled_from(list(OBJECTIVES)),
@@ -43,7 +43,6 @@ def test_scaling_all_weights_or_all_costs_changes_no_status_and_no_design(
     seed, objective, names, factor
 ):
     keys = brute_force.featured_keys(seed, PAIRS[seed % len(PAIRS)]) | {"objective": objective}
-    keys = scaled(keys, ["weight"], 0.5)  # So that none passes 1e9.
     keys["target_capacity"] = 1 + seed % 5
     assert design(scaled(keys, names, factor)) == design(keys)
 

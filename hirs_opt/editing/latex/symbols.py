@@ -104,6 +104,7 @@ SYMBOLS = {
     "tiles": ("T", "a number of tiles"),
     # Networks
     "open": ("y", "1 if the site is built"),
+    "fed_by": (r"\varphi", "1 if that base station feeds the site"),
     "serve": ("x", "1 if the site serves the user"),
     "direct": ("d", "1 if the direct link alone serves the user"),
     "served": ("X", "1 if the user is served"),

@@ -87,6 +87,9 @@ class CoverModel(AssignmentModel):
             self.latex_rows = _LATEX_ROWS | {"level": f"<level> = {network.target_capacity:.9g}"}
             if self._searches_levels:
                 self.latex_remarks = [r"Max-min is the highest $\tau$ that leaves this a solution."]
+        if self._surfaces.count > len(network.sites):
+            remark = "A site has columns for each base station that can feed it, and takes one's."
+            self.latex_remarks = [*self.latex_remarks, remark]
 
     @property
     def _searches_levels(self) -> bool:

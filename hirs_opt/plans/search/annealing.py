@@ -44,7 +44,9 @@ def anneal(
     state.start(site.tolist(), pool.users[site, rank].tolist())
 
     work, users = ANNEALING.of(_MOVES_A_STAGE), np.flatnonzero(master.wanted).tolist()
-    for temperature in np.geomspace(*tuning.TEMPERATURES, int(effort.left / work) + 1).tolist():
+    stages = int(effort.left / work) + 1
+    quench = [0.0] * int(tuning.QUENCH * stages + 1)
+    for temperature in [*np.geomspace(*tuning.TEMPERATURES, stages).tolist(), *quench]:
         if effort.timed_out:
             break
         state.wander(users, temperature)

@@ -95,10 +95,12 @@ SEARCH_HEAT = 0.02
 
 CROWDED = 1500
 """From this many pairs, `max_users` makes the restricted MILP slower than annealing."""
-MOVES_A_USER = 2500
+MOVES_A_USER = 3500
 """In the first turn, and growing with the turns. Doubling them gains about 0.2 % of the cost."""
 TEMPERATURES = (0.18, 0.03)
 """Hotter forgets which sites to open, which it cannot learn again, and colder moves nothing."""
+QUENCH = 0.05
+"""A last share of moves at no temperature, which takes out some 0.3 % of thermal noise."""
 LIKELY_REDUCED_COST, MOST_EXCESS, MOST_LOTS = 0.06, 4, 6
 """A site is drawn e times less often for each such step of reduced cost, and never beyond four."""
 SWAPS = 0.3
