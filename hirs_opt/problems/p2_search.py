@@ -108,9 +108,11 @@ class Minlp(CountRoute):
         self._hold_receivers(design)
 
     def _hold_receivers(self, design: Design) -> None:
-        snr = self.form.native.definitions.receivers.snr
-        links = {name: listener.link(self.now()) for name, listener in self._listeners.items()}
-        self.form.restore([(snr[name], design.snr(link)) for name, link in links.items()])
+        links = (listener.link(self.now()) for listener in self._listeners.values())
+        self.form.restore(list(zip(self._receivers_snr(), map(design.snr, links), strict=True)))
+
+    def _receivers_snr(self) -> list[Any]:
+        return [self.form.native.definitions.receivers.snr[name] for name in self._listeners]
 
     def is_allowed(self) -> bool:
         """Whether the values held meet every row and bound, and agree with those that are fixed."""
@@ -184,7 +186,7 @@ class Minlp(CountRoute):
         """A variable whose value is too far from its size for the solver's proof to count."""
         m = self.form.native
         spans = [(m.snr, 1e2), (m.n_active, 1e3), (m.gain_sum, 1e3)]
-        spans += [(snr, 1e3) for snr in m.definitions.receivers.snr.values()]
+        spans += [(snr, 1e3) for snr in self._receivers_snr()]
         for variable, span in (*spans, *((v, 1e2) for v in self.drivers())):
             if variable.value and not 1 / span <= variable.value / (sizes[variable] or 1) <= span:
                 return None if variable.fixed else variable
@@ -284,7 +286,7 @@ class Minlp(CountRoute):
             v for row in (*self.form.rows(), self.form.objective) for v in rows.variables_in(row)
         ]
         d = m.definitions
-        rising = m.gain_sum, d.alpha_sum, d.amplitude, *d.receivers.snr.values()
+        rising = m.gain_sum, d.alpha_sum, d.amplitude, *self._receivers_snr()
         edits = sum(v is x for v in used for x in rising) - self.form.intact("alpha_min")
         if edits or m.gain_sum.fixed or m.gain_sum.lb or self.drivers():
             return math.inf

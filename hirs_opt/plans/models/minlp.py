@@ -175,6 +175,8 @@ class Minlp(AssignmentModel):
         pairs = self.network.pairs.fed_by(feeds.held(m, self.network))
         built, a, p = (values_of(part) for part in (m.open, m.n_active, m.n_passive))
         gain_sum = self._repaired_powers(pairs, a, p) / pairs.incident
+        if self.form.intact("pool") and not rows.holds(m.pool):  # By the solver's tolerance.
+            set_values(d.peak, gain_sum)
         link = replace(pairs.link, power=gain_sum[pairs.site])
         counts = a[pairs.site], p[pairs.site]
         alphas = link.best_alpha(*counts)
