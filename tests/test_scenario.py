@@ -177,6 +177,7 @@ lines = st.builds("{} = {}".format, st.sampled_from(list(KEYS)) | st.text(), val
 
 
 @given(st.binary() | st.lists(lines).map(lambda rows: "\n".join(rows).encode()))
+@pytest.mark.filterwarnings("ignore:.*sets no key")
 def test_any_file_is_read_or_refused(tmp_path, content):
     (tmp_path / "s.toml").write_bytes(content)
     try:

@@ -181,11 +181,11 @@ def test_other_models_name_the_one_that_has_these():
         ("lemma1", lambda d: d.lemma1.deactivate()),
         ("in_phase", lambda d: d.in_phase.set_value(d.amplitude == d.alpha_sum)),
         ("amplitude", lambda d: d.amplitude.setub(1)),
-        ("mine", lambda d: d.add_component("mine", pyo.Constraint(expr=d.alpha_sum <= 5))),
+        ("mine", lambda d: d.add_component("mine", pyo.Constraint(expr=d.alpha_sum <= 2))),
     ],
 )
 def test_an_edit_inside_definitions_is_named(part, edit):
-    m = ho.build(SMALL)
+    m = ho.build(SMALL.replace(budget=12))
     edit(m.native.definitions)
     with pytest.raises(ho.InputError, match=f"{part}' has been edited"):
         m.solve()
