@@ -88,7 +88,9 @@ def command(objective):
 
 
 def warm_up():
-    ho.plan(ho.Network(**district(6, 12), max_users=3), baselines=False)
+    network = ho.Network(**district(6, 12))
+    ho.plan(network.replace(max_users=3), baselines=False)
+    ho.build(network).solve()  # This loads Pyomo, and starts the solver's process.
 
 
 _SUM, _COVERAGE = {"objective": "sum"}, {"objective": "coverage", "target_capacity": 14}

@@ -3,6 +3,7 @@
 The pool's costs are floors, so its bounds are true. Its covers are repaired before they count.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -58,6 +59,7 @@ class CoverSearch:
         self._earlier = before and before.relaxed
         self._missed: Mask = np.zeros_like(master.must) if before is None else before._missed
         """The users that some cover of the restricted MILP has missed."""
+        self._seeds = itertools.count()
         self._repriced: dict[float, NestedPool] = {}
         """The pool at other prices for watts."""
         sites = int(np.isfinite(self.pool.cost[:, 1]).sum())
@@ -107,23 +109,38 @@ class CoverSearch:
             self._complete(self.pool.rounded(self.relaxed.share), self.relaxed.duals)
 
     def run_heuristic(self, turn: Turn) -> None:
-        """Anneal under `max_users`. Otherwise dive, along two more paths than the turn before."""
-        incumbent, master, pool = self.incumbent, self.surrogate, self.pool
-        for seed in (
-            [turn.number] if pool.is_crowded else range(turn.number**2, (turn.number + 1) ** 2)
-        ):
+        if self.pool.is_crowded:
+            self._anneal()
+        else:
+            self._dive(turn)
+
+    def _dive(self, turn: Turn) -> None:
+        """Along two more paths than in the turn before."""
+        for seed in range(turn.number**2, (turn.number + 1) ** 2):
             if self.relaxed is None or self.is_settled:
                 return
-            effort = incumbent.share(tuning.HEURISTIC_SHARE)
-            if pool.is_crowded:
-                moves = tuning.MOVES_A_USER * master.wanted.sum() * tuning.TURN_GROWTH**turn.number
-                slots = incumbent.candidate.slots if incumbent.candidate else np.zeros(0, np.intp)
-                effort = effort.part(ANNEALING.of(moves))
-                choice = annealing.anneal(master, pool, self.relaxed, slots, effort, seed)
-                repair.from_nested_pool(incumbent, self.master, pool, choice)
-            else:
-                choice = diving.dive(master, pool, self.relaxed, self._typical, effort, seed)
+            effort = self.incumbent.share(tuning.HEURISTIC_SHARE)
+            choice = diving.dive(
+                self.surrogate, self.pool, self.relaxed, self._typical, effort, seed
+            )
             self._complete(choice, self.relaxed.duals, gently=False)
+
+    def _anneal(self) -> None:
+        """From one plan, again and again, until several runs in a row gain nothing."""
+        incumbent, master, failures = self.incumbent, self.surrogate, 0
+        work = ANNEALING.of(tuning.MOVES_A_USER * master.wanted.sum())
+        slots = incumbent.candidate.slots if incumbent.candidate else np.zeros(0, np.intp)
+        while failures < tuning.FAILED_RUNS and not (self.is_settled or incumbent.is_done):
+            if self.relaxed is None:
+                return
+            before = incumbent.score
+            effort = incumbent.share(tuning.HEURISTIC_SHARE).part(work)
+            choice = annealing.anneal(
+                master, self.pool, self.relaxed, slots, effort, next(self._seeds)
+            )
+            repair.from_nested_pool(incumbent, self.master, self.pool, choice)
+            self._complete(choice, self.relaxed.duals, gently=False)
+            failures = 0 if incumbent.score > before else failures + 1
 
     def watts(self) -> float:
         """What the fractional solution draws, as a share of the pool of power."""

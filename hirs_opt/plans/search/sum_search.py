@@ -96,8 +96,7 @@ class SumSearch(Steps):
     def run_heuristic(self, turn: Turn) -> None:
         if self.n_pairs > tuning.SMALL:
             self._search_locally(self._pool.rounded(self._relaxed.share), turn.number + 1)
-        if self.n_pairs > tuning.MEDIUM:  # The tree is slow, so go on with the root.
-            self.price()
+            self.price()  # The better plan calls for a closer bound, and the root is the cheapest.
 
     def _search_locally(self, start: Points, seed: int) -> None:
         prices = Duals(self._serving_first, self._duals.linking)
@@ -112,6 +111,9 @@ class SumSearch(Steps):
         if self._tree is None:
             site, column = np.nonzero(self._relaxed.share > 1e-3)
             design = self._pool.design[:, site, column]
+            if (plan := self.incumbent.candidate) is not None:
+                site = np.append(site, np.flatnonzero(plan.built))
+                design = np.hstack([design, plan.design[:, plan.built]])
             self._tree = BranchAndPrice(
                 self.incumbent, self.master, self._duals, site, design, self._typical.sum()
             )

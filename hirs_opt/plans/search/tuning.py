@@ -95,9 +95,9 @@ SEARCH_HEAT = 0.02
 
 CROWDED = 1500
 """From this many pairs, `max_users` makes the restricted MILP slower than annealing."""
-MOVES_A_USER = 3500
-"""In the first turn, and growing with the turns. Doubling them gains about 0.2 % of the cost."""
-TEMPERATURES = (0.18, 0.03)
+MOVES_A_USER, FAILED_RUNS = 2000, 8
+"""Longer runs do no better, so the best of several short ones is taken."""
+TEMPERATURES = (0.18, 0.025)
 """Hotter forgets which sites to open, which it cannot learn again, and colder moves nothing."""
 QUENCH = 0.05
 """A last share of moves at no temperature, which takes out some 0.3 % of thermal noise."""
