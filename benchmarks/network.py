@@ -8,6 +8,7 @@ from scipy import optimize, sparse
 
 import hirs_opt as ho
 from benchmarks.harness import Case
+from benchmarks.planning import warm_up
 from hirs_opt.core.link import capacity_of, snr_for
 from hirs_opt.search import counts
 from tests.plans.brute_force import large_keys
@@ -70,7 +71,7 @@ def _case(what, n_sites, n_users, changes=None, *, against_bisection=False, **ta
         partial(bisection, n_sites, n_users) if against_bisection else None,
         check=_is_sound,
         note=lambda ours: f"{ours[0]}, gap {ours[2] - ours[1]:.0e}",
-        warm_up=partial(plan, 2, 2),
+        warm_up=warm_up,
         repeats=1,
         **targets,
     )

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from hirs_opt.geometry.nearby import pairs_within
 from hirs_opt.ndarrays import Floats, Points
 
 
@@ -32,8 +33,6 @@ def shortlist(
     """The pairs within `reach` or `named`, as indices into `rows` and `columns`, row by row."""
     if reach is None:
         return np.divmod(np.arange(len(rows) * len(columns)), len(columns))
-    from hirs_opt.geometry.nearby import pairs_within  # It loads SciPy.
-
     found = [pairs_within(places[rows], places[columns], reach)]
     found += [pairs.between(rows, columns) for pairs in named]
     keys = np.sort(np.concatenate([row * len(columns) + column for row, column in found]))
