@@ -167,7 +167,7 @@ def test_an_existing_site_that_the_pool_cannot_feed_stays_idle():
 
 
 @pytest.mark.parametrize(("objective", "target"), [("min-cost", 10), ("coverage", 12.5)])
-def test_annealing_under_max_users_improves_on_the_rounded_plan(objective, target):
+def test_merged_plans_under_max_users_improve_on_the_rounded_plan(objective, target):
     keys = district(30, 100, seed=1) | {"max_users": 5, "target_capacity": target}
     network = ho.Network(**keys, objective=objective)
     best = loop.new_incumbent(objectives.named(objective), network, Clock())

@@ -10,9 +10,9 @@ import numpy as np
 
 from hirs_opt.ndarrays import Floats, Mask, Points
 from hirs_opt.network.surfaces import NO_PAIR, Surfaces
-from hirs_opt.plans.search import annealing, diving, pricing, repair, tuning, volume
+from hirs_opt.plans.search import diving, pricing, propagation, repair, tuning, volume
 from hirs_opt.plans.search.branch_and_price import BranchAndPrice
-from hirs_opt.plans.search.effort import ANNEALING, Effort
+from hirs_opt.plans.search.effort import Effort
 from hirs_opt.plans.search.greedy import Greedy
 from hirs_opt.plans.search.incumbent import Incumbent
 from hirs_opt.plans.search.loop import Turn
@@ -109,38 +109,38 @@ class CoverSearch:
             self._complete(self.pool.rounded(self.relaxed.share), self.relaxed.duals)
 
     def run_heuristic(self, turn: Turn) -> None:
-        if self.pool.is_crowded:
-            self._anneal()
-        else:
-            self._dive(turn)
+        """Merge the best plan with a few new ones, until that fails more often than last turn."""
+        from hirs_opt.plans.search import merging  # It loads Pyomo.
 
-    def _dive(self, turn: Turn) -> None:
-        """Along two more paths than in the turn before."""
-        for seed in range(turn.number**2, (turn.number + 1) ** 2):
-            if self.relaxed is None or self.is_settled:
-                return
-            effort = self.incumbent.share(tuning.HEURISTIC_SHARE)
-            choice = diving.dive(
-                self.surrogate, self.pool, self.relaxed, self._typical, effort, seed
-            )
-            self._complete(choice, self.relaxed.duals, gently=False)
-
-    def _anneal(self) -> None:
-        """From one plan, again and again, until several runs in a row gain nothing."""
-        incumbent, master, failures = self.incumbent, self.surrogate, 0
-        work = ANNEALING.of(tuning.MOVES_A_USER * master.wanted.sum())
-        slots = incumbent.candidate.slots if incumbent.candidate else np.zeros(0, np.intp)
-        while failures < tuning.FAILED_RUNS and not (self.is_settled or incumbent.is_done):
-            if self.relaxed is None:
-                return
-            before = incumbent.score
-            effort = incumbent.share(tuning.HEURISTIC_SHARE).part(work)
-            choice = annealing.anneal(
-                master, self.pool, self.relaxed, slots, effort, next(self._seeds)
-            )
-            repair.from_nested_pool(incumbent, self.master, self.pool, choice)
-            self._complete(choice, self.relaxed.duals, gently=False)
+        incumbent, failures = self.incumbent, 0
+        while failures <= (turn.number + 1) ** 2:
+            before, plans = incumbent.score, []
+            for seed in itertools.islice(self._seeds, tuning.MERGED):
+                if self.relaxed is None or self.is_settled or incumbent.is_done:
+                    return
+                plans.append(self._new_plan(self.relaxed, seed))
+            if incumbent.candidate is not None:
+                plans.append(incumbent.candidate.slots)
+            effort = incumbent.effort(tuning.MERGE_WORK)
+            if (choice := merging.merge(self.surrogate, self.pool, plans, effort)) is not None:
+                repair.from_nested_pool(incumbent, self.master, self.pool, choice)
             failures = 0 if incumbent.score > before else failures + 1
+
+    def _new_plan(self, relaxed: volume.Relaxed, seed: int) -> Points:
+        """Its slots. Each `seed` gives another."""
+        incumbent, master, pool = self.incumbent, self.surrogate, self.pool
+        effort = incumbent.share(tuning.HEURISTIC_SHARE)
+        if not pool.is_crowded:
+            choice = diving.dive(master, pool, relaxed, self._typical, effort, seed)
+            return self._complete(choice, relaxed.duals, gently=False)
+        if pool.places.max() <= tuning.FEW_PLACES:
+            choice = propagation.propagate(master, pool, relaxed, effort, seed)
+        else:
+            noise = np.random.default_rng(seed).normal(0, tuning.ROUNDING_NOISE, pool.cost.shape)
+            choice = pool.rounded(relaxed.share * np.exp(noise - tuning.ROUNDING_NOISE**2 / 2))
+        if not master.minimises_cost:
+            return self._complete(choice, relaxed.duals)
+        return repair.from_nested_pool(incumbent, self.master, pool, choice, may_extend=True)
 
     def watts(self) -> float:
         """What the fractional solution draws, as a share of the pool of power."""
@@ -170,7 +170,7 @@ class CoverSearch:
         linking[BUDGET] = efficiency[critical] * master.constraints.unit[BUDGET]
         return Duals(np.minimum(efficiency[critical] * cost, master.weight), linking)
 
-    def _complete(self, start: Points | None, duals: Duals, *, gently: bool = True) -> None:
+    def _complete(self, start: Points | None, duals: Duals, *, gently: bool = True) -> Points:
         """Make a plan of `start` by local search. A good one is mended, not `gently` rebuilt."""
         effort = self.incumbent.effort()
         if self.master.minimises_cost:
@@ -178,7 +178,7 @@ class CoverSearch:
         else:
             stages = self._coverage_stages(duals, effort.is_spent)
         choice = Greedy(self.surrogate, self.pool, start).improve(stages, effort.unlimited())
-        repair.from_nested_pool(self.incumbent, self.master, self.pool, choice)
+        return repair.from_nested_pool(self.incumbent, self.master, self.pool, choice)
 
     def _cover_stages(self, duals: Duals, gently: bool, hurried: bool) -> list[Duals]:
         must, cost, costs = self.master.must, self._cost_a_head, self.pool.cost

@@ -41,6 +41,11 @@ class ColumnPool(ABC):
         """Whether `max_users` can bind."""
         return bool(((self.users >= 0).sum(axis=1) > self.max_users).any())
 
+    @property
+    def places(self) -> Floats:
+        """How many users each site can serve at once."""
+        return np.minimum((self.users >= 0).sum(axis=1), self.max_users)
+
     def on_sites(self, site: Points) -> Self:
         return replace(self, **{f.name: getattr(self, f.name)[site] for f in fields(self)})
 
@@ -134,12 +139,18 @@ class NestedPool(ColumnPool):
             s, self.pair[listed, None], level, effort, watt_price
         ).bound
         costs[:, 0] = self.cost[:, 0]
-        return replace(self, cost=np.where(np.isfinite(self.cost), _least_onwards(costs), np.inf))
+        return replace(self, cost=np.where(np.isfinite(self.cost), least_onwards(costs), np.inf))
 
     def reached(self, choice: Points, n_users: int) -> Mask:
         reached = np.zeros(n_users + 1, dtype=bool)
         reached[self.users[np.arange(self.users.shape[1]) <= choice[:, None]]] = True
         return reached[:-1]
+
+    def reaching(self, slots: Points) -> Points:
+        """The shortest columns that reach as far as `slots`."""
+        return np.where(np.isin(self.pair, slots), np.arange(self.cost.shape[1]), CLOSED).max(
+            axis=1
+        )
 
     def longest(self) -> Points:
         return np.where(np.isfinite(self.cost), np.arange(self.cost.shape[1]), CLOSED).max(axis=1)
@@ -150,7 +161,7 @@ class NestedPool(ColumnPool):
     def undominated(self) -> Self:
         """Without each column that costs as much as a longer one from the same site."""
         longer = np.pad(self.cost[:, 1:], ((0, 0), (0, 1)), constant_values=np.inf)
-        return self.only(self.cost < _least_onwards(longer))
+        return self.only(self.cost < least_onwards(longer))
 
     def for_users(self, wanted: Mask, *, idle: bool) -> Self:
         """Without each column that reaches no more `wanted` users than a shorter one, or than
@@ -164,11 +175,11 @@ class NestedPool(ColumnPool):
         """Each user's least cost a head among the columns that reach it, or infinity."""
         heads = np.clip(np.arange(self.cost.shape[1]), 1, self.max_users[:, None])
         least = np.full(n_users + 1, np.inf)
-        np.minimum.at(least, self.users.ravel(), _least_onwards(self.cost / heads).ravel())
+        np.minimum.at(least, self.users.ravel(), least_onwards(self.cost / heads).ravel())
         return least[:-1]
 
 
-def _least_onwards(values: Floats) -> Floats:
+def least_onwards(values: Floats) -> Floats:
     return np.minimum.accumulate(values[:, ::-1], axis=1)[:, ::-1]
 
 

@@ -80,17 +80,31 @@ def watts(incumbent: Incumbent, master: MasterProblem, candidate: Candidate) -> 
 
 
 def from_nested_pool(
-    incumbent: Incumbent, master: MasterProblem, pool: NestedPool, choice: Points
-) -> None:
-    """Repair a `choice` of columns. Their costs are floors, so coverage may have to drop users."""
-    s, n_needed = incumbent.s, master.must.sum()
-    slots = _slots_within(incumbent, master, pool, choice)
-    if len(slots) < n_needed and incumbent.candidate is None:
+    incumbent: Incumbent,
+    master: MasterProblem,
+    pool: NestedPool,
+    choice: Points,
+    *,
+    may_extend: bool = False,
+) -> Points:
+    """Repair a `choice` of columns, and return the slots that it stands for.
+
+    One that leaves out a user is given up, unless sites `may_extend` or there is no plan yet.
+    """
+    slots, n_needed = _slots_within(incumbent, master, pool, choice), master.must.sum()
+    if len(slots) < n_needed and (may_extend or incumbent.candidate is None):
         slots = _slots_beyond(incumbent, master, pool, choice)
-    if len(slots) < n_needed:
-        return
-    built = (choice != CLOSED) & master.constraints.reward_building
-    candidate = at_level(incumbent, master, built, slots)
+    if len(slots) >= n_needed:
+        built = (choice != CLOSED) & master.constraints.reward_building
+        _fit(incumbent, master, pool, built, slots)
+    return slots
+
+
+def _fit(
+    incumbent: Incumbent, master: MasterProblem, pool: NestedPool, built: Mask, slots: Points
+) -> None:
+    """The pool's costs are floors, so coverage may have to drop users."""
+    s, candidate = incumbent.s, at_level(incumbent, master, built, slots)
     if master.minimises_cost:
         return
     for _ in range(tuning.REPAIR_ROUNDS):

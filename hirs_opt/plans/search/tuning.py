@@ -91,22 +91,33 @@ MOST_CLOSED = 3
 SEARCH_HEAT = 0.02
 """A trial that loses about this share of a site's priced cost is kept, to leave a local optimum."""
 
-# Annealing. Costs are in units of the mean cost a head.
+# Belief propagation. Costs are in units of what the fractional solution spends on a user.
 
 CROWDED = 1500
-"""From this many pairs, `max_users` makes the restricted MILP slower than annealing."""
-MOVES_A_USER, FAILED_RUNS = 2000, 8
-"""Longer runs do no better, so the best of several short ones is taken."""
-TEMPERATURES = (0.18, 0.025)
-"""Hotter forgets which sites to open, which it cannot learn again, and colder moves nothing."""
-QUENCH = 0.05
-"""A last share of moves at no temperature, which takes out some 0.3 % of thermal noise."""
-LIKELY_REDUCED_COST, MOST_EXCESS, MOST_LOTS = 0.06, 4, 6
-"""A site is drawn e times less often for each such step of reduced cost, and never beyond four."""
-SWAPS = 0.3
-"""How often a user ejects another although there is room."""
-UNSERVED_PENALTY = 1e3
-"""For a user that must be served: more than any site costs."""
+"""From this many pairs, `max_users` makes the restricted MILP slower than the heuristics."""
+FEW_PLACES = 16
+"""Larger sites share so many users that their messages count the same thing again and again."""
+TEMPERATURE = 0.028
+"""Times the root of the users a site. Hotter prefers room to spare, and colder freezes early."""
+MESSAGE_ROUNDS, DAMPING = 150, 0.2
+"""Longer runs do little better than more runs. With longer steps, the messages swing."""
+REINFORCEMENT = 2.5
+"""In temperatures, for the last round. Without it, many sites stay slightly open."""
+LUCK = 0.5
+"""In temperatures: the noise on each pair's gain, so that each run finds another plan."""
+LIKELY_REDUCED_COST, PAIRS_A_PLACE = 0.5, 4
+"""Pairs beyond these are seldom in a good plan, and would take most of the time."""
+UNSERVED_PENALTY = 30
+"""For a user that must be served: more than a site costs."""
+
+# Merging
+
+MERGED = 3
+"""New plans in one merge. More make the MILP slow, and fewer seldom fit together."""
+ROUNDING_NOISE = 0.7
+"""How much the logarithm of each fractional column varies before it is rounded."""
+MERGE_GAP, MERGE_WORK = 1e-4, 15.0
+"""A merge that needs more work has too many columns, and the next will do better."""
 
 # The restricted MILP
 
