@@ -109,12 +109,12 @@ class CoverSearch:
             self._complete(self.pool.rounded(self.relaxed.share), self.relaxed.duals)
 
     def run_heuristic(self, turn: Turn) -> None:
-        """Merge the best plan with a few new ones, until that fails more often than last turn."""
+        """Merge the best plan with a few new ones, again and again."""
         from hirs_opt.plans.search import merging  # It loads Pyomo.
 
-        incumbent, failures = self.incumbent, 0
-        while failures <= (turn.number + 1) ** 2:
-            before, plans = incumbent.score, []
+        incumbent = self.incumbent
+        for _ in turn.tries(incumbent):
+            plans = []
             for seed in itertools.islice(self._seeds, tuning.MERGED):
                 if self.relaxed is None or self.is_settled or incumbent.is_done:
                     return
@@ -124,7 +124,6 @@ class CoverSearch:
             effort = incumbent.effort(tuning.MERGE_WORK)
             if (choice := merging.merge(self.surrogate, self.pool, plans, effort)) is not None:
                 repair.from_nested_pool(incumbent, self.master, self.pool, choice)
-            failures = 0 if incumbent.score > before else failures + 1
 
     def _new_plan(self, relaxed: volume.Relaxed, seed: int) -> Points:
         """Its slots. Each `seed` gives another."""

@@ -45,6 +45,14 @@ class Turn(NamedTuple):
     work: float
     """For each call of a solver."""
 
+    def tries(self, incumbent: Incumbent) -> Iterator[None]:
+        """A heuristic goes on until it fails several times in a row, and more in each turn."""
+        failures = 0
+        while failures <= (self.number + 1) ** 2 and not incumbent.is_done:
+            before = incumbent.score
+            yield
+            failures = 0 if incumbent.score > before else failures + 1
+
 
 class Steps(ABC):
     """How one kind of objective takes each step. A step tells the incumbent what it finds."""

@@ -35,6 +35,7 @@ class MaxMinSearch(Steps):
         """The search just above the best plan, which later turns take up again."""
         self._dived: CoverSearch | None = None
         self._tree: BranchAndPrice | None = None
+        self._estimate = 0.0
         self._is_exhausted = False
         """Whether the restricted MILP has told all that it can, just above the best plan."""
         self._first_climb: Effort | None = None
@@ -52,7 +53,6 @@ class MaxMinSearch(Steps):
 
     def price(self) -> None:
         if self.n_pairs > tuning.LARGE:
-            self._climb(self._by_duals)
             self._bracket(self._by_duals, tuning.ROUGH_BRACKET)
 
     def run_heuristic(self, turn: Turn) -> None:
@@ -135,11 +135,12 @@ class MaxMinSearch(Steps):
                 unrefuted, misses = level, misses + 1
 
     def _level_for_the_budget(self) -> float:
-        """About where the last probe's bound on the cost would meet the budget."""
+        """About where the bound on the cost meets the budget, by the last probe that can tell."""
         last = self._last
-        if last is None or not last.cutoff < last.bound < 0:
-            return 0.0
-        return last.master.level + tuning.BITS_A_DOUBLING * math.log2(last.cutoff / last.bound)
+        if last is not None and last.cutoff < last.bound < 0:
+            doublings = math.log2(last.cutoff / last.bound)
+            self._estimate = last.master.level + tuning.BITS_A_DOUBLING * doublings
+        return self._estimate
 
     # Probing one level
 

@@ -1,5 +1,7 @@
 """The loop's steps for a weighted sum: price a pool of designs, and add better ones."""
 
+import itertools
+
 import numpy as np
 
 from hirs_opt.ndarrays import Floats, Points
@@ -25,7 +27,7 @@ class SumSearch(Steps):
         self._duals: Duals
         self._pool: DesignPool
         self._relaxed: volume.Relaxed
-        self._rounds = 0
+        self._rounds, self._seeds = 0, itertools.count()
         self._designs: Floats
         """Each site's best, from the last of the pricing rounds."""
         self._tree: BranchAndPrice | None = None
@@ -82,7 +84,7 @@ class SumSearch(Steps):
             choice = self._pool.rounded(self._relaxed.share)
             self._complete(choice, tuning.SUM_STAGES)
             if self._rounds == 1 and self.n_pairs > tuning.SMALL and not incumbent.is_done:
-                self._search_locally(choice, 0)  # A good plan says how precise a bound must be.
+                self._search_locally(choice)  # A good plan says how precise a bound must be.
             score = incumbent.objective.to_master(incumbent.score)
             gap = max(self._duals.bound, incumbent.cutoff(self.master)) - score
             # A tenth of the gap is precise enough, and early rounds need even less.
@@ -95,12 +97,14 @@ class SumSearch(Steps):
 
     def run_heuristic(self, turn: Turn) -> None:
         if self.n_pairs > tuning.SMALL:
-            self._search_locally(self._pool.rounded(self._relaxed.share), turn.number + 1)
+            for _ in turn.tries(self.incumbent):
+                self._search_locally(self._pool.rounded(self._relaxed.share))
             self.price()  # The better plan calls for a closer bound, and the root is the cheapest.
 
-    def _search_locally(self, start: Points, seed: int) -> None:
+    def _search_locally(self, start: Points) -> None:
         prices = Duals(self._serving_first, self._duals.linking)
         effort, share = self.incumbent.share(tuning.PRICING_SHARE), self._relaxed.share
+        seed = next(self._seeds)
         self._repair(
             local_search.iterate(self.master, self._pool, share, prices, start, effort, seed)
         )
