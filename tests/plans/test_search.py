@@ -9,7 +9,7 @@ import pytest
 import hirs_opt as ho
 from benchmarks.district import district
 from hirs_opt.plans import live, objectives
-from hirs_opt.plans.search import loop
+from hirs_opt.plans.search import loop, tuning
 from hirs_opt.plans.search.cover_search import CoverSearch
 from hirs_opt.plans.search.incumbent import Incumbent
 from hirs_opt.plans.search.master import MasterProblem
@@ -48,6 +48,21 @@ def test_each_objective_with_a_pair_of_features_equals_a_brute_force(seed):
             assert (found.status, found.method) == ("optimal", method)
             assert found.objective_value == pytest.approx(expected, rel=1e-6, abs=1e-6)
             assert sign * (found.bound - expected) >= (-1e-9 if method == "columns" else -1e-6)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_heuristics_of_large_networks_work_with_each_pair_of_features(seed, monkeypatch):
+    for size in ("MEDIUM", "LARGE", "CROWDED"):
+        monkeypatch.setattr(tuning, size, 0)
+    monkeypatch.setattr(tuning, "MESSAGE_ROUNDS", 5)
+    monkeypatch.setattr(tuning, "FEW_PLACES", 16 * (seed % 2))
+    keys = brute_force.featured_keys(seed, PAIRS[seed % len(PAIRS)])
+    at_level = ("max-min", "min-cost", "coverage")
+    for asked, expected in brute_force.cases(list(brute_force.outcomes(keys)), at_level):
+        if expected is not None:
+            found = plan(keys | asked)
+            assert found.status == "optimal"
+            assert found.objective_value == pytest.approx(expected, rel=1e-6, abs=1e-6)
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)

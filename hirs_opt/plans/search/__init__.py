@@ -12,9 +12,10 @@ pricing problem a site, and the sum of their optima is a Lagrangian bound.
     pricing, boxes, selection
                             one site's best column at given dual prices, with a bound
     pools, volume           column pools, and their dual prices by the volume algorithm
-    greedy, local_search, annealing, diving, residual
+    greedy, greedy_prices, local_search, diving, residual, propagation
                             primal heuristics on a pool
     restricted_milp         a pool's master problem as a MILP, on HiGHS
+    merging                 the same on the columns of a few plans, to take the best of each
     branch_and_price, restricted_lp, branching
                             the proof, where the steps above leave a gap
     candidate, repair, assignment, sizing, sharing

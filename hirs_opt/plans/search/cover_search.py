@@ -14,6 +14,7 @@ from hirs_opt.plans.search import diving, pricing, propagation, repair, tuning, 
 from hirs_opt.plans.search.branch_and_price import BranchAndPrice
 from hirs_opt.plans.search.effort import Effort
 from hirs_opt.plans.search.greedy import Greedy
+from hirs_opt.plans.search.greedy_prices import GreedyPrices
 from hirs_opt.plans.search.incumbent import Incumbent
 from hirs_opt.plans.search.loop import Turn
 from hirs_opt.plans.search.master import BUDGET, POWER, POWER_POOL, Duals, MasterProblem
@@ -66,10 +67,9 @@ class CoverSearch:
         self._n_columns = tuning.COLUMNS_A_SITE * sites
         """How many the restricted MILP is given."""
 
-        self._cost_a_head = self.pool.cost_a_head(len(master.must))
-        if np.isinf(self._cost_a_head[master.must]).any():
+        self._prices = GreedyPrices(self.surrogate, self.pool)
+        if (self._prices.out_of_reach & master.must).any():
             self._learn_bound(-math.inf)
-        self._cost_a_head[np.isinf(self._cost_a_head)] = 0
 
     @property
     def cutoff(self) -> float:
@@ -86,16 +86,16 @@ class CoverSearch:
             on_master = min(on_master, self.incumbent.cutoff(self.master))
         self.incumbent.learn_bound_on(self.master, on_master)
 
-    # Dual prices, and plans without a solver
+    # Dual prices, and plans near the fractional solution
 
     def greedy(self) -> None:
         if not self.is_settled:
-            self._complete(None, self._guess_duals())
+            self._complete(None, self._prices.guess())
 
     def price(self, effort: Effort, steps: int = tuning.VOLUME_STEPS) -> None:
         if self.is_settled:
             return
-        surrogate, start = self.surrogate, self._guess_duals()
+        surrogate, start = self.surrogate, self._prices.guess()
         mean = start.users.sum() / max(surrogate.wanted.sum(), 1) or surrogate.weight.mean() or 1.0
         self._typical = np.where(surrogate.wanted, mean, 0.0)
         known = self.relaxed or self._earlier
@@ -151,47 +151,12 @@ class CoverSearch:
         per_gain = self.master.constraints.terms[POWER_POOL, POWER, site] * s.incident[site]
         return float(np.nansum(share[site, rank] * gain * per_gain))
 
-    def _guess_duals(self) -> Duals:
-        """Each user pays its cost a head. In coverage, money is priced as in a knapsack."""
-        master, cost = self.surrogate, self._cost_a_head
-        linking = np.zeros(len(master.constraints))
-        if master.minimises_cost:
-            return Duals(cost, linking)
-        costly = np.flatnonzero((cost > 0) & master.wanted)
-        if not len(costly):
-            return Duals(0 * master.weight, linking)
-        efficiency = master.weight[costly] / cost[costly]
-        order = np.argsort(-efficiency)
-        spent = tuning.OVERLAP * np.cumsum(cost[costly[order]])
-        critical = order[
-            min(int(np.searchsorted(spent, master.constraints.budget)), len(order) - 1)
-        ]
-        linking[BUDGET] = efficiency[critical] * master.constraints.unit[BUDGET]
-        return Duals(np.minimum(efficiency[critical] * cost, master.weight), linking)
-
     def _complete(self, start: Points | None, duals: Duals, *, gently: bool = True) -> Points:
-        """Make a plan of `start` by local search. A good one is mended, not `gently` rebuilt."""
+        """Make a plan of `start` by local search, and return its slots."""
         effort = self.incumbent.effort()
-        if self.master.minimises_cost:
-            stages = self._cover_stages(duals, gently, effort.is_spent)
-        else:
-            stages = self._coverage_stages(duals, effort.is_spent)
+        stages = self._prices.stages(duals, gently=gently, hurried=effort.is_spent)
         choice = Greedy(self.surrogate, self.pool, start).improve(stages, effort.unlimited())
         return repair.from_nested_pool(self.incumbent, self.master, self.pool, choice)
-
-    def _cover_stages(self, duals: Duals, gently: bool, hurried: bool) -> list[Duals]:
-        must, cost, costs = self.master.must, self._cost_a_head, self.pool.cost
-        worth = (duals.users + 0.1 * cost + 1e-3 * (cost.mean() or 1)) * must  # So none is 0.
-        factors = (tuning.HURRIED_COVER_STAGES if hurried else tuning.COVER_STAGES) * gently
-        any_column = 2 * (np.max(costs, where=np.isfinite(costs), initial=1) + duals.linking.sum())
-        worths = [*(worth * factor for factor in factors), any_column * must]
-        return [Duals(each, duals.linking) for each in worths]
-
-    def _coverage_stages(self, duals: Duals, hurried: bool) -> list[Duals]:
-        weight, linking = self.master.weight, duals.linking.copy()
-        linking[BUDGET] = max(linking[BUDGET], 1e-3 * weight.sum())  # Or money would be wasted.
-        factors = tuning.HURRIED_COVERAGE_STAGES if hurried else tuning.COVERAGE_STAGES
-        return [Duals(weight, linking * factor) for factor in factors]
 
     # The restricted MILP
 

@@ -71,7 +71,7 @@ class Steps(ABC):
 
     @abstractmethod
     def run_heuristic(self, turn: Turn) -> None:
-        """Look for plans near the fractional solution: by diving, annealing or local search."""
+        """Look for plans near the fractional solution: for as many `tries` as the turn has."""
 
     def solve_restricted_milp(self, turn: Turn) -> None:  # noqa: B027
         """Choose among the pool's columns on HiGHS, if that gives a bound."""

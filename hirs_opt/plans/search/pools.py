@@ -61,11 +61,8 @@ class ColumnPool(ABC):
         """What some columns give each of their site's users; −inf for one that is out of reach."""
 
     @abstractmethod
-    def _likeliest(self, share: Floats) -> Points:
-        """The column that best stands for each site's `share` of its columns."""
-
     def rounded(self, share: Floats) -> Points:
-        return np.where(share.sum(axis=1) > 0.5, self._likeliest(share), CLOSED)
+        """The column that best stands for each site's `share` of its columns, or none."""
 
     def members(self, site: Points, column: Points, user_duals: Floats) -> Mask:
         return selection.top_users(
@@ -128,8 +125,10 @@ class NestedPool(ColumnPool):
         gains = (user_duals[site] + 1e-300) * within * (self.users[site] >= 0)
         return selection.top_users(gains, self.max_users[site])
 
-    def _likeliest(self, share: Floats) -> Points:
-        return np.argmax(np.cumsum(share, axis=1) >= share.sum(axis=1, keepdims=True) / 2, axis=1)
+    def rounded(self, share: Floats) -> Points:
+        opened = share.sum(axis=1)
+        median = np.argmax(np.cumsum(share, axis=1) >= opened[:, None] / 2, axis=1)
+        return np.where(opened > 0.5, median, CLOSED)
 
     def repriced(self, s: Surfaces, level: float, effort: Effort, watt_price: float) -> Self:
         """The same columns, with floors at another price for watts."""
@@ -222,8 +221,8 @@ class DesignPool(ColumnPool):
     def values(self, site: Points, column: Points) -> Floats:
         return self.value[site, column]
 
-    def _likeliest(self, share: Floats) -> Points:
-        return share.argmax(axis=1)
+    def rounded(self, share: Floats) -> Points:
+        return np.where(share.sum(axis=1) > 0.5, share.argmax(axis=1), CLOSED)
 
 
 def worth(s: Surfaces, master: MasterProblem, site: Points, design: Floats) -> Floats:

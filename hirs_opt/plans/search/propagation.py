@@ -33,7 +33,8 @@ def propagate(
     if not (a_head > 0 and likely.any()):  # Money is to spare, so there is nothing to save.
         return pool.rounded(relaxed.share)
     site = np.flatnonzero(likely.any(axis=1))
-    rank = rows_of(*np.nonzero(likely[site]), len(site))
+    row, rank = np.nonzero(likely[site])
+    rank = rows_of(row, rank, len(site))
     listed, at = rank != NO_PAIR, (site[:, None], rank)
     user, users_a_site = pool.users[at][listed], master.wanted.sum() / relaxed.share.sum()
     temperature = tuning.TEMPERATURE * a_head * np.sqrt(users_a_site)
