@@ -114,14 +114,14 @@ class CoverSearch:
 
         incumbent = self.incumbent
         for _ in turn.tries(incumbent):
-            plans = []
+            plans, began = [], incumbent.effort().done
             for seed in itertools.islice(self._seeds, tuning.MERGED):
                 if self.relaxed is None or self.is_settled or incumbent.is_done:
                     return
                 plans.append(self._new_plan(self.relaxed, seed))
             if incumbent.candidate is not None:
                 plans.append(incumbent.candidate.slots)
-            effort = incumbent.effort(tuning.MERGE_WORK)
+            effort = incumbent.effort(max(incumbent.effort().done - began, tuning.LEAST_MERGE_WORK))
             if (choice := merging.merge(self.surrogate, self.pool, plans, effort)) is not None:
                 repair.from_nested_pool(incumbent, self.master, self.pool, choice)
 

@@ -42,6 +42,8 @@ MILP_BUILD = Tariff(5e-3, 3e-5)
 """For each entry of a model."""
 MILP_NODE = Tariff(0.0, 1.5e-6)
 """For each entry of a model, at each node."""
+MERGE_NODE = Tariff(0.0, 3.5e-7)
+"""The same in a merge, of which presolve leaves little."""
 
 
 @dataclass

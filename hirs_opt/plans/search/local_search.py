@@ -22,6 +22,7 @@ def iterate(
     start: Points,
     effort: Effort,
     seed: int,
+    trials_a_site: int,
 ) -> Points:
     """The best choice of columns met, at these `prices`. Columns are tried by their `share`."""
     if not share.any():
@@ -30,7 +31,7 @@ def iterate(
     best = current = _mended(master, pool, prices, start, effort)
     n_open = max(np.sum(start != CLOSED), 1)
     heat = tuning.SEARCH_HEAT * prices.linking.sum() / n_open
-    for _ in range(tuning.TRIALS_A_SITE * n_open * (seed + 1)):
+    for _ in range(trials_a_site * n_open):
         if effort.is_spent:
             break
         site, column = np.unravel_index(rng.choice(len(odds), p=odds), share.shape)

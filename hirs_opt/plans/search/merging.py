@@ -10,7 +10,7 @@ import numpy as np
 
 from hirs_opt.ndarrays import Points
 from hirs_opt.plans.search import restricted_milp, tuning
-from hirs_opt.plans.search.effort import Effort
+from hirs_opt.plans.search.effort import MERGE_NODE, Effort
 from hirs_opt.plans.search.master import BUDGET, COST, MasterProblem
 from hirs_opt.plans.search.pools import CLOSED, NestedPool
 
@@ -37,5 +37,7 @@ def merge(
     model = restricted_milp.statement(master, [(core, 0.0)], master.wanted, lowest_score)
     for site in np.flatnonzero((choices != CLOSED).all(axis=0)).tolist():  # All agree to open it.
         model.reach[site, int(is_taken[site].argmax())].fix(1)
-    choice, _ = restricted_milp.solve(model, len(core.cost), effort, tuning.MERGE_GAP, plain=True)
+    choice, _ = restricted_milp.solve(
+        model, len(core.cost), effort, tuning.MERGE_GAP, plain=True, node=MERGE_NODE
+    )
     return choice

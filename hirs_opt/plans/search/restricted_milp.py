@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from hirs_opt.ndarrays import Floats, Mask, Points
-from hirs_opt.plans.search.effort import MILP_BUILD, MILP_NODE, Effort
+from hirs_opt.plans.search.effort import MILP_BUILD, MILP_NODE, Effort, Tariff
 from hirs_opt.plans.search.master import MasterProblem
 from hirs_opt.plans.search.pools import CLOSED, NestedPool
 from hirs_opt.solvers import mixed_integer
@@ -137,7 +137,13 @@ def _dot(coefficients: Floats, variables: Any) -> Any:
 
 
 def solve(
-    m: Any, n_sites: int, effort: Effort, gap: float, *, plain: bool = False
+    m: Any,
+    n_sites: int,
+    effort: Effort,
+    gap: float,
+    *,
+    plain: bool = False,
+    node: Tariff = MILP_NODE,
 ) -> tuple[Points | None, Outcome]:
     """Each site's column, if HiGHS finds any plan, and the bound on the master's score."""
     entries = _ENTRIES_A_VARIABLE * max(m.nvariables(), 1)
@@ -148,9 +154,9 @@ def solve(
         effort.clock,
         gap=gap,
         highs_options=_PLAIN if plain else {},
-        highs_nodes=min(effort.left / MILP_NODE.of(entries), 1e15),
+        highs_nodes=min(effort.left / node.of(entries), 1e15),
     )
-    effort.spend(outcome.nodes * MILP_NODE.of(entries))
+    effort.spend(outcome.nodes * node.of(entries))
     if outcome.timed_out:
         effort.end_search()
     outcome = replace(outcome, bound=None if outcome.bound is None else outcome.bound * m.unit)

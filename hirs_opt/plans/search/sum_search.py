@@ -83,8 +83,9 @@ class SumSearch(Steps):
             self._relax(is_first=not self._rounds)
             choice = self._pool.rounded(self._relaxed.share)
             self._complete(choice, tuning.SUM_STAGES)
+            # A good plan says how precise a bound must be.
             if self._rounds == 1 and self.n_pairs > tuning.SMALL and not incumbent.is_done:
-                self._search_locally(choice)  # A good plan says how precise a bound must be.
+                self._search_locally(choice, tuning.FIRST_TRIALS_A_SITE)
             score = incumbent.objective.to_master(incumbent.score)
             gap = max(self._duals.bound, incumbent.cutoff(self.master)) - score
             # A tenth of the gap is precise enough, and early rounds need even less.
@@ -97,16 +98,19 @@ class SumSearch(Steps):
 
     def run_heuristic(self, turn: Turn) -> None:
         if self.n_pairs > tuning.SMALL:
+            start = self._pool.rounded(self._relaxed.share)
             for _ in turn.tries(self.incumbent):
-                self._search_locally(self._pool.rounded(self._relaxed.share))
+                self._search_locally(start, tuning.TRIALS_A_SITE)
             self.price()  # The better plan calls for a closer bound, and the root is the cheapest.
 
-    def _search_locally(self, start: Points) -> None:
+    def _search_locally(self, start: Points, trials: int) -> None:
         prices = Duals(self._serving_first, self._duals.linking)
         effort, share = self.incumbent.share(tuning.PRICING_SHARE), self._relaxed.share
         seed = next(self._seeds)
         self._repair(
-            local_search.iterate(self.master, self._pool, share, prices, start, effort, seed)
+            local_search.iterate(
+                self.master, self._pool, share, prices, start, effort, seed, trials
+            )
         )
 
     def branch_and_price(self, turn: Turn) -> bool:

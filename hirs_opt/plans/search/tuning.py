@@ -84,8 +84,8 @@ DIVE_NOISE = 0.3
 
 # Iterated local search
 
-TRIALS_A_SITE = 6
-"""In the first turn, for each open site. Most of the gain comes from these."""
+FIRST_TRIALS_A_SITE, TRIALS_A_SITE = 6, 50
+"""For each open site. Most of the gain comes from the first few, and restarts beat longer runs."""
 MOST_CLOSED = 3
 """A new site replaces up to this many, so that the number of sites can change."""
 SEARCH_HEAT = 0.02
@@ -116,8 +116,8 @@ MERGED = 3
 """New plans in one merge. More make the MILP slow, and fewer seldom fit together."""
 ROUNDING_NOISE = 0.7
 """How much the logarithm of each fractional column varies before it is rounded."""
-MERGE_GAP, MERGE_WORK = 1e-4, 15.0
-"""A merge that needs more work has too many columns, and the next will do better."""
+MERGE_GAP, LEAST_MERGE_WORK = 1e-4, 3.0
+"""A merge gets as much work as its plans took, and at least this. The next may be easier."""
 
 # The restricted MILP
 
