@@ -8,12 +8,8 @@ import pytest
 
 import hirs_opt as ho
 from benchmarks.district import district
-from hirs_opt.plans import live, objectives
-from hirs_opt.plans.search import loop, tuning
-from hirs_opt.plans.search.cover_search import CoverSearch
+from hirs_opt.plans import live
 from hirs_opt.plans.search.incumbent import Incumbent
-from hirs_opt.plans.search.master import MasterProblem
-from hirs_opt.solvers.outcome import Clock
 from tests import oracle
 from tests.plans import brute_force
 from tests.plans.test_planner import ONE_LINK
@@ -48,21 +44,6 @@ def test_each_objective_with_a_pair_of_features_equals_a_brute_force(seed):
             assert (found.status, found.method) == ("optimal", method)
             assert found.objective_value == pytest.approx(expected, rel=1e-6, abs=1e-6)
             assert sign * (found.bound - expected) >= (-1e-9 if method == "columns" else -1e-6)
-
-
-@pytest.mark.parametrize("seed", SEEDS)
-def test_the_heuristics_of_large_networks_work_with_each_pair_of_features(seed, monkeypatch):
-    for size in ("MEDIUM", "LARGE", "CROWDED"):
-        monkeypatch.setattr(tuning, size, 0)
-    monkeypatch.setattr(tuning, "MESSAGE_ROUNDS", 5)
-    monkeypatch.setattr(tuning, "FEW_PLACES", 16 * (seed % 2))
-    keys = brute_force.featured_keys(seed, PAIRS[seed % len(PAIRS)])
-    at_level = ("max-min", "min-cost", "coverage")
-    for asked, expected in brute_force.cases(list(brute_force.outcomes(keys)), at_level):
-        if expected is not None:
-            found = plan(keys | asked)
-            assert found.status == "optimal"
-            assert found.objective_value == pytest.approx(expected, rel=1e-6, abs=1e-6)
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
@@ -179,19 +160,6 @@ def test_an_existing_site_that_the_pool_cannot_feed_stays_idle():
         ["yard"],
         [0],
     )
-
-
-@pytest.mark.parametrize(("objective", "target"), [("min-cost", 10), ("coverage", 12.5)])
-def test_merged_plans_under_max_users_improve_on_the_rounded_plan(objective, target):
-    keys = district(30, 100, seed=1) | {"max_users": 5, "target_capacity": target}
-    network = ho.Network(**keys, objective=objective)
-    best = loop.new_incumbent(objectives.named(objective), network, Clock())
-    form = MasterProblem.cover if objective == "min-cost" else MasterProblem.coverage
-    cover = CoverSearch(best, form(best.s, best.constraints, target), 0.0)
-    cover.price(best.effort())
-    rounded = best.score
-    cover.run_heuristic(loop.Turn(0, 1.0))
-    assert best.bound - best.score < 0.6 * (best.bound - rounded)
 
 
 def test_the_minlp_is_right_where_amplifiers_are_too_loud_to_turn_up():

@@ -110,20 +110,28 @@ class CoverSearch:
 
     def run_heuristic(self, turn: Turn) -> None:
         """Merge the best plan with a few new ones, again and again."""
+        incumbent = self.incumbent
+        for _ in turn.tries(incumbent):
+            plans, began = list[Points](), incumbent.effort().done
+            while self.relaxed and len(plans) < tuning.MERGED and not self._is_over:
+                plans.append(self._new_plan(self.relaxed, next(self._seeds)))
+            if not plans or self._is_over:
+                return
+            self._merge(plans, max(incumbent.effort().done - began, tuning.LEAST_MERGE_WORK))
+
+    @property
+    def _is_over(self) -> bool:
+        return self.is_settled or self.incumbent.is_done
+
+    def _merge(self, plans: list[Points], work: float) -> None:
         from hirs_opt.plans.search import merging  # It loads Pyomo.
 
         incumbent = self.incumbent
-        for _ in turn.tries(incumbent):
-            plans, began = [], incumbent.effort().done
-            for seed in itertools.islice(self._seeds, tuning.MERGED):
-                if self.relaxed is None or self.is_settled or incumbent.is_done:
-                    return
-                plans.append(self._new_plan(self.relaxed, seed))
-            if incumbent.candidate is not None:
-                plans.append(incumbent.candidate.slots)
-            effort = incumbent.effort(max(incumbent.effort().done - began, tuning.LEAST_MERGE_WORK))
-            if (choice := merging.merge(self.surrogate, self.pool, plans, effort)) is not None:
-                repair.from_nested_pool(incumbent, self.master, self.pool, choice)
+        if incumbent.candidate is not None:
+            plans = [*plans, incumbent.candidate.slots]
+        choice = merging.merge(self.surrogate, self.pool, plans, incumbent.effort(work))
+        if choice is not None:
+            repair.from_nested_pool(incumbent, self.master, self.pool, choice)
 
     def _new_plan(self, relaxed: volume.Relaxed, seed: int) -> Points:
         """Its slots. Each `seed` gives another."""
@@ -137,8 +145,6 @@ class CoverSearch:
         else:
             noise = np.random.default_rng(seed).normal(0, tuning.ROUNDING_NOISE, pool.cost.shape)
             choice = pool.rounded(relaxed.share * np.exp(noise - tuning.ROUNDING_NOISE**2 / 2))
-        if not master.minimises_cost:
-            return self._complete(choice, relaxed.duals)
         return repair.from_nested_pool(incumbent, self.master, pool, choice, may_extend=True)
 
     def watts(self) -> float:

@@ -28,7 +28,7 @@ VOLUME_STEP = Tariff(1.2e-4, 1e-8)
 """For each entry of the pool."""
 GREEDY_ROUND = Tariff(5e-4, 2e-8)
 """For each entry of the pool."""
-MESSAGES = Tariff(1e-3, 1e-7)
+MESSAGES = Tariff(1e-3, 1.3e-7)
 """For each pair, and each place at its site."""
 BOX_ROUND = Tariff(1.5e-3, 5.5e-8)
 """For each user of each box."""

@@ -32,38 +32,63 @@ def propagate(
     likely = _likely_pairs(master, pool, relaxed, a_head)
     if not (a_head > 0 and likely.any()):  # Money is to spare, so there is nothing to save.
         return pool.rounded(relaxed.share)
+
+    # From here on, a row is a site and holds only its likely pairs.
     site = np.flatnonzero(likely.any(axis=1))
     row, rank = np.nonzero(likely[site])
     rank = rows_of(row, rank, len(site))
-    listed, at = rank != NO_PAIR, (site[:, None], rank)
-    user, users_a_site = pool.users[at][listed], master.wanted.sum() / relaxed.share.sum()
+    users = np.where(rank == NO_PAIR, -1, pool.users[site[:, None], rank])
+    users_a_site = master.wanted.sum() / relaxed.share.sum()
     temperature = tuning.TEMPERATURE * a_head * np.sqrt(users_a_site)
-    cost = np.where(listed, cost[at] / temperature, -_NEVER)
-    room = np.minimum(pool.max_users[site], listed.sum(axis=1))
-    most = np.where(master.must, tuning.UNSERVED_PENALTY * a_head, master.weight) / temperature
-    by_user = rows_of(np.sort(user), np.argsort(user, kind="stable"), len(most))
-
-    luck = tuning.LUCK * np.random.default_rng(seed).standard_normal(len(user))
-    pay = np.minimum(relaxed.duals.users / temperature, most)[user]
-    gain = np.full(cost.shape, _NEVER)
-    for step in range(tuning.MESSAGE_ROUNDS):
-        gain[listed] = pay + luck
-        odds, reach = _answers_of_sites(gain, cost, room)
-        pay += tuning.DAMPING * (_answers_of_users(odds[listed] + luck, by_user, most) - pay)
-        # Reinforcement: a site that is likely to open gets cheaper, and any other dearer.
-        cost -= tuning.REINFORCEMENT * (step / tuning.MESSAGE_ROUNDS) ** 2 * (reach[:, :1] - 0.5)
-        effort.spend(MESSAGES.of(cost.size * room.max()))
-        if effort.is_spent:
-            break
+    worth = np.where(master.must, tuning.UNSERVED_PENALTY * a_head, master.weight)
+    reach = _settle(
+        users,
+        pool.places[site],
+        cost[site[:, None], rank] / temperature,
+        worth / temperature,
+        relaxed.duals.users / temperature,
+        effort,
+        seed,
+    )
     choice = np.full(len(pool.cost), CLOSED)
     choice[site] = np.where(reach > 0.5, rank, CLOSED).max(axis=1)
     return choice
 
 
+def _settle(
+    users: Points,
+    places: Floats,
+    cost: Floats,
+    worth: Floats,
+    dual_prices: Floats,
+    effort: Effort,
+    seed: int,
+) -> Floats:
+    """The chance that each site reaches as far as each of its `users`, once messages have passed.
+
+    Each user begins by paying its dual price, and never pays more than it is `worth`.
+    """
+    listed = users >= 0
+    user, gain = users[listed], np.full(cost.shape, _NEVER)
+    by_user = rows_of(np.sort(user), np.argsort(user, kind="stable"), len(worth))
+    luck = tuning.LUCK * np.random.default_rng(seed).standard_normal(len(user))
+    pay = np.minimum(dual_prices, worth)[user]
+    for progress in np.arange(tuning.MESSAGE_ROUNDS) / tuning.MESSAGE_ROUNDS:
+        gain[listed] = pay + luck
+        odds, reach = _answers_of_sites(gain, cost, places)
+        pay += tuning.DAMPING * (_answers_of_users(odds[listed] + luck, by_user, worth) - pay)
+        # A site that is likely to open gets cheaper, and any other dearer, until all have decided.
+        cost = cost - tuning.REINFORCEMENT * progress**2 * (reach[:, :1] - 0.5)
+        effort.spend(MESSAGES.of(cost.size * places.max()))
+        if effort.is_spent:
+            break
+    return reach
+
+
 def _likely_pairs(master: MasterProblem, pool: NestedPool, relaxed: Relaxed, a_head: float) -> Mask:
     """Those of least reduced cost, a few for each place at a site, and on its likeliest feed.
 
-    A pair needs a column that reaches its user, and takes the place of the one that pays least.
+    A pair needs a column that reaches its user, and in a full one displaces whoever pays least.
     """
     pays = pool.spread(relaxed.duals.users)
     least_paid = selection.running_top_sum(pays, pool.max_users)
@@ -78,22 +103,22 @@ def _likely_pairs(master: MasterProblem, pool: NestedPool, relaxed: Relaxed, a_h
     return selection.top_users(merit, tuning.PAIRS_A_PLACE * pool.max_users)
 
 
-def _answers_of_sites(gain: Floats, cost: Floats, room: Floats) -> tuple[Floats, Floats]:
+def _answers_of_sites(gain: Floats, cost: Floats, places: Floats) -> tuple[Floats, Floats]:
     """The odds of each pair if its user paid nothing, and the chance that its site reaches so far.
 
-    A site serves up to `room` users for the `cost` of the last. The forward–backward algorithm sums
-    over all those sets: `earlier[m]` has the ways to serve m users before each pair, and `later`
-    the ways to go on after it.
+    A site fills up to its `places` for the `cost` of the last user. The forward–backward algorithm
+    sums over all those sets: `earlier[m]` has the ways to serve m users before each pair, and
+    `later` the ways to go on after it.
     """
     earlier = [np.zeros(gain.shape)]
-    for m in range(1, int(room.max())):
-        earlier.append(_before(gain + earlier[-1]) + _NEVER * (room <= m)[:, None])
+    for m in range(1, int(places.max())):
+        earlier.append(_before(gain + earlier[-1]) + _NEVER * (places <= m)[:, None])
     last = _total(earlier) + gain - cost
 
     served, passed_over = [], [np.zeros(gain.shape), _before(last)]
     later = np.full(gain.shape, _NEVER)
     for m in reversed(range(len(earlier))):
-        ending = np.logaddexp(-cost, later) + _NEVER * (room <= m)[:, None]
+        ending = np.logaddexp(-cost, later) + _NEVER * (places <= m)[:, None]
         later = _after(gain + ending)
         served.append(earlier[m] + ending)
         passed_over.append(earlier[m] + later)
@@ -102,12 +127,12 @@ def _answers_of_sites(gain: Floats, cost: Floats, room: Floats) -> tuple[Floats,
     return _total(served) - _total(passed_over), np.cumsum(chance[:, ::-1], axis=1)[:, ::-1]
 
 
-def _answers_of_users(odds: Floats, by_user: Points, most: Floats) -> Floats:
-    """What each pair's user would pay: as much as its other offers cost, and at `most` so much."""
+def _answers_of_users(odds: Floats, by_user: Points, worth: Floats) -> Floats:
+    """What each pair's user would pay: as much as its other offers cost, up to its `worth`."""
     offers = np.append(odds, _NEVER)[by_user]
     others = np.logaddexp(_before(offers), _after(offers))
     pay = np.empty(len(odds) + 1)
-    pay[by_user] = -np.logaddexp(others, -most[:, None])
+    pay[by_user] = -np.logaddexp(others, -worth[:, None])
     return pay[:-1]
 
 
