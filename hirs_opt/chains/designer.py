@@ -12,7 +12,7 @@ from hirs_opt.chains import check
 from hirs_opt.chains.result import Chain
 from hirs_opt.chains.route import Atlas, Routes
 from hirs_opt.chains.screening import Screen
-from hirs_opt.chains.search import Candidates, ChainGoal, Search, SearchResult, cost_step
+from hirs_opt.chains.search import Candidates, ChainGoal, Search, SearchResult
 from hirs_opt.errors import InfeasibleError, InputError, SolverError, shown
 from hirs_opt.io import units
 from hirs_opt.ndarrays import Points
@@ -52,7 +52,7 @@ def chain(
     clock, atlas = Clock(time_limit), Atlas(network, user)
     target, notes = read_target(network, target_capacity)
     gap = None if gap is None else units.real("gap", gap)
-    goal = ChainGoal(target, gap, cost_step(atlas.surfaces))
+    goal = ChainGoal(target, gap, atlas.surfaces.cost_step)
     longest = _USUAL_REFLECTIONS if through is None else MOST_REFLECTIONS
     if max_reflections is not None:
         longest = units.count("max_reflections", max_reflections, 1, MOST_REFLECTIONS)

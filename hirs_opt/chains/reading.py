@@ -12,7 +12,7 @@ import numpy as np
 
 from hirs_opt.chains.designs import Designs
 from hirs_opt.chains.route import CountRow, Routes
-from hirs_opt.chains.search import Candidates, ChainGoal, Search, cost_step
+from hirs_opt.chains.search import Candidates, ChainGoal, Search
 from hirs_opt.chains.statement import ALPHA_RANGE
 from hirs_opt.core.link import MAX_ELEMENTS, capacity_of
 from hirs_opt.editing.inequalities import Affine, Inequality, Parts
@@ -83,7 +83,7 @@ class Reader:
         prices, goal = self._goal(objective, floor, route)
         surfaces = tuple(self._surface(s, k, prices[:, k]) for k, s in enumerate(route.surfaces))
         if goal is not None and goal.target is not None:
-            goal = replace(goal, step=cost_step(SiteSpec._make(np.hstack(surfaces))))
+            goal = replace(goal, step=SiteSpec._make(np.hstack(surfaces)).cost_step)
         budget, added = np.array([np.inf]), tuple(self.rows)
         route = replace(route, surfaces=surfaces, budget=budget, pool=self.pool, rows=added)
         is_empty = bool((self.low > self.high).any()) or self.pool < 0

@@ -9,7 +9,6 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,7 +22,6 @@ from hirs_opt.chains.tightening import tightened
 from hirs_opt.core.design import GAP
 from hirs_opt.core.link import capacity_of, snr_for
 from hirs_opt.ndarrays import Floats, Mask
-from hirs_opt.network.site_spec import SiteSpec
 from hirs_opt.solvers.geometric import Solution
 from hirs_opt.solvers.outcome import Clock
 
@@ -81,16 +79,6 @@ class ChainGoal:
 
     def whole(self, cost: Any) -> Any:
         return np.ceil(cost * (1 - 1e-10) / self.step) * self.step if self.step else cost
-
-
-def cost_step(sites: SiteSpec) -> float:
-    """The greatest common divisor of all prices, as decimals."""
-    prices = (sites.active_cost, sites.passive_cost, sites.opening_cost, sites.supply_cost)
-    tiles = (sites.tile_size, sites.tile_size, 1, 1)
-    pairs = {pair for both in zip(prices, tiles, strict=True) for pair in np.broadcast(*both)}
-    exact = [Fraction(repr(float(price))) * int(tile) for price, tile in pairs]
-    unit = math.lcm(*(price.denominator for price in exact))
-    return math.gcd(*(int(price * unit) for price in exact)) / unit
 
 
 class Candidates(NamedTuple):

@@ -12,6 +12,7 @@ import numpy as np
 from hirs_opt.core.link import MAX_ELEMENTS, Values, given, reflection_of
 from hirs_opt.ndarrays import Floats
 from hirs_opt.network.entries import Site
+from hirs_opt.network.steps import common_step
 
 
 class Prices(NamedTuple):
@@ -131,6 +132,12 @@ class SiteSpec(NamedTuple):
     @property
     def prices(self) -> Prices:
         return Prices(self.active_cost, self.passive_cost, self.supply_cost, self.opening_cost)
+
+    @property
+    def cost_step(self) -> float:
+        """A number of which the cost of any designs of these sites is a multiple, or 0."""
+        tiles = self.active_cost * self.tile_size, self.passive_cost * self.tile_size
+        return common_step(np.hstack([*tiles, self.supply_cost, self.opening_cost]))
 
     @property
     def count_limits(self) -> dict[str, CountLimit]:

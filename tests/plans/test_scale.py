@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import hirs_opt as ho
 from benchmarks.district import district
 from hirs_opt.network.objectives import OBJECTIVES
+from tests.chains.brute_force import line, through_all
 from tests.plans import brute_force
 from tests.plans.test_search import PAIRS
 
@@ -57,3 +58,15 @@ def test_tiny_weights_prove_nothing(objective):
     plan = ho.plan(ho.Network(**keys), gap=0.5, baselines=False)
     assert plan.gap < 1e-6 and plan.gap > 1e-3 * plan.objective_value
     assert plan.status == "feasible"
+
+
+@pytest.mark.parametrize("factor", [2.0**-29, 2.0**29])
+def test_scaling_all_costs_changes_no_chain(factor):
+    def cheapest(factor):
+        prices = {"budget": 3000, "active_cost": 5, "passive_cost": 1}
+        network = line([60, 30, 5], **{name: price * factor for name, price in prices.items()})
+        chain = through_all(network.replace(objective="min-cost", target_capacity=6))
+        counts = chain.sites[["n_active", "n_passive"]].to_numpy().tolist()
+        return chain.status, counts, chain.cost / factor, chain.bound / factor
+
+    assert cheapest(factor) == cheapest(1)

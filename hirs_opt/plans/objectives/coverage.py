@@ -7,12 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from hirs_opt.ndarrays import Floats
+from hirs_opt.network.steps import common_step
 from hirs_opt.network.surfaces import Surfaces
 from hirs_opt.plans.objective import Objective
 from hirs_opt.plans.objectives import min_cost
 from hirs_opt.plans.search import loop, tuning
 from hirs_opt.plans.search.candidate import Candidate
-from hirs_opt.plans.search.incumbent import Incumbent, common_step
+from hirs_opt.plans.search.incumbent import Incumbent
 from hirs_opt.plans.search.master import MasterProblem, weights
 from hirs_opt.plans.search.target_search import TargetSearch
 

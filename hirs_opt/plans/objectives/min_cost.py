@@ -7,7 +7,7 @@ from hirs_opt.network.surfaces import Surfaces
 from hirs_opt.plans.objective import Objective
 from hirs_opt.plans.search import loop
 from hirs_opt.plans.search.candidate import Candidate
-from hirs_opt.plans.search.incumbent import Incumbent, cost_step
+from hirs_opt.plans.search.incumbent import Incumbent
 from hirs_opt.plans.search.master import MasterProblem
 from hirs_opt.plans.search.target_search import TargetSearch
 
@@ -29,7 +29,7 @@ class MinCost(Objective):
         loop.search(TargetSearch(incumbent, master), known)
 
     def step(self, s: Surfaces) -> float:
-        return cost_step(s)
+        return s.pairs.spec.cost_step
 
 
 OBJECTIVE = MinCost()

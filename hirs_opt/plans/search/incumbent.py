@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from fractions import Fraction
 
 import numpy as np
 
@@ -24,8 +23,6 @@ ANY_GAP = 1e9
 """A gap at which the first plan with a bound ends the search."""
 _JUST_UNDER = 0.999
 """Keeps a cutoff short of the next value that matters, whatever the rounding."""
-_MOST_STEPS = 10**5
-"""In the smallest weight or price. A finer objective step would be no help in closing a gap."""
 
 
 class Incumbent:
@@ -64,7 +61,7 @@ class Incumbent:
         self._gap_then = self._cost = math.inf
         self._watt_price = 0.0
         self._sign, self._weight = 1 if objective.maximised else -1, weights(s)
-        self._objective_step, self._cost_step = objective.step(s), cost_step(s)
+        self._objective_step, self._cost_step = objective.step(s), s.pairs.spec.cost_step
 
     # What to look for
 
@@ -205,22 +202,3 @@ class Incumbent:
         """The best plan's opening, cost and watts at each of the network's sites."""
         assert self.candidate is not None
         return self.s.rivals.by_site(Figures.of(self.s, self.candidate).amounts)
-
-
-def cost_step(s: Surfaces) -> float:
-    """A number of which every plan's cost is a multiple, or 0."""
-    prices = s.active_cost * s.tile, s.passive_cost * s.tile, s.supply_cost, s.pairs.opening_cost
-    return common_step(np.concatenate(prices))
-
-
-def common_step(values: Floats) -> float:
-    """The largest number that divides all `values`, or 0 if that is too small to be of use."""
-    positive = np.unique(values[values > 0]).tolist()
-    parts = 1
-    for value in positive:
-        ratio = value / positive[0]
-        fraction = Fraction(ratio).limit_denominator(_MOST_STEPS)
-        parts = math.lcm(parts, fraction.denominator)
-        if parts > _MOST_STEPS or not math.isclose(fraction, ratio, rel_tol=1e-14):
-            return 0.0
-    return positive[0] / parts if positive else 0.0
