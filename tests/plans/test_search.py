@@ -8,8 +8,11 @@ import pytest
 
 import hirs_opt as ho
 from benchmarks.district import district
-from hirs_opt.plans import live
+from hirs_opt.plans import live, objectives
+from hirs_opt.plans.search import loop
 from hirs_opt.plans.search.incumbent import Incumbent
+from hirs_opt.plans.search.max_min_search import MaxMinSearch
+from hirs_opt.solvers.outcome import Clock
 from tests import oracle
 from tests.plans import brute_force
 from tests.plans.test_planner import ONE_LINK
@@ -160,6 +163,20 @@ def test_an_existing_site_that_the_pool_cannot_feed_stays_idle():
         ["yard"],
         [0],
     )
+
+
+def test_a_pool_is_shared_well_at_a_low_snr():
+    """Capacity is convex in the counts there. Here the first plan is the brute force's best."""
+    sites = [{"name": "near", "position": [40, -27]}, {"name": "far", "position": [40, -2]}]
+    users = [{"name": "a", "position": [5, -25]}, {"name": "b", "position": [19, 20]}]
+    keys = {"base_station": [15, -35], "reference_gain": 5e-5, "tx_power": "25 dBm", "budget": 40}
+    keys |= {"total_amplification_power": "0.01 mW", "max_users": 1, "blocked": []}
+    keys["sites"] = [site | {"opening_cost": 0} for site in sites]
+    keys["users"] = [user | {"weight": 1} for user in users]
+    best = loop.new_incumbent(objectives.named("max-min"), ho.Network(**keys), Clock())
+    MaxMinSearch(best).greedy()
+    optimum = brute_force.best(list(brute_force.outcomes(keys)), "max-min")
+    assert best.score == pytest.approx(optimum) and optimum < 0.2
 
 
 def test_the_minlp_is_right_where_amplifiers_are_too_loud_to_turn_up():

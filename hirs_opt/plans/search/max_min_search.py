@@ -82,9 +82,7 @@ class MaxMinSearch(Steps):
         may_help = turn.number > 0 and self.n_pairs <= tuning.LARGE and not pool_is_exact(incumbent)
         if not (self._is_exhausted or may_help):
             return False
-        is_finished = self._climb(
-            partial(self._by_tree, turn.work), may_leap=self.n_pairs <= tuning.SMALL
-        )
+        is_finished = self._climb(partial(self._by_tree, turn.work))
         if is_finished or incumbent.bound - incumbent.score > tuning.WORTH_BRACKETING:
             tree, work = self._tree, tuning.TREE_BRACKET_SHARE * turn.work
             finest = incumbent.least_improvement if is_finished else tuning.FINE_BRACKET
@@ -99,20 +97,14 @@ class MaxMinSearch(Steps):
         incumbent = self.incumbent
         return 0.0 if incumbent.candidate is None else incumbent.score + incumbent.least_improvement
 
-    def _climb(self, probe: Probe, *, may_leap: bool = False) -> bool:
-        """Ask for a little more than the best plan gives, until that is refuted or undecided.
-
-        Where repair gains little beyond what was asked, it `may_leap` halfway to the bound.
-        """
+    def _climb(self, probe: Probe) -> bool:
+        """Ask for a little more than the best plan gives, until that is refuted or undecided."""
         incumbent, is_exhausted = self.incumbent, True
         while not incumbent.is_done:
             level = self._next_level
             is_exhausted = probe(level)
             if incumbent.score < level - incumbent.least_improvement / 2:
                 break
-            gained, gap = incumbent.score - level, incumbent.bound - incumbent.score
-            if may_leap and gained < tuning.CREEPING * gap and gap > tuning.WORTH_BRACKETING:
-                probe(incumbent.score + gap / 2)
             if self._first_climb is not None and self._first_climb.is_spent:
                 self._bracket(self._by_duals, tuning.ROUGH_BRACKET)
         return is_exhausted

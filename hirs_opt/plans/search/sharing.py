@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from hirs_opt.core.link import Values
+from hirs_opt.core.link import Values, snr_for
 from hirs_opt.ndarrays import Floats, Mask, Points
 from hirs_opt.network.surfaces import NO_PAIR, Surfaces
 from hirs_opt.plans.search.assignment import deciding_slots
@@ -25,6 +25,8 @@ _WIDE, _NARROWEST = 0.05, 4e-4
 """Widths of the trust region, as shares of a site's cost."""
 _SHRINK_WIDE, _SHRINK_NARROW = 0.65, 0.4
 """It shrinks slowly while sites may still have far to move."""
+_LEAST_SNR = 1e-12
+"""Designs that give less count alike."""
 _KEPT = 3
 """A vertex mixes this many designs at one site at most, with a budget and a pool."""
 
@@ -166,9 +168,9 @@ def _mixture(sites: Assigned, near: Floats) -> LinearProgramme:
     high = np.append((constraints.limit - constraints.use(sites.fixed_amounts)) * n, np.ones(n))
 
     if master.at_level:
-        entries.append(np.where(listed, capacity, np.inf).min(axis=2).ravel())
+        entries.append(_in_octaves(np.where(listed, capacity, np.inf).min(axis=2).ravel()))
         rows.append(n_linking + n + owner)
-        low = np.append(low, np.full(n, 0.0 if master.is_probe else master.level))
+        low = np.append(low, np.full(n, 0.0 if master.is_probe else _in_octaves(master.level)))
         high = np.append(high, np.full(n, np.inf))
         score = 0 * cost if master.is_probe else -use[BUDGET]
         high[BUDGET] = high[BUDGET] if master.is_probe else np.inf
@@ -188,6 +190,15 @@ def _mixture(sites: Assigned, near: Floats) -> LinearProgramme:
     signs = np.where(soft < n_linking, -1.0, 1.0)
     programme.add(np.full(len(soft), -_PENALTY), np.arange(len(soft)), soft, signs)
     return programme
+
+
+def _in_octaves(capacity: Values) -> Floats:
+    """How often the SNR has doubled since next to nothing.
+
+    A weak link's capacity is convex in its counts, so the programme would mix a tiny design with a
+    huge one. The logarithm of the SNR is concave.
+    """
+    return np.log2(np.maximum(snr_for(capacity) / _LEAST_SNR, 1))
 
 
 def _watt_price(sites: Assigned, solution: Solution) -> float:

@@ -162,8 +162,6 @@ MILP_BRACKET_SHARE, TREE_BRACKET_SHARE = 1 / 8, 1 / 3
 """Of a turn, for a level that is only probed for a bound."""
 WORTH_BRACKETING = 0.01
 """Within this gap, branch and price does better to finish the level just above the plan."""
-CREEPING = 0.1
-"""A climb whose steps are under this share of the gap would take longer than bisection."""
 DIVE_MARGIN = 0.03
 """A dive aims this far under its estimate of the optimum, where a cover is likely to fit."""
 BITS_A_DOUBLING = 2
