@@ -10,6 +10,7 @@ from benchmarks.district import district
 from hirs_opt.plans import objectives
 from hirs_opt.plans.search import loop, merging, propagation, tuning
 from hirs_opt.plans.search.cover_search import CoverSearch
+from hirs_opt.plans.search.incumbent import Incumbent
 from hirs_opt.plans.search.master import COST, MasterProblem
 from hirs_opt.solvers.outcome import Clock
 from tests.plans import brute_force
@@ -71,7 +72,7 @@ def test_a_merge_takes_the_better_half_of_each_plan(max_users):
 )
 def test_merged_plans_under_max_users_beat_the_first(objective, target, few_places, monkeypatch):
     monkeypatch.setattr(tuning, "FEW_PLACES", few_places)
-    monkeypatch.setattr(loop.Turn, "tries", lambda *_: range(2))
+    monkeypatch.setattr(Incumbent, "tries", lambda *_: range(2))
     cover = cover_search(district(30, 100, seed=1) | {"max_users": 5}, objective, target)
     best = cover.incumbent
     cover.price(best.effort())

@@ -28,11 +28,12 @@ def pool_is_exact(incumbent: Incumbent) -> bool:
     return not (s.pooled or incumbent.constraints.reward_spending or s.pairs.disorder())
 
 
-def heuristic_pays(s: Surfaces, turn: Turn) -> bool:
-    """Whether the network is so large that the restricted MILP needs help in this turn."""
-    if (s.pairs.count > s.pairs.max_users).any():
-        return len(s.pairs) > tuning.CROWDED
-    return len(s.pairs) > (tuning.MEDIUM if turn.number else tuning.LARGE)
+def patience(s: Surfaces, turn: Turn) -> int:
+    """How often in a row a merge may fail in this turn: 0 where the restricted MILP does better."""
+    is_crowded = (s.pairs.count > s.pairs.max_users).any()
+    if len(s.pairs) > (tuning.CROWDED if is_crowded else tuning.LARGE):
+        return turn.patience
+    return turn.number if len(s.pairs) > tuning.MEDIUM else 0
 
 
 class CoverSearch:
@@ -111,7 +112,7 @@ class CoverSearch:
     def run_heuristic(self, turn: Turn) -> None:
         """Merge the best plan with a few new ones, again and again."""
         incumbent = self.incumbent
-        for _ in turn.tries(incumbent):
+        for _ in incumbent.tries(patience(incumbent.s, turn)):
             plans, began = list[Points](), incumbent.effort().done
             while self.relaxed and len(plans) < tuning.MERGED and not self._is_over:
                 plans.append(self._new_plan(self.relaxed, next(self._seeds)))

@@ -1,7 +1,7 @@
 """The best plan and the best bound so far, and whether it is worth going on."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -119,6 +119,14 @@ class Incumbent:
     def share(self, fraction: float) -> Effort:
         """A part of the work that is left."""
         return self.effort(fraction * min(self.effort().left, tuning.HORIZON))
+
+    def tries(self, patience: int) -> Iterator[None]:
+        """Yield until the search is done, or so many tries in a row have found no better plan."""
+        failures = 0
+        while failures < patience and not self.is_done:
+            before = self.score
+            yield
+            failures = 0 if self.score > before else failures + 1
 
     # What was found
 

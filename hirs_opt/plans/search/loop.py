@@ -45,13 +45,10 @@ class Turn(NamedTuple):
     work: float
     """For each call of a solver."""
 
-    def tries(self, incumbent: Incumbent) -> Iterator[None]:
-        """A heuristic goes on until it fails several times in a row, and more in each turn."""
-        failures = 0
-        while failures <= (self.number + 1) ** 2 and not incumbent.is_done:
-            before = incumbent.score
-            yield
-            failures = 0 if incumbent.score > before else failures + 1
+    @property
+    def patience(self) -> int:
+        """How often in a row a heuristic may fail, where the solvers are of little use."""
+        return (self.number + 1) ** 2 + 1
 
 
 class Steps(ABC):
@@ -71,7 +68,7 @@ class Steps(ABC):
 
     @abstractmethod
     def run_heuristic(self, turn: Turn) -> None:
-        """Look for plans near the fractional solution: for as many `tries` as the turn has."""
+        """Look for plans near the fractional solution, by local search or by merging."""
 
     def solve_restricted_milp(self, turn: Turn) -> None:  # noqa: B027
         """Choose among the pool's columns on HiGHS, if that gives a bound."""

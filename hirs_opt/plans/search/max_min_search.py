@@ -12,7 +12,7 @@ import numpy as np
 from hirs_opt.core.link import capacity_of
 from hirs_opt.plans.search import tuning
 from hirs_opt.plans.search.branch_and_price import BranchAndPrice
-from hirs_opt.plans.search.cover_search import CoverSearch, heuristic_pays, pool_is_exact
+from hirs_opt.plans.search.cover_search import CoverSearch, patience, pool_is_exact
 from hirs_opt.plans.search.effort import Effort
 from hirs_opt.plans.search.incumbent import Incumbent
 from hirs_opt.plans.search.loop import Steps, Turn
@@ -36,6 +36,7 @@ class MaxMinSearch(Steps):
         self._dived: CoverSearch | None = None
         self._tree: BranchAndPrice | None = None
         self._estimate = 0.0
+        """Of the level at which the cheapest fractional cover takes the whole budget."""
         self._is_exhausted = False
         """Whether the restricted MILP has told all that it can, just above the best plan."""
         self._first_climb: Effort | None = None
@@ -58,11 +59,7 @@ class MaxMinSearch(Steps):
     def run_heuristic(self, turn: Turn) -> None:
         """Look for a cheap cover near the bound. Its shape suits the levels around it too."""
         incumbent = self.incumbent
-        if (
-            self._is_exhausted
-            or incumbent.candidate is None
-            or not heuristic_pays(incumbent.s, turn)
-        ):
+        if self._is_exhausted or incumbent.candidate is None or not patience(incumbent.s, turn):
             return
         if self._dived is None or self._dived.is_settled:
             if self.n_pairs <= tuning.LARGE:  # A larger network has done this already.
@@ -127,7 +124,7 @@ class MaxMinSearch(Steps):
                 unrefuted, misses = level, misses + 1
 
     def _level_for_the_budget(self) -> float:
-        """About where the bound on the cost meets the budget, by the last probe that can tell."""
+        """The `_estimate`, brought up to date unless the last probe stopped short of a bound."""
         last = self._last
         if last is not None and last.cutoff < last.bound < 0:
             doublings = math.log2(last.cutoff / last.bound)

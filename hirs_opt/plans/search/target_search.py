@@ -4,7 +4,7 @@ import numpy as np
 
 from hirs_opt.plans.search import tuning
 from hirs_opt.plans.search.branch_and_price import BranchAndPrice
-from hirs_opt.plans.search.cover_search import CoverSearch, heuristic_pays, pool_is_exact
+from hirs_opt.plans.search.cover_search import CoverSearch, pool_is_exact
 from hirs_opt.plans.search.incumbent import Incumbent
 from hirs_opt.plans.search.loop import Steps, Turn
 from hirs_opt.plans.search.master import POWER_POOL, MasterProblem
@@ -54,7 +54,7 @@ class TargetSearch(Steps):
         self._cover.price(self.incumbent.share(tuning.PRICING_SHARE))
 
     def run_heuristic(self, turn: Turn) -> None:
-        if not self._is_exhausted and heuristic_pays(self.incumbent.s, turn):
+        if not self._is_exhausted:
             self._cover.run_heuristic(turn)
 
     def solve_restricted_milp(self, turn: Turn) -> None:
