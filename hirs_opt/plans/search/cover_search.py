@@ -30,9 +30,10 @@ def pool_is_exact(incumbent: Incumbent) -> bool:
 
 def patience(s: Surfaces, turn: Turn) -> int:
     """How often in a row a merge may fail in this turn: 0 where the restricted MILP does better."""
-    is_crowded = (s.pairs.count > s.pairs.max_users).any()
-    if len(s.pairs) > (tuning.CROWDED if is_crowded else tuning.LARGE):
-        return turn.patience
+    if (s.pairs.count > s.pairs.max_users).any() and len(s.pairs) > tuning.CROWDED:
+        return tuning.CROWDED_PATIENCE * (turn.number + 1)
+    if len(s.pairs) > tuning.LARGE:
+        return turn.number + 1
     return turn.number if len(s.pairs) > tuning.MEDIUM else 0
 
 

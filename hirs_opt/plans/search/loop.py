@@ -45,11 +45,6 @@ class Turn(NamedTuple):
     work: float
     """For each call of a solver."""
 
-    @property
-    def patience(self) -> int:
-        """How often in a row a heuristic may fail, where the solvers are of little use."""
-        return (self.number + 1) ** 2 + 1
-
 
 class Steps(ABC):
     """How one kind of objective takes each step. A step tells the incumbent what it finds."""

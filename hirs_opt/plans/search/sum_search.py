@@ -99,7 +99,7 @@ class SumSearch(Steps):
     def run_heuristic(self, turn: Turn) -> None:
         if self.n_pairs > tuning.SMALL:
             start = self._pool.rounded(self._relaxed.share)
-            for _ in self.incumbent.tries(turn.patience):
+            for _ in self.incumbent.tries(patience=turn.number + 1):
                 self._search_locally(start, tuning.TRIALS_A_SITE)
             self.price()  # The better plan calls for a closer bound, and the root is the cheapest.
 

@@ -95,6 +95,8 @@ SEARCH_HEAT = 0.02
 
 CROWDED = 1500
 """From this many pairs, `max_users` makes the restricted MILP slower than the heuristics."""
+CROWDED_PATIENCE = 2
+"""Its plans vary more than dives do, and no solver does better, so it may fail twice as often."""
 FEW_PLACES = 16
 """Larger sites share so many users that their messages count the same thing again and again."""
 TEMPERATURE = 0.028
