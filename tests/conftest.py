@@ -1,4 +1,5 @@
 import json
+import os
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -14,6 +15,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# The workers and their subprocesses fill the cores already, so more threads only get in the way.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 def _refuse(constant):

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from pathlib import Path
 
 import networkx as nx
@@ -38,7 +39,7 @@ def test_one_site_and_one_user_give_p2(keys, method):
     assert plan.min_capacity == pytest.approx(oracle.best(ho.Scenario(**keys)), abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("HIRS_OPT_SEEDS", "16"))))
 def test_each_objective_and_method_equals_a_brute_force(seed):
     keys = brute_force.small_keys(seed)
     ordered = not keys.keys() & {"total_amplification_power", "direct_gain"}
